@@ -1,0 +1,1 @@
+//! Sparse Cholesky, selected inverse and sampling for Gaussian Markov random fields.

@@ -1,0 +1,1 @@
+//! Penalised-complexity priors for Matérn fields, anisotropic ones included.

@@ -1,0 +1,1 @@
+//! Anisotropic Matérn covariances and their sparse SPDE operators.

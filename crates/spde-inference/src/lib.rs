@@ -1,0 +1,1 @@
+//! Bayesian inference and prediction for SPDE fields.

@@ -1,0 +1,1 @@
+//! Tables, formulas, coordinate systems, GIS formats and saved fits for SPDE models.

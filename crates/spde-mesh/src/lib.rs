@@ -1,0 +1,1 @@
+//! Triangle meshes, regular grids and point location for SPDE fields.

@@ -1,0 +1,1 @@
+//! Proper scores, calibration checks and model comparison.
