@@ -29,3 +29,12 @@ pub trait Discretisation: Send + Sync + std::fmt::Debug {
         crate::projector::build(self, points)
     }
 }
+
+/// A discretisation of part of the plane by triangles, with a piecewise linear basis on its vertices.
+pub trait Triangulation: Discretisation {
+    /// The position of each node.
+    fn vertices(&self) -> &[[f64; 2]];
+
+    /// The corners of each triangle, anticlockwise.
+    fn triangles(&self) -> &[[usize; 3]];
+}
