@@ -34,7 +34,14 @@ pub trait Symbolic: Send + Sync {
 /// A factorisation Q = RᵀR, with its scratch memory.
 ///
 /// Vectors are in the caller's order. Several vectors are passed one after another in one slice.
+///
+/// # Panics
+/// The methods that use the factor panic unless the last [`Factor::factorise`] succeeded, and if a slice
+/// has the wrong length. Both are mistakes in the calling code, which no matrix can cause.
 pub trait Factor: Send {
+    /// The number of unknowns.
+    fn size(&self) -> usize;
+
     /// Factorises the matrix with these `values`, one for each entry of the pattern, in its order.
     ///
     /// # Errors
@@ -52,6 +59,13 @@ pub trait Factor: Send {
 
     /// Writes Q⁻¹ at each entry of the pattern. The factor stays valid.
     fn selected_inverse(&mut self, values: &mut [f64]);
+}
+
+/// Enforces the conditions under which a [`Factor`] may be used.
+#[track_caller]
+pub(crate) fn check_call(valid: bool, length: usize, size: usize) {
+    assert!(valid, "the factor holds no matrix; call `factorise` and check its result");
+    assert!(length.is_multiple_of(size), "{length} values are not whole vectors of length {size}");
 }
 
 /// The number of matrices that a [`BatchFactor`] carries.

@@ -1,0 +1,46 @@
+//! The adjacency graph of a symmetric matrix.
+
+use crate::SymmetricPattern;
+
+/// An undirected graph without loops, in compressed lists.
+pub(crate) struct Graph {
+    pub(crate) starts: Vec<u32>,
+    pub(crate) neighbours: Vec<u32>,
+}
+
+impl Graph {
+    /// The graph of the first `size` unknowns. Each list increases.
+    pub(crate) fn new(pattern: &SymmetricPattern, size: usize) -> Self {
+        let below = |column: usize| pattern.column(column)[1..].iter().take_while(move |&&row| row < size);
+        let mut starts = vec![0u32; size + 1];
+        for column in 0..size {
+            for &row in below(column) {
+                starts[row + 1] += 1;
+                starts[column + 1] += 1;
+            }
+        }
+        for vertex in 0..size {
+            starts[vertex + 1] += starts[vertex];
+        }
+        let mut next = starts.clone();
+        let mut neighbours = vec![0; starts[size] as usize];
+        for column in 0..size {
+            for &row in below(column) {
+                for (from, to) in [(row, column), (column, row)] {
+                    neighbours[next[from] as usize] = to as u32;
+                    next[from] += 1;
+                }
+            }
+        }
+        Self { starts, neighbours }
+    }
+
+    pub(crate) fn size(&self) -> usize {
+        self.starts.len() - 1
+    }
+
+    #[inline]
+    pub(crate) fn neighbours(&self, vertex: usize) -> &[u32] {
+        &self.neighbours[self.starts[vertex] as usize..self.starts[vertex + 1] as usize]
+    }
+}
