@@ -1,1 +1,25 @@
-//! Penalised-complexity priors for Matérn fields, anisotropic ones included.
+#![doc = include_str!("../README.md")]
+
+mod anisotropic;
+mod beta;
+mod complexity;
+mod error;
+mod exponential_gaussian;
+mod matern;
+mod prior;
+mod scale;
+mod simple;
+mod standard_normal;
+mod tail;
+mod weibull;
+
+pub use anisotropic::AnisotropicPc;
+pub use beta::ScaledBeta;
+pub use complexity::{alternative_complexity, complexity};
+pub use error::PriorError;
+pub use exponential_gaussian::ExponentialGaussian;
+pub use matern::{MaternPc, RangePc};
+pub use prior::{NormalMap, Prior};
+pub use scale::{PrecisionPc, SdPc};
+pub use simple::{Normal, Uniform};
+pub use tail::Tail;

@@ -3,6 +3,7 @@
 /// A density over a few unconstrained parameters, such as (log κ, v₁, v₂) or log σ.
 ///
 /// The density is that of these parameters, Jacobians included. Outside its support it is −∞, never NaN.
+/// Every slice must have [`dimension`](Self::dimension) entries.
 pub trait Prior: Send + Sync + std::fmt::Debug {
     /// The number of parameters.
     fn dimension(&self) -> usize;
@@ -33,4 +34,18 @@ pub trait NormalMap: Send + Sync {
         let normal: Vec<f64> = theta.iter().map(|_| StandardNormal.sample(rng)).collect();
         self.to_parameters(&normal, theta);
     }
+}
+
+/// Turns the NaN of an overflow (∞ − ∞) or of a NaN argument into −∞.
+pub(crate) fn finite_or_impossible(log_density: f64) -> f64 {
+    if log_density.is_finite() { log_density } else { f64::NEG_INFINITY }
+}
+
+/// Passes a log density on, leaving its gradient finite, and zero where the density is.
+pub(crate) fn with_finite_gradient(log_density: f64, gradient: &mut [f64]) -> f64 {
+    for slope in gradient {
+        *slope =
+            if log_density.is_finite() && !slope.is_nan() { slope.clamp(f64::MIN, f64::MAX) } else { 0.0 };
+    }
+    finite_or_impossible(log_density)
 }
