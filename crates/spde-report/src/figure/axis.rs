@@ -100,6 +100,8 @@ pub(super) struct Ticks {
 impl Ticks {
     pub(super) fn title(&self, label: &str) -> String {
         match &self.offset {
+            // A long label may be cut short, and the offset must survive that.
+            Some(offset) if label.chars().count() > 20 => format!("(offset from {offset}) {label}"),
             Some(offset) => format!("{label} (offset from {offset})").trim_start().into(),
             None => label.into(),
         }
@@ -162,6 +164,12 @@ impl Axis {
 
     /// Ticks at round values, about `count` of them.
     pub(super) fn ticks(&self, count: f64) -> Ticks {
+        let ticks = self.ticks_near(count);
+        // One tick gives no scale.
+        if ticks.marks.len() < 2 { self.ticks_near(2.0 * count.max(2.5)) } else { ticks }
+    }
+
+    fn ticks_near(&self, count: f64) -> Ticks {
         let mut ticks =
             if self.log && self.span() > 0.9 { self.log_ticks(count) } else { self.linear_ticks(count) };
         ticks.marks.retain(|(at, _)| (-1e-9..=1.0 + 1e-9).contains(at));

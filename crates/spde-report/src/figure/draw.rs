@@ -3,7 +3,7 @@
 use super::axis::Axis;
 use super::colour::ColourScale;
 use super::layer::{Geometry, Layer};
-use super::thin::{clip, envelope, is_placed, pieces};
+use super::thin::{band_ring, clip, is_placed, pieces};
 use crate::render::{Bitmap, Pen, Point, Rgba, SCALE, Shape};
 
 pub(super) struct Plot<'a> {
@@ -28,6 +28,9 @@ impl Plot<'_> {
         for layer in layers {
             let pen = layer.pen();
             match &layer.geometry {
+                Geometry::Outline(points) if self.colours.is_some() => {
+                    self.cased(&self.place_all(points), pen)
+                }
                 Geometry::Line(points) | Geometry::Outline(points) => self.line(&self.place_all(points), pen),
                 Geometry::Band(rows) => self.band(rows, pen.colour),
                 Geometry::Bins(tops) => {
@@ -105,12 +108,19 @@ impl Plot<'_> {
         let pieces = pieces(line, self.size);
         let segments = || pieces.iter().flat_map(|piece| piece.windows(2)).map(|pair| [pair[0], pair[1]]);
         let work: f64 = segments().map(|[a, b]| 10.0 + (a[0] - b[0]).abs() + (a[1] - b[1]).abs()).sum();
-        if work > 2e5 || self.work > 1e6 && work > 5e3 {
+        // Smooth strokes are slow, so a figure gets only so many.
+        if work > 2e5 || self.work > 5e5 && work > 1e3 {
             self.bitmap().trace(segments(), pen);
         } else if !pieces.is_empty() {
             self.work += work;
             self.shapes.push(Shape::Stroke(pieces, pen));
         }
+    }
+
+    /// A line on a pale casing, so that it shows over dark colours too.
+    fn cased(&mut self, line: &[Point], pen: Pen) {
+        self.line(line, Pen { colour: Rgba::WHITE.faded(0.55), width: pen.width + 1.4, dashed: false });
+        self.line(line, pen);
     }
 
     fn fill(&mut self, ring: Vec<Point>, colour: Rgba) {
@@ -128,8 +138,7 @@ impl Plot<'_> {
         for run in rows.split(|row| row.iter().any(|v| v.is_nan())) {
             let mut run = run.to_vec();
             run.sort_by(|a, b| a[0].total_cmp(&b[0]));
-            let side = |k: usize| envelope(&run.iter().map(|row| [row[0], row[k]]).collect::<Vec<_>>());
-            self.fill(side(1).into_iter().chain(side(2).into_iter().rev()).collect(), colour);
+            self.fill(band_ring(&run), colour);
         }
     }
 
@@ -152,7 +161,7 @@ impl Plot<'_> {
                 path.extend([a, b].into_iter().flat_map(|p| [from(p, 0.0, 3.0), from(p, 0.0, -3.0), GAP]));
             }
         }
-        self.line(&path, pen);
+        if self.colours.is_some() { self.cased(&path, pen) } else { self.line(&path, pen) }
     }
 
     fn points(&mut self, points: &[Point], layer: &Layer) {
@@ -197,7 +206,9 @@ impl Plot<'_> {
         let edges = triangles.iter().flat_map(|&[a, b, c]| [[a, b], [b, c], [c, a]]);
         let visible = |edge: [usize; 2]| clip(edge.map(|i| placed[i]), size);
         if triangles.len() > 20_000 {
-            self.bitmap().trace(edges.filter_map(visible), pen);
+            // Edges this dense merge, and a paler tone leaves other layers legible.
+            let colour = pen.colour.faded(0.55);
+            self.bitmap().trace(edges.filter_map(visible), Pen { colour, ..pen });
         } else {
             let mut edges: Vec<_> = edges.map(|[a, b]| [a.min(b), a.max(b)]).collect();
             edges.sort_unstable();

@@ -139,7 +139,8 @@ impl Frame {
         let overhang = if figure.x.categories.is_empty() { sheet.widest(&ticks[0]) / 2.0 } else { 0.0 };
         let left = (11.0 + thickness(0) + sheet.widest(&ticks[1]).min(0.35 * width)).max(overhang + 2.0);
         let right = match colours {
-            Some(_) => 20.0 + BAR_WIDTH + sheet.widest(&ticks[2]) + thickness(1),
+            // The least width keeps neighbouring maps the same size.
+            Some(_) => 20.0 + BAR_WIDTH + sheet.widest(&ticks[2]).max(30.0) + thickness(1),
             None => (overhang + 2.0).max(14.0),
         };
         Self { x, y, size, left: left.ceil(), right: right.ceil(), ticks, side_labels }
@@ -204,7 +205,7 @@ pub(super) fn scene(figure: &Figure, size: Point) -> Scene {
     if let Some(scale) = &colours {
         let right = left + frame.size[0];
         sheet.colour_bar(scale, &frame.ticks[2].marks, [right + 10.0, top], frame.size[1]);
-        let x = right + frame.right - 3.0 - colour_label.len() as f64 * LINE;
+        let x = right + 20.0 + BAR_WIDTH + sheet.widest(&frame.ticks[2]);
         sheet.write(&figure.colours.label, colour_label, [x, level], TEXT, Anchor::Middle, true);
     }
     let downward = !figure.y.categories.is_empty();
@@ -253,7 +254,9 @@ impl Sheet {
             let y = top + down * frame.size[1];
             marks.push(vec![[left - 4.0, y], [left, y]]);
             grid.push(vec![[left, y], [right, y]]);
-            let lines = self.font.wrap(label, TICK, room, 1);
+            let spacious = frame.size[1] / frame.ticks[1].marks.len() as f64 > 2.0 * LINE;
+            let lines = self.font.wrap(label, TICK, room, if spacious { 2 } else { 1 });
+            let y = y - (lines.len().max(1) - 1) as f64 * LINE / 2.0;
             self.write(label, lines, [left - 7.0, y - LINE / 2.0], TICK, Anchor::End, false);
         }
         self.shapes.push(Shape::Stroke(marks, Pen::thin(Rgba::hex(0x8b929c))));

@@ -46,7 +46,7 @@ pub(super) fn pieces(line: &[Point], size: Point) -> Vec<Vec<Point>> {
 }
 
 /// Keeps the first, lowest, highest and last of each run of points in one half-pixel column.
-pub(super) fn envelope(line: &[Point]) -> Vec<Point> {
+fn envelope(line: &[Point]) -> Vec<Point> {
     let mut kept = Vec::new();
     for run in line.chunk_by(|a, b| (2.0 * a[0]) as i64 == (2.0 * b[0]) as i64) {
         let by_height = |i: &usize, j: &usize| run[*i][1].total_cmp(&run[*j][1]);
@@ -62,4 +62,39 @@ pub(super) fn envelope(line: &[Point]) -> Vec<Point> {
         }
     }
     kept
+}
+
+/// The outline of rows of x and two heights, sorted by x. A crowded half-pixel column is filled
+/// from its lowest height to its highest.
+pub(super) fn band_ring(rows: &[[f64; 3]]) -> Vec<Point> {
+    let mut kept = Vec::new();
+    for column in rows.chunk_by(|a, b| (2.0 * a[0]) as i64 == (2.0 * b[0]) as i64) {
+        if column.len() <= 2 {
+            kept.extend_from_slice(column);
+        } else {
+            let heights = || column.iter().flat_map(|row| [row[1], row[2]]);
+            let (foot, top) = (heights().fold(f64::MIN, f64::max), heights().fold(f64::MAX, f64::min));
+            kept.extend([column[0], column[column.len() - 1]].map(|row| [row[0], foot, top]));
+        }
+    }
+    let back = kept.iter().rev().map(|row| [row[0], row[2]]);
+    kept.iter().map(|row| [row[0], row[1]]).chain(back).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_crowded_band_keeps_its_full_height() {
+        let ring = band_ring(&[[0.0, 5.0, 4.0], [0.1, 9.0, 3.0], [0.2, 6.0, 1.0], [0.4, 5.0, 4.0]]);
+        assert_eq!(ring, [[0.0, 9.0], [0.4, 9.0], [0.4, 1.0], [0.0, 1.0]]);
+    }
+
+    #[test]
+    fn a_long_line_keeps_one_spike() {
+        let point = |i: i32| [f64::from(i) / 1e3, if i == 54_321 { 7.0 } else { 50.0 }];
+        let kept = pieces(&(0..100_000).map(point).collect::<Vec<_>>(), [100.0; 2]).concat();
+        assert!(kept.len() < 500 && kept.contains(&point(54_321)));
+    }
 }

@@ -45,7 +45,7 @@ impl Bitmap {
     /// Draws clipped segments without smoothing or dashes, which do not show in a dense layer.
     pub(crate) fn trace(&mut self, segments: impl Iterator<Item = [Point; 2]>, pen: Pen) {
         let [width, height] = self.sides();
-        let mut hit = vec![false; width * height];
+        let (mut hit, mut trail) = (vec![false; width * height], Vec::new());
         for [a, b] in segments {
             let delta = [0, 1].map(|k| (b[k] - a[k]) * SCALE);
             let steps = delta[0].abs().max(delta[1].abs()) as i32 + 1;
@@ -54,18 +54,22 @@ impl Bitmap {
             let [dx, dy] = delta.map(|d| (d * 65536.0) as i32 / steps);
             for _ in 0..=steps {
                 let (column, row) = ((x >> 16) as usize, (y >> 16) as usize);
-                if column < width && row < height {
+                if column < width && row < height && !hit[row * width + column] {
                     hit[row * width + column] = true;
+                    trail.push((column, row));
                 }
                 (x, y) = (x + dx, y + dy);
             }
         }
         let nib = ((pen.width * SCALE) as usize).clamp(1, 3);
         let around = |i: usize, end: usize| i.saturating_sub(nib / 2)..(i + nib.div_ceil(2)).min(end);
-        for y in 0..height {
-            for x in 0..width {
-                if around(y, height).any(|row| hit[row * width..][around(x, width)].contains(&true)) {
-                    self.blend(x, y, pen.colour, 1.0);
+        hit.fill(false);
+        for (column, row) in trail {
+            for y in around(row, height) {
+                for x in around(column, width) {
+                    if !std::mem::replace(&mut hit[y * width + x], true) {
+                        self.blend(x, y, pen.colour, 1.0);
+                    }
                 }
             }
         }
