@@ -49,6 +49,16 @@ pub(crate) fn sides<T: Copy>(ring: &[T]) -> impl Iterator<Item = [T; 2]> + '_ {
     (0..ring.len()).map(|i| [ring[i], ring[if i + 1 == ring.len() { 0 } else { i + 1 }]])
 }
 
+/// The area of a ring, positive if it is anticlockwise.
+pub(crate) fn ring_area(ring: &[Point]) -> f64 {
+    sides(ring).map(|[a, b]| turn(ring[0], a, b) / 2.0).sum()
+}
+
+/// A key under which equal points hash alike; adding zero removes the sign of a negative zero.
+pub(crate) fn key(p: Point) -> [u64; 2] {
+    p.map(|x| (x + 0.0).to_bits())
+}
+
 /// An axis-aligned box.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Bounds {
@@ -103,4 +113,11 @@ impl Bounds {
         let gap = [0, 1].map(|k| (self.min[k] - p[k]).max(p[k] - self.max[k]).max(0.0));
         dot(gap, gap).sqrt()
     }
+}
+
+/// The sine of the smallest angle, twice the area over the product of the two longer sides. It is
+/// negative for a clockwise triangle.
+pub(crate) fn smallest_sine(a: Point, b: Point, c: Point) -> f64 {
+    let [x, y, z] = [minus(a, b), minus(b, c), minus(c, a)].map(|side| dot(side, side));
+    turn(a, b, c) / (x * y).max(y * z).max(z * x).sqrt()
 }

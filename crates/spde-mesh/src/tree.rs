@@ -19,6 +19,26 @@ impl BoxTree {
         Self { boxes, items: centres.iter().map(|c| c.1).collect() }
     }
 
+    pub(crate) fn of_points(points: &[Point]) -> Self {
+        Self::new(points.len(), |i| Bounds::of([points[i]]))
+    }
+
+    /// The items in an order that keeps neighbours together.
+    pub(crate) fn order(&self) -> &[usize] {
+        &self.items
+    }
+
+    /// Offers at least every item that meets `window` to `found`.
+    pub(crate) fn each_near(&self, window: Bounds, mut found: impl FnMut(usize)) {
+        self.any(
+            |bounds| bounds.meets(&window),
+            |item| {
+                found(item);
+                false
+            },
+        );
+    }
+
     pub(crate) fn bounds(&self) -> Bounds {
         self.boxes[1]
     }
