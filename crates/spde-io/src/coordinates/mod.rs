@@ -1,0 +1,20 @@
+//! Coordinate columns, reference systems, and the plane that a model works in.
+
+mod crs;
+mod names;
+mod projection;
+mod stereographic;
+
+pub use crs::{Converter, Crs, CrsChoice};
+pub use names::find_coordinates;
+pub(crate) use names::{declared_crs, find_pair};
+pub use projection::Projection;
+
+/// The same meridian, within 180° of `centre`. A longitude already there is returned exactly.
+pub(crate) fn near(longitude: f64, centre: f64) -> f64 {
+    if (longitude - centre).abs() <= 180.0 {
+        longitude
+    } else {
+        longitude - 360.0 * ((longitude - centre) / 360.0).round()
+    }
+}

@@ -1,0 +1,139 @@
+//! Model formulas in R's notation.
+
+mod design;
+mod expression;
+mod frame;
+mod parser;
+mod transform;
+
+use std::fmt;
+use std::str::FromStr;
+
+pub use design::Design;
+use expression::Expression;
+pub use frame::{Frame, IncompleteRow, Required};
+use serde::{Deserialize, Serialize};
+pub use transform::Transform;
+
+use crate::error::Result;
+use crate::{IoError, Table};
+
+#[derive(Clone, Debug, PartialEq)]
+struct Variable {
+    /// As written.
+    label: String,
+    expression: Expression,
+    /// Written inside `factor()`.
+    is_factor: bool,
+}
+
+impl Variable {
+    fn same_as(&self, other: &Self) -> bool {
+        self.expression == other.expression && self.is_factor == other.is_factor
+    }
+
+    fn column(&self) -> Option<&str> {
+        if let Expression::Column(name) = &self.expression { Some(name) } else { None }
+    }
+}
+
+/// A parsed formula, such as `log(precip) ~ elevation * factor(year)`. It serialises as its text.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(try_from = "String", into = "String")]
+pub struct Formula {
+    text: String,
+    response: Variable,
+    variables: Vec<Variable>,
+    /// Increasing indices into `variables`; main effects come first.
+    terms: Vec<Vec<usize>>,
+    intercept: bool,
+    offsets: Vec<Variable>,
+}
+
+impl Formula {
+    /// Parses a formula.
+    ///
+    /// # Errors
+    /// [`IoError::Formula`], which points at the fault.
+    pub fn parse(text: &str) -> Result<Self> {
+        parser::parse(text)
+    }
+
+    /// Evaluates the formula on the data to be fitted. Rows that lack a value in any column of the formula
+    /// or of `required` are dropped, and listed in [`Frame::incomplete`].
+    ///
+    /// # Errors
+    /// If a column is absent or has a faulty cell, a term is not finite (`log(0)`), no row is complete, a
+    /// factor has one level, or the design is too large.
+    pub fn bind(&self, table: &Table, required: &Required) -> Result<Frame> {
+        design::bind(self, table, required)
+    }
+
+    /// The left side as written.
+    pub fn response(&self) -> &str {
+        &self.response.label
+    }
+
+    /// The columns that the left side uses.
+    pub fn response_columns(&self) -> Vec<&str> {
+        distinct(self.response.expression.columns())
+    }
+
+    /// The columns that the right side uses, offsets included: all that a prediction needs.
+    pub fn predictor_columns(&self) -> Vec<&str> {
+        let variables = self.used_variables().map(|(_, variable)| variable).chain(&self.offsets);
+        distinct(variables.flat_map(|variable| variable.expression.columns()).collect())
+    }
+
+    /// Whether the first design column is the intercept.
+    pub fn has_intercept(&self) -> bool {
+        self.intercept
+    }
+
+    /// The left side as a map, if it is a monotone function of one column.
+    pub fn transform(&self) -> Option<Transform> {
+        Transform::of(&self.response.expression)
+    }
+
+    /// Leaves out variables whose terms were all removed with `-`.
+    fn used_variables(&self) -> impl Iterator<Item = (usize, &Variable)> {
+        self.variables
+            .iter()
+            .enumerate()
+            .filter(|(index, _)| self.terms.iter().any(|term| term.contains(index)))
+    }
+}
+
+fn distinct(mut names: Vec<&str>) -> Vec<&str> {
+    let mut seen = std::collections::BTreeSet::new();
+    names.retain(|name| seen.insert(*name));
+    names
+}
+
+impl fmt::Display for Formula {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str(&self.text)
+    }
+}
+
+impl FromStr for Formula {
+    type Err = IoError;
+
+    fn from_str(text: &str) -> Result<Self> {
+        Self::parse(text)
+    }
+}
+
+impl TryFrom<String> for Formula {
+    type Error = IoError;
+
+    fn try_from(text: String) -> Result<Self> {
+        Self::parse(&text)
+    }
+}
+
+impl From<Formula> for String {
+    fn from(formula: Formula) -> Self {
+        formula.text
+    }
+}

@@ -1,0 +1,198 @@
+//! Covariates on a grid.
+
+mod ascii;
+mod geotiff;
+mod grid;
+mod lattice;
+
+use std::ops::Range;
+use std::path::Path;
+
+pub use grid::Grid;
+use serde::{Deserialize, Serialize};
+
+use crate::coordinates::near;
+use crate::error::{Result, fail, read_with};
+use crate::text::decode;
+use crate::{Crs, IoError, ReadOptions, Table};
+
+/// One band of values on a grid. Points are in the raster's own system; see [`Converter`](crate::Converter).
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(try_from = "Stored")]
+pub struct Raster {
+    grid: Grid,
+    crs: Option<Crs>,
+    values: Vec<f64>,
+    #[serde(skip)]
+    notes: Vec<String>,
+}
+
+/// JSON writes NaN as null.
+#[derive(Deserialize)]
+struct Stored {
+    grid: Grid,
+    crs: Option<Crs>,
+    values: Vec<Option<f64>>,
+}
+
+impl TryFrom<Stored> for Raster {
+    type Error = IoError;
+
+    fn try_from(Stored { grid, crs, values }: Stored) -> Result<Self> {
+        Self::new(grid, values.into_iter().map(|value| value.unwrap_or(f64::NAN)).collect(), crs)
+    }
+}
+
+impl Raster {
+    /// A raster from one value for each cell. Any that is not finite is missing.
+    ///
+    /// # Errors
+    /// If the number of values is wrong, or all are missing.
+    pub fn new(grid: Grid, mut values: Vec<f64>, crs: Option<Crs>) -> Result<Self> {
+        if values.len() != grid.cell_count() {
+            fail!(
+                Format,
+                "the raster has {} values for its {} cells; export it again",
+                values.len(),
+                grid.cell_count()
+            );
+        }
+        values.iter_mut().filter(|value| value.is_infinite()).for_each(|value| *value = f64::NAN);
+        if values.iter().all(|value| value.is_nan()) {
+            fail!(Format, "every cell of the raster is missing; check its nodata value");
+        }
+        Ok(Self { grid, crs, values, notes: Vec::new() })
+    }
+
+    /// Reads a file, or standard input if the path is `-`.
+    ///
+    /// # Errors
+    /// If the file cannot be read, or as [`Raster::from_bytes`].
+    pub fn read(path: impl AsRef<Path>, column: Option<&str>, options: &ReadOptions) -> Result<Self> {
+        read_with(path.as_ref(), |bytes| Self::from_bytes(bytes, column, options))
+    }
+
+    /// Reads the first band of a GeoTIFF, an ESRI ASCII grid, or a table. `column` chooses among the value
+    /// columns of a table that has several, and is otherwise ignored.
+    ///
+    /// # Errors
+    /// If the content is malformed, unsupported, too large or not on a regular grid.
+    pub fn from_bytes(bytes: &[u8], column: Option<&str>, options: &ReadOptions) -> Result<Self> {
+        if geotiff::is_tiff(bytes) {
+            return geotiff::read(bytes);
+        }
+        match decode(bytes, options.encoding.as_deref(), &mut Vec::new()) {
+            Ok(text) if ascii::is_ascii_grid(&text) => ascii::read(&text),
+            _ => Self::from_table(&Table::from_bytes(bytes, options)?, column),
+        }
+    }
+
+    /// Arranges a table of cell centres and values, in any order, on their grid. Cells may be empty or
+    /// absent, and coordinates rounded.
+    ///
+    /// # Errors
+    /// If the value column is not clear, the points are not on a regular grid, or a cell comes twice.
+    pub fn from_table(table: &Table, column: Option<&str>) -> Result<Self> {
+        lattice::read(table, column)
+    }
+
+    /// Where the cells are.
+    pub fn grid(&self) -> &Grid {
+        &self.grid
+    }
+
+    /// The values in the grid's order, with NaN where missing.
+    pub fn values(&self) -> &[f64] {
+        &self.values
+    }
+
+    /// The system that the file declares, or WGS84 for columns named as longitude and latitude.
+    pub fn crs(&self) -> Option<Crs> {
+        self.crs
+    }
+
+    /// What was skipped or assumed in reading.
+    pub fn notes(&self) -> &[String] {
+        &self.notes
+    }
+
+    fn locate(&self, [x, y]: [f64; 2], is_geographic: bool) -> [f64; 2] {
+        let middle = self.grid.north_west()[0] + 0.5 * self.grid.cell_size()[0] * self.grid.shape()[0] as f64;
+        self.grid.locate([if is_geographic { near(x, middle) } else { x }, y])
+    }
+
+    /// Bilinear interpolation between the centres of the cells that have values. NaN for a point in a
+    /// missing cell or outside the grid. A geographic raster takes longitudes in either convention.
+    pub fn sample(&self, points: &[[f64; 2]]) -> Vec<f64> {
+        let is_geographic = self.crs.is_some_and(Crs::is_geographic);
+        points.iter().map(|&point| self.interpolate(self.locate(point, is_geographic))).collect()
+    }
+
+    fn interpolate(&self, [u, v]: [f64; 2]) -> f64 {
+        let [columns, rows] = self.grid.shape();
+        let (mut sum, mut total, mut covered) = (0.0, 0.0, false);
+        for (column, row) in
+            [(0.0, 0.0), (1.0, 0.0), (0.0, 1.0), (1.0, 1.0)].map(|(i, j)| (u.floor() + i, v.floor() + j))
+        {
+            if !(0.0..columns as f64).contains(&column) || !(0.0..rows as f64).contains(&row) {
+                continue;
+            }
+            let value = self.values[row as usize * columns + column as usize];
+            if !value.is_nan() {
+                let (across, down) = ((u - column).abs(), (v - row).abs());
+                let weight = (1.0 - across) * (1.0 - down);
+                sum += weight * value;
+                total += weight;
+                covered |= across.max(down) <= 0.5 + 1e-9;
+            }
+        }
+        if covered { sum / total } else { f64::NAN }
+    }
+
+    /// As [`Raster::sample`], but a point with no value takes that of the nearest cell that has one, as the
+    /// outer nodes of a mesh need. Only a point that is not finite gives NaN.
+    pub fn sample_filled(&self, points: &[[f64; 2]]) -> Vec<f64> {
+        let is_geographic = self.crs.is_some_and(Crs::is_geographic);
+        let runs: Vec<_> = self.values.chunks(self.grid.shape()[0]).map(filled_runs).collect();
+        let mut values = self.sample(points);
+        for (value, &point) in values.iter_mut().zip(points) {
+            if value.is_nan() && point.iter().all(|coordinate| coordinate.is_finite()) {
+                let [width, height] = self.grid.cell_size();
+                let shrink = if is_geographic { point[1].to_radians().cos() } else { 1.0 };
+                *value = self.nearest(self.locate(point, is_geographic), shrink * width / height, &runs);
+            }
+        }
+        values
+    }
+
+    /// Searches rows outwards from the point, until they are further away than the best cell.
+    fn nearest(&self, [u, v]: [f64; 2], aspect: f64, runs: &[Vec<Range<usize>>]) -> f64 {
+        let [columns, rows] = self.grid.shape();
+        let (column, start) = (u.round() as usize, (v.round() as usize).min(rows - 1));
+        let (mut least, mut value) = (f64::INFINITY, f64::NAN);
+        let mut visit = |row: usize| {
+            let down = (v - row as f64).powi(2);
+            let next = runs[row].partition_point(|run| run.end <= column);
+            for run in runs[row].iter().skip(next.saturating_sub(1)).take(2) {
+                let closest = column.clamp(run.start, run.end - 1);
+                let distance = (aspect * (u - closest as f64)).powi(2) + down;
+                if distance < least || value.is_nan() {
+                    (least, value) = (distance, self.values[row * columns + closest]);
+                }
+            }
+            down <= least
+        };
+        let _ = (start..rows).all(&mut visit);
+        let _ = (0..start).rev().all(&mut visit);
+        value
+    }
+}
+
+fn filled_runs(row: &[f64]) -> Vec<Range<usize>> {
+    let mut end = 0;
+    let run = |values: &[f64]| {
+        end += values.len();
+        (!values[0].is_nan()).then_some(end - values.len()..end)
+    };
+    row.chunk_by(|a, b| a.is_nan() == b.is_nan()).filter_map(run).collect()
+}

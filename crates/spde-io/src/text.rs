@@ -1,0 +1,160 @@
+//! From bytes to text, and users' text in messages.
+
+use std::borrow::Cow;
+
+use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use unicode_normalization::{UnicodeNormalization, is_nfc};
+
+use crate::error::{Result, fail};
+
+/// Decodes a text file and composes its accents. A byte-order mark overrules `label`.
+pub(crate) fn decode<'a>(
+    bytes: &'a [u8],
+    label: Option<&str>,
+    notes: &mut Vec<String>,
+) -> Result<Cow<'a, str>> {
+    if bytes.starts_with(&[0x1f, 0x8b]) {
+        fail!(Format, "the file is compressed with gzip; unpack it first");
+    }
+    let asked = label.map(encoding_named).transpose()?;
+    let (encoding, body) = match Encoding::for_bom(bytes) {
+        Some((encoding, length)) => (Some(encoding), &bytes[length..]),
+        None => (asked.or_else(|| unmarked_utf16(bytes)), bytes),
+    };
+    let text = match encoding {
+        Some(encoding) => {
+            let (text, malformed) = encoding.decode_without_bom_handling(body);
+            if malformed {
+                let line = line_after(text.split('\u{fffd}').next().unwrap_or("").as_bytes());
+                fail!(
+                    Format,
+                    "line {line} is not valid {}; check --encoding, or save the file as UTF-8",
+                    encoding.name()
+                );
+            }
+            text
+        }
+        None => match std::str::from_utf8(body) {
+            Ok(text) => Cow::Borrowed(text),
+            Err(error) => Cow::Owned(western(body, error.valid_up_to(), notes)?),
+        },
+    };
+    if is_binary(text.as_bytes()) {
+        fail!(Format, "{BINARY}");
+    }
+    Ok(if text.is_ascii() || is_nfc(&text) { text } else { Cow::Owned(text.nfc().collect()) })
+}
+
+const BINARY: &str = "this is not a text file; export it as CSV or GeoJSON";
+
+/// NUL and escape are left out, since padded exports and pasted terminal output hold them.
+fn is_binary(bytes: &[u8]) -> bool {
+    let head = &bytes[..bytes.len().min(1024)];
+    head.iter().filter(|byte| matches!(byte, 1..=8 | 14..=25)).count() * 100 > head.len()
+}
+
+fn encoding_named(label: &str) -> Result<&'static Encoding> {
+    let lower = label.trim().to_lowercase();
+    let standard = match lower.as_str() {
+        "cp932" => "shift_jis",
+        "cp936" => "gbk",
+        "cp949" => "euc-kr",
+        "cp950" => "big5",
+        "latin-1" => "latin1",
+        "utf16" => "utf-16",
+        other => other,
+    };
+    match Encoding::for_label_no_replacement(standard.as_bytes()) {
+        Some(encoding) => Ok(encoding),
+        None => fail!(
+            Option,
+            "unknown --encoding {}; examples are utf-8, windows-1252 and shift_jis",
+            quoted(label)
+        ),
+    }
+}
+
+fn unmarked_utf16(bytes: &[u8]) -> Option<&'static Encoding> {
+    let head = &bytes[..bytes.len().min(400)];
+    let mostly_zero =
+        |start| head.iter().skip(start).step_by(2).filter(|&&byte| byte == 0).count() * 4 > head.len();
+    match (mostly_zero(0), mostly_zero(1)) {
+        (false, true) => Some(UTF_16LE),
+        (true, false) => Some(UTF_16BE),
+        _ => None,
+    }
+}
+
+/// Western text has lone accented letters. Longer runs belong to a script that cannot be guessed safely.
+fn western(bytes: &[u8], first: usize, notes: &mut Vec<String>) -> Result<String> {
+    if is_binary(bytes) {
+        fail!(Format, "{BINARY}");
+    }
+    let line = line_after(&bytes[..first]);
+    let mut text = String::with_capacity(bytes.len());
+    for run in bytes.chunk_by(|a, b| a.is_ascii() == b.is_ascii()) {
+        match std::str::from_utf8(run) {
+            Ok(valid) => text.push_str(valid),
+            Err(_) if run.len() < 4 => text.push_str(&WINDOWS_1252.decode_without_bom_handling(run).0),
+            Err(_) => fail!(
+                Format,
+                "line {line} is not UTF-8, and the file does not state its encoding; give it with --encoding, \
+                 such as windows-1251, gbk, shift_jis or euc-kr"
+            ),
+        }
+    }
+    notes.push(format!(
+        "line {line} is not UTF-8 and was read as windows-1252; if letters look wrong, set --encoding"
+    ));
+    Ok(text)
+}
+
+fn line_after(bytes: &[u8]) -> usize {
+    let count = |end| bytes.iter().filter(|&&byte| byte == end).count();
+    1 + count(b'\n').max(count(b'\r'))
+}
+
+/// Strips spaces, padding NULs, and the marks left by joining files.
+pub(crate) fn trim(text: &str) -> &str {
+    text.trim_matches(|c: char| c.is_whitespace() || matches!(c, '\0' | '\u{feff}' | '\u{200b}' | '\u{1a}'))
+}
+
+/// A user's text for a message: short, and free of control characters.
+pub(crate) fn quoted(text: &str) -> String {
+    let shown: String = text.chars().take(60).map(|c| if c.is_control() { ' ' } else { c }).collect();
+    format!("`{shown}{}`", if text.chars().nth(60).is_some() { "..." } else { "" })
+}
+
+/// The first few items, with a count of the rest.
+pub(crate) fn listed(items: impl ExactSizeIterator<Item = String>) -> String {
+    let rest = items.len().saturating_sub(15);
+    let shown = items.take(15).collect::<Vec<_>>().join(", ");
+    if rest > 0 { format!("{shown} and {rest} more") } else { shown }
+}
+
+/// A name without regard to case and spaces.
+pub(crate) fn folded(name: &str) -> String {
+    name.nfc().filter(|c| !c.is_whitespace()).flat_map(char::to_lowercase).collect()
+}
+
+/// `"; did you mean ...?"`, or nothing when no candidate is close.
+pub(crate) fn suggestion<S: AsRef<str>>(name: &str, candidates: &[S]) -> String {
+    let name = folded(name);
+    let score = |candidate: &str| {
+        let candidate = folded(candidate);
+        let prefix = name.len().min(candidate.len()) >= 3
+            && (candidate.starts_with(&name) || name.starts_with(&candidate));
+        let similarity = if candidate.len() > 200 {
+            0.0
+        } else {
+            strsim::normalized_damerau_levenshtein(&name, &candidate)
+        };
+        similarity.max(if prefix { 0.6 } else { 0.0 })
+    };
+    candidates
+        .iter()
+        .map(|candidate| (score(candidate.as_ref()), candidate.as_ref()))
+        .filter(|(score, _)| *score >= 0.6)
+        .max_by(|a, b| a.0.total_cmp(&b.0))
+        .map_or(String::new(), |(_, best)| format!("; did you mean {}?", quoted(best)))
+}
