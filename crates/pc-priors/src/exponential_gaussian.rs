@@ -1,6 +1,6 @@
 //! Independent priors that meet the same statements as the anisotropic PC prior.
 
-use crate::prior::with_finite_gradient;
+use crate::prior::{finite_or_impossible, with_finite_gradient};
 use crate::tail::{Quantity, exponential_quantile};
 use crate::{Normal, NormalMap, Prior, PriorError, RangePc, Tail};
 
@@ -41,7 +41,7 @@ impl ExponentialGaussian {
     /// The density of |v|, the log of the ratio, which is Rayleigh.
     pub fn log_ratio_density(&self, r: f64) -> f64 {
         let z = r / self.v_sd();
-        if z <= 0.0 || z.is_infinite() { 0.0 } else { z * (-0.5 * z * z).exp() / self.v_sd() }
+        finite_or_impossible(z.ln() - 0.5 * z * z).exp() / self.v_sd()
     }
 
     /// The probability of a ratio up to `ratio`.

@@ -2,9 +2,13 @@
 
 mod anisotropic;
 mod beta;
+mod bounded;
+mod bounded_uniform;
 mod complexity;
 mod error;
 mod exponential_gaussian;
+mod grid_distance;
+mod jeffreys;
 mod matern;
 mod prior;
 mod scale;
@@ -15,9 +19,12 @@ mod weibull;
 
 pub use anisotropic::AnisotropicPc;
 pub use beta::ScaledBeta;
+pub use bounded::BoundedRangePc;
+pub use bounded_uniform::BoundedUniform;
 pub use complexity::{alternative_complexity, complexity};
 pub use error::PriorError;
 pub use exponential_gaussian::ExponentialGaussian;
+pub use jeffreys::JeffreysRule;
 pub use matern::{MaternPc, RangePc};
 pub use prior::{NormalMap, Prior};
 pub use scale::{PrecisionPc, SdPc};

@@ -106,3 +106,19 @@ fn asymptotic_cdf(n: f64, distance: f64) -> f64 {
     let series: f64 = (0..10).map(|k| (-(f64::from(2 * k + 1) * PI / x).powi(2) / 8.0).exp()).sum();
     TAU.sqrt() / x * series
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_three_formulas_agree_where_they_hand_over() {
+        for scaled in [0.4, 0.6, 0.9, 1.4] {
+            let distance = scaled / (LARGEST_EXACT as f64).sqrt();
+            let error = exact_cdf(LARGEST_EXACT, distance) - asymptotic_cdf(LARGEST_EXACT as f64, distance);
+            assert!(error.abs() < 1e-5, "{error}");
+        }
+        let ratio = (1.0 - exact_cdf(400, 0.1)) / (2.0 * one_sided_survival(400, 0.1));
+        assert!((ratio - 1.0).abs() < 1e-8, "{ratio}");
+    }
+}
