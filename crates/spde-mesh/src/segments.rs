@@ -25,7 +25,7 @@ impl Segments {
     /// The area enclosed, if every segment has the inside on its left.
     pub(crate) fn area(&self) -> f64 {
         let centre = self.tree.bounds().centre();
-        self.list.iter().map(|&[a, b]| turn(centre, a, b) / 2.0).sum()
+        self.list.iter().map(|&[a, b]| (a[0] - b[0]) * ((a[1] - centre[1]) + (b[1] - centre[1])) / 2.0).sum()
     }
 
     /// The capped distance, negative inside.

@@ -1,4 +1,6 @@
 //! The number of vertices, from an integral of their density and terms for the outline and the sites.
+//!
+//! The constants are measured on uniform and clustered sites and on smooth and rough boundaries.
 
 use std::collections::BinaryHeap;
 use std::f64::consts::SQRT_2;
@@ -21,6 +23,11 @@ pub(super) fn lattice_density(edge: f64) -> f64 {
 
 pub(super) fn vertices(plan: &Plan) -> usize {
     (over_area(plan) + along_outline(plan) + at_sites(plan)).ceil() as usize
+}
+
+/// The cost of mending angles, relative to that at 21°.
+fn strictness(plan: &Plan) -> f64 {
+    (plan.min_angle.to_degrees() / 21.0).powi(3)
 }
 
 /// Adaptive quadrature that always splits the square that could hold the most vertices.
@@ -66,7 +73,7 @@ fn over_area(plan: &Plan) -> f64 {
 fn along_outline(plan: &Plan) -> f64 {
     let count = |&[a, b]: &[Point; 2]| {
         let pieces = distance(a, b) / (RIM_SPACING * plan.sizing.limit(between(a, b, 0.5)));
-        pieces.ceil() + (0.4 / pieces).ln().clamp(0.0, 1.5)
+        pieces.ceil() + (0.4 / pieces).ln().clamp(0.0, 1.5) * strictness(plan)
     };
     plan.outline.list.iter().map(count).sum()
 }
@@ -88,9 +95,10 @@ fn at_sites(plan: &Plan) -> f64 {
             *gap = last / limit;
         }
         let crowding = 6.0 / (std::f64::consts::PI * gaps[5] * gaps[5]);
-        let disturbance = if limit == plan.sizing.inner { 1.2 / (1.0 + crowding).powi(2) } else { 0.0 };
+        let disturbance = if limit == plan.sizing.inner { 2.6 / (1.0 + crowding).powi(2) } else { 0.0 };
         let replaced = 1.0 / (1.0 + crowding);
-        1.0 + disturbance - replaced * 0.7 + 2.5 * (0.3 * gaps[5].min(1.2) / gaps[0]).ln().max(0.0)
+        let grading = 2.5 * (0.3 * gaps[5].min(1.2) / gaps[0]).ln().max(0.0);
+        1.0 + disturbance - 0.7 * replaced + grading * strictness(plan) + 0.6 * (strictness(plan) - 1.0)
     };
     (0..points.len()).step_by(stride).map(count).sum::<f64>() * stride as f64
 }

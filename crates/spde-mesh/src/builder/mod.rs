@@ -5,6 +5,7 @@
 //! advancing front, and [`finish`] smooths and numbers the result.
 
 mod estimate;
+mod faces;
 mod finish;
 mod plan;
 mod refine;

@@ -6,9 +6,12 @@
 use std::collections::{HashMap, VecDeque};
 use std::f64::consts::FRAC_PI_3;
 
-use spade::handles::{DirectedEdgeHandle, FaceHandle, FixedFaceHandle, FixedVertexHandle, InnerTag};
-use spade::{CdtEdge, ConstrainedDelaunayTriangulation, Triangulation};
+use spade::handles::{FixedFaceHandle, FixedVertexHandle, InnerTag};
+use spade::{ConstrainedDelaunayTriangulation, Triangulation};
 
+use super::faces::{
+    Edge, Ends, Face, cavity, ends, is_large, is_long, limit, points, shortest, sparing_lattice,
+};
 use super::plan::Plan;
 use super::seed::{Role, Seeds, Vertex};
 use crate::MeshError;
@@ -23,10 +26,6 @@ const GROWTH: f64 = 1.7;
 const ROUNDING: MeshError = MeshError::Unresolvable {
     reason: "parts of the boundary are too close to tell apart; simplify it by merging close points",
 };
-
-type Face<'a> = FaceHandle<'a, InnerTag, Vertex, (), CdtEdge<()>, ()>;
-type Edge<'a> = DirectedEdgeHandle<'a, Vertex, (), CdtEdge<()>, ()>;
-type Ends = [FixedVertexHandle; 2];
 
 enum Step {
     Insert(Point, FixedVertexHandle),
@@ -60,12 +59,8 @@ pub(super) fn triangulate(plan: &Plan, estimate: usize, most: usize) -> Result<R
     loop {
         // Splitting the rim renumbers faces, so only a sweep that changes nothing proves the end.
         let before = mesh.vertex_count();
-        let mut queue: VecDeque<_> = mesh
-            .delaunay
-            .inner_faces()
-            .filter(|&face| mesh.step(face).is_some())
-            .map(|face| face.fix())
-            .collect();
+        let mut queue: VecDeque<_> =
+            mesh.delaunay.inner_faces().filter(|&face| mesh.is_bad(face)).map(|face| face.fix()).collect();
         while let Some(face) = queue.pop_front() {
             let Some(step) = mesh.step(mesh.delaunay.face(face)) else { continue };
             if mesh.vertex_count() >= most {
@@ -87,30 +82,6 @@ pub(super) fn triangulate(plan: &Plan, estimate: usize, most: usize) -> Result<R
             return Ok(mesh);
         }
     }
-}
-
-fn ends(edge: Edge) -> Ends {
-    [edge.from().fix(), edge.to().fix()]
-}
-
-fn points(edge: Edge) -> [Point; 2] {
-    [edge.from().data().at, edge.to().data().at]
-}
-
-fn limit(edge: Edge) -> f64 {
-    (edge.from().data().limit + edge.to().data().limit) / 2.0
-}
-
-fn is_long(edge: Edge) -> bool {
-    edge.length_2() > limit(edge).powi(2)
-}
-
-fn is_large(face: Face) -> bool {
-    face.adjacent_edges().into_iter().any(is_long)
-}
-
-fn shortest<'a>(edges: impl IntoIterator<Item = Edge<'a>>) -> Option<Edge<'a>> {
-    edges.into_iter().min_by(|a, b| a.length_2().total_cmp(&b.length_2()))
 }
 
 impl Refined<'_> {
@@ -168,12 +139,18 @@ impl Refined<'_> {
             })?
         };
         let point = self.apex(base, large);
-        match self.obstacle(face, point) {
-            Some(edge) => {
+        match cavity(face, point) {
+            Err(edge) => {
                 (edge.length_2().sqrt() > self.plan.frame.resolution).then(|| Step::Split(ends(edge)))
             }
-            None => Some(Step::Insert(point, base.from().fix())),
+            Ok(border) => {
+                Some(Step::Insert(sparing_lattice(face, point, &border, self.min_sine), base.from().fix()))
+            }
         }
+    }
+
+    fn is_bad(&self, face: Face) -> bool {
+        is_large(face) || self.is_skinny(face)
     }
 
     fn is_skinny(&self, face: Face) -> bool {
@@ -212,30 +189,6 @@ impl Refined<'_> {
         let (middle, along) = (between(a, b, 0.5), minus(b, a));
         let scale = height / (2.0 * half);
         [middle[0] - scale * along[1], middle[1] + scale * along[0]]
-    }
-
-    /// A piece of the rim that `point` would lie beyond or too close to, among those round its cavity.
-    fn obstacle<'a>(&self, face: Face<'a>, point: Point) -> Option<Edge<'a>> {
-        let mut seen = vec![face.fix()];
-        let mut border = face.adjacent_edges().to_vec();
-        while let Some(edge) = border.pop() {
-            let [a, b] = points(edge);
-            let beyond = turn(a, b, point) <= 0.0;
-            if edge.is_constraint_edge() {
-                if beyond || angle(point, a, b) > 2.0 * FRAC_PI_3 {
-                    return Some(edge);
-                }
-            } else if let Some(other) = edge.rev().face().as_inner()
-                && !seen.contains(&other.fix())
-            {
-                let (centre, squared_radius) = other.circumcircle();
-                if beyond || distance(centre.into(), point).powi(2) < squared_radius {
-                    seen.push(other.fix());
-                    border.extend([edge.rev().next(), edge.rev().prev()]);
-                }
-            }
-        }
-        None
     }
 
     fn take(&mut self, step: Step) -> Result<FixedVertexHandle, MeshError> {
@@ -283,7 +236,7 @@ impl Refined<'_> {
         for edge in self.delaunay.vertex(vertex).out_edges() {
             let faces =
                 [edge.face(), edge.next().rev().face()].into_iter().filter_map(|face| face.as_inner());
-            queue.extend(faces.filter(|&face| is_large(face) || self.is_skinny(face)).map(|face| face.fix()));
+            queue.extend(faces.filter(|&face| self.is_bad(face)).map(|face| face.fix()));
         }
     }
 }

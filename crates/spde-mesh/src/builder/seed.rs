@@ -18,6 +18,10 @@ const LATTICE_SPACING: f64 = 0.995;
 const RIM_CLEARANCE: f64 = 0.5;
 const SITE_CLEARANCE: f64 = 0.4;
 
+/// How far, in spacings, the lattice runs on into the graded zone, where the front's first edges would
+/// otherwise be shorter than its own.
+const OVERHANG: f64 = 0.7;
+
 const ROW_HEIGHT: f64 = 0.866_025_403_784_438_6;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -168,7 +172,7 @@ impl Seeds {
             let radius = if low == high { 0.0 } else { distance(place(low), centre) + spacing };
             let outside = (plan.outline.signed_distance(centre, radius + 2.0 * spacing)
                 + RIM_CLEARANCE * spacing)
-                .max(plan.sizing.beyond_fine(centre));
+                .max(plan.sizing.beyond_fine(centre) - OVERHANG * spacing);
             if outside > radius {
                 continue;
             }
@@ -185,10 +189,11 @@ impl Seeds {
                 let at = place(node);
                 if !taken.contains(&node) && plan.sizing.wishes.limit_within(at, 0.0, inner) == inner {
                     self.require_room(1)?;
+                    let limit = if outside < -radius - spacing { inner } else { plan.sizing.limit(at) };
                     self.vertices.push(Vertex {
                         at,
                         world: plan.frame.world(at),
-                        limit: inner,
+                        limit,
                         role: Role::Lattice,
                     });
                 }

@@ -85,9 +85,11 @@ pub(crate) fn least_margin(radius: f64, extent: f64) -> f64 {
     (if extent > 0.0 { radius.min(extent) } else { radius }) / 100.0
 }
 
-/// The sites dilated by `radius + margin` and then eroded by `radius`, in a frame about one unit wide.
+/// The closing at `radius` of the discs of `margin` round the sites, in a frame about one unit wide.
 pub(crate) fn closing(sites: &[Point], margin: f64, radius: f64) -> Result<Vec<Vec<Point>>, MeshError> {
-    let radius = radius.min(20.0);
+    // Half of the margin is added last, which rounds the cusps that a closing leaves.
+    let margin = margin / 2.0;
+    let radius = radius.min(20.0) + margin;
     let sites = Segments::of_points(sites);
     let bounds = sites.tree.bounds();
     // The cell keeps the first contour within 3% of the margin, and the reach makes up for that.
@@ -95,7 +97,9 @@ pub(crate) fn closing(sites: &[Point], margin: f64, radius: f64) -> Result<Vec<V
     let cell = (reach * margin).sqrt() / CELLS;
     let dilated = trace(bounds.grown(reach), cell, |p| sites.distance(p, f64::INFINITY) - reach)?;
     let dilated = Segments::of_rings(&dilated);
-    surroundings(bounds.grown(2.0 * cell), margin, |p| {
+    let closed = surroundings(bounds.grown(2.0 * cell), margin, |p| {
         dilated.signed_distance(p, f64::INFINITY) + radius + margin
-    })
+    })?;
+    let closed = Segments::of_rings(&closed);
+    surroundings(closed.tree.bounds(), margin, |p| closed.signed_distance(p, f64::INFINITY))
 }
