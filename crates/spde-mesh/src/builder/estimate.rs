@@ -27,7 +27,7 @@ pub(super) fn vertices(plan: &Plan) -> usize {
 
 /// The cost of mending angles, relative to that at 21°.
 fn strictness(plan: &Plan) -> f64 {
-    (plan.min_angle.to_degrees() / 21.0).powi(3)
+    (plan.min_angle.to_degrees() / 21.0).max(1.0).powi(3)
 }
 
 /// Adaptive quadrature that always splits the square that could hold the most vertices.

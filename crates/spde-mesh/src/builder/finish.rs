@@ -48,7 +48,7 @@ fn smooth(plan: &Plan, vertices: &mut [Vertex], triangles: &[[usize; 3]]) {
             };
             let centre = [0, 1]
                 .map(|k| fan.iter().map(|corner| vertices[corner[1]].at[k]).sum::<f64>() / fan.len() as f64);
-            if quality(centre) > quality(vertices[fan[0][0]].at) + 0.01 {
+            if quality(centre) > quality(vertices[fan[0][0]].at).max(plan.min_angle.sin()) + 0.01 {
                 let moved = Vertex::new(plan, centre, Role::Front);
                 if fan
                     .iter()

@@ -149,7 +149,7 @@ impl MeshBuilder {
         Ok(estimate)
     }
 
-    /// Makes the mesh.
+    /// Makes the mesh. Vertices that are close in space mostly get close numbers.
     ///
     /// # Errors
     /// If the input or a setting is invalid, a site is outside a boundary that has no extension, the mesh

@@ -44,7 +44,8 @@ impl Plan {
         let boundary =
             if settings.boundary.is_none() && settings.hull == Hull::Convex && margin + extension == 0.0 {
                 bare_hull = Region::around(&settings.sites, 0.0, Hull::Convex)?;
-                Some(&bare_hull)
+                // Sites on a line, or nearly so, get a narrow rim instead.
+                Some(&bare_hull).filter(|hull| hull.area() > 1e-3 * bounds.extent().powi(2))
             } else {
                 settings.boundary.as_ref()
             };
@@ -161,20 +162,20 @@ impl Shapes<'_> {
     fn bounded(&self, region: &Region, merge: Option<f64>) -> Result<(Segments, Option<Zone>), MeshError> {
         let mut rings: Vec<_> = region.rings().iter().map(|ring| self.frame.points(ring)).collect();
         rings.iter_mut().for_each(edges::drop_repeats);
+        let oriented = |rings: &[Vec<Point>]| edges::oriented(rings, 2.0 * self.frame.quantum);
+        let mut core = oriented(&rings).map_err(|_| MeshError::Unresolvable {
+            reason: "parts of the boundary are too thin or too close to tell apart; widen or remove them",
+        })?;
         if let (Some(tolerance), None) = (merge.filter(|&m| m > 0.0), self.extension) {
-            let all = Segments::of_rings(&rings);
             let near: Vec<_> = self
                 .sites
                 .iter()
                 .copied()
-                .filter(|&p| all.distance(p, 3.0 * tolerance) < 3.0 * tolerance)
+                .filter(|&p| core.distance(p, 3.0 * tolerance) < 3.0 * tolerance)
                 .collect();
-            rings = simplified(&rings, tolerance, &near);
+            // A ring that doubles back on itself may not survive, and then keeps its detail.
+            core = oriented(&simplified(&rings, tolerance, &near)).unwrap_or(core);
         }
-        let core =
-            edges::oriented(&rings, 2.0 * self.frame.quantum).map_err(|_| MeshError::Unresolvable {
-                reason: "parts of the boundary are too thin or too close to tell apart; widen or remove them",
-            })?;
         let mut zone = Zone::new(core, 0.0);
         if self.extension.is_some() {
             let strays: Vec<_> = self.sites.iter().copied().filter(|&p| !zone.core.enclose(p)).collect();

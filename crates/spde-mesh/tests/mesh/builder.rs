@@ -234,3 +234,23 @@ fn bad_settings_are_refused() {
     let sliver = inside(vec![rectangle(0.0, 0.0, 1.0, 1e-6)], 0.1).build();
     assert!(matches!(sliver, Err(MeshError::Unresolvable { .. })));
 }
+
+proptest! {
+    #![proptest_config(cases(600))]
+
+    /// Corners on a coarse grid make rings touch, overlap and double back in every way.
+    #[test]
+    fn every_accepted_region_is_meshed(
+        rings in prop::collection::vec(prop::collection::vec([0..5, 0..5], 3..6), 1..3), merge in or_zero(0.0..0.3),
+    ) {
+        let place = |&[x, y]: &[i32; 2]| [0.1 * f64::from(x) + 0.03 * f64::from(y), 0.1 * f64::from(y)];
+        if let Ok(region) = Region::from_rings(rings.iter().map(|ring| ring.iter().map(place).collect()).collect()) {
+            let sites: Vec<_> = scatter(100).into_iter().filter(|&p| region.contains(p)).collect();
+            let builder = MeshBuilder::new(0.1).boundary(region.clone()).sites(&sites);
+            let mesh = builder.build().unwrap();
+            check(&mesh, &sites);
+            prop_assert!((mesh.area() - region.area()).abs() < 1e-12);
+            check(&builder.merge_within(merge).build().unwrap(), &sites);
+        }
+    }
+}
