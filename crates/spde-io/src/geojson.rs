@@ -9,6 +9,10 @@ use crate::{Crs, IoError};
 pub(crate) fn is_json(text: &str) -> bool {
     let text = trim(text);
     text.starts_with('{')
+        || text
+            .lines()
+            .take(3)
+            .any(|line| line.contains(r#""FeatureCollection""#) && line.contains(r#""type":"#))
         || text.strip_prefix('[').is_some_and(|rest| rest.trim_start().starts_with(['{', '[']))
 }
 

@@ -42,7 +42,13 @@ pub(crate) fn decode<'a>(
     if is_binary(text.as_bytes()) {
         fail!(Format, "{BINARY}");
     }
-    Ok(if text.is_ascii() || is_nfc(&text) { text } else { Cow::Owned(text.nfc().collect()) })
+    Ok(composed(text))
+}
+
+/// Joins letters and their accents, which macOS may store apart, so that equal words compare equal.
+pub(crate) fn composed<'a>(text: impl Into<Cow<'a, str>>) -> Cow<'a, str> {
+    let text = text.into();
+    if text.is_ascii() || is_nfc(&text) { text } else { Cow::Owned(text.nfc().collect()) }
 }
 
 const BINARY: &str = "this is not a text file; export it as CSV or GeoJSON";

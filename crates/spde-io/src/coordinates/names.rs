@@ -79,8 +79,8 @@ pub fn find_coordinates(table: &Table, formula: Option<&Formula>) -> Result<Vec<
         let numbers = table.numbers(&names[columns[0]]);
         numbers.is_ok_and(|values| !values.iter().any(|value| value.abs() > 360.0))
     };
-    let planar =
-        !x.is_empty() && !y.is_empty() && !(has_degrees && looks_like_degrees(&x) && looks_like_degrees(&y));
+    let repeats_degrees = || has_degrees && looks_like_degrees(&x) && looks_like_degrees(&y);
+    let planar = !x.is_empty() && !y.is_empty() && !repeats_degrees();
     let axes = if planar && z.iter().any(|index| !predictors.contains(index)) {
         vec![x, y, z]
     } else if planar {

@@ -3,12 +3,13 @@
 use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
+use unicode_normalization::UnicodeNormalization;
 
 use super::{Formula, Frame, IncompleteRow, Required, Variable};
 use crate::Table;
 use crate::error::{Result, fail};
 use crate::table::plain;
-use crate::text::{listed, quoted, suggestion};
+use crate::text::{folded, listed, quoted, suggestion};
 
 const MOST_COLUMNS: f64 = 2000.0;
 const MOST_BYTES: f64 = 2e9;
@@ -73,7 +74,25 @@ pub(super) fn bind(formula: &Formula, table: &Table, required: &Required) -> Res
         }
         design.levels.insert(variable.label.clone(), levels);
     }
-    design.frame(table, required, true, (rows, incomplete))
+    let frame = design.frame(table, required, true, (rows, incomplete))?;
+    let factors = design
+        .levels
+        .iter()
+        .chain(required.labels.iter().zip(frame.labels.iter().map(|factor| &factor.levels)));
+    let notes = factors.filter_map(|(name, levels)| look_alikes(name, levels)).collect();
+    Ok(Frame { notes, ..frame })
+}
+
+/// Such levels are kept apart, as in R, since `A` and `a` may well be different classes.
+fn look_alikes(name: &str, levels: &[String]) -> Option<String> {
+    let mut seen = BTreeMap::new();
+    levels.iter().find_map(|level| {
+        let key = folded(&level.nfkc().collect::<String>()).trim_end_matches('.').to_owned();
+        let (name, first, second) = (quoted(name), quoted(seen.insert(key, level)?), quoted(level));
+        Some(format!(
+            "{name} has both {first} and {second} as levels; if they are the same, spell them alike"
+        ))
+    })
 }
 
 impl Design {
@@ -288,6 +307,7 @@ impl Design {
             offset,
             numbers,
             labels,
+            notes: Vec::new(),
         })
     }
 }

@@ -63,6 +63,8 @@ pub struct Frame {
     pub numbers: Vec<Vec<f64>>,
     /// The required columns of labels, with only the levels of these rows and no missing code.
     pub labels: Vec<Factor>,
+    /// From [`Formula::bind`](crate::Formula::bind): levels that look like misspellings of each other.
+    pub notes: Vec<String>,
 }
 
 impl Frame {

@@ -134,8 +134,8 @@ pub(super) fn readings(
     let tallies: Vec<Tally> = columns.iter().map(|cells| Tally::of(cells, options)).collect();
     let seen = |mark| tallies.iter().any(|tally| tally.mark() == Some(mark));
     let (point_seen, comma_seen) = (seen(Point), seen(Comma));
-    let read = |tally: &Tally| {
-        if tally.text > tally.numeric {
+    let read = |(tally, cells): (&Tally, &Cells)| {
+        if tally.text > tally.numeric || tally.numeric == 0 {
             return (Reading::Text, None);
         }
         let [with_point, with_comma] = tally.first_ambiguous;
@@ -150,11 +150,24 @@ pub(super) fn readings(
             }
             (None, Some(row)) => return (Reading::Ambiguous(row), None),
         };
-        match mark {
-            Comma if source == Source::Typed => (Reading::StoredOrComma, None),
-            Comma => (Reading::Numeric(Comma), with_point),
-            Point => (Reading::Numeric(Point), with_comma),
+        let grouped = match mark {
+            Comma if source == Source::Typed => return (Reading::StoredOrComma, None),
+            Comma => with_point,
+            Point => with_comma,
+        };
+        // Among small numbers such as 1.5 and 3.25, `2,345` is more likely a slip than thousands.
+        let is_large = |cell| {
+            !matches!(evidence(cell), Evidence::Ambiguous(_))
+                && parse(cell, mark).is_some_and(|value| value.abs() >= 100.0)
+        };
+        match grouped {
+            Some(row)
+                if options.decimal.is_none() && tally.mark().is_some() && !cells.iter().any(is_large) =>
+            {
+                (Reading::Ambiguous(row), None)
+            }
+            _ => (Reading::Numeric(mark), grouped),
         }
     };
-    tallies.iter().map(read).collect()
+    tallies.iter().zip(columns).map(read).collect()
 }

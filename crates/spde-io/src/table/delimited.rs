@@ -130,17 +130,15 @@ fn detect(rows: &Rows, options: &ReadOptions) -> u8 {
         let sample: Vec<Row> =
             rows.map_while(Result::ok).filter(|row| !row.is_blank()).take(SAMPLE_ROWS).collect();
         match Layout::find(&sample, Source::Delimited(separator), options) {
-            Ok(layout) if layout.names.len() > 1 => {
+            Ok(layout) if layout.has_several_columns() => {
                 let fitting = sample.iter().filter(|row| layout.fits(row)).count();
                 (1 + usize::from(layout.has_numbers()), fitting * 2 > sample.len())
             }
-            _ => (0, false),
+            // No header, which reading with this separator will report.
+            Err(_) => (0, sample.first().is_some_and(|row| row.cells.len() > 1)),
+            Ok(_) => (0, false),
         }
     };
-    let scores = [b' ', b',', b'|', b';', b'\t'].map(|separator| (score(separator), separator));
-    match scores.into_iter().max_by_key(|(score, _)| *score) {
-        Some(((1.., _), separator)) => separator,
-        // One column, whose commas can only be part of its values; or no header, which is reported later.
-        _ => b'\t',
-    }
+    // The last of equals wins, so a single column is read with tabs and keeps its decimal commas.
+    [b' ', b',', b'|', b';', b'\t'].into_iter().max_by_key(|&separator| score(separator)).unwrap_or(b'\t')
 }

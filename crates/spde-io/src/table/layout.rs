@@ -154,6 +154,10 @@ impl Layout {
         row.cells.iter().zip(&self.numeric).filter(|(cell, numeric)| **numeric && test(cell)).count()
     }
 
+    pub(super) fn has_several_columns(&self) -> bool {
+        self.names.len() > 1 && self.numeric.len() > 1
+    }
+
     pub(super) fn has_numbers(&self) -> bool {
         self.numeric.contains(&true)
     }
@@ -174,6 +178,15 @@ impl Layout {
         let names = &self.names[usize::from(self.row_names)..];
         row.cells.len() >= names.len()
             && names.iter().zip(&row.cells).all(|(name, cell)| name.eq_ignore_ascii_case(cell))
+    }
+
+    /// Whether the row under the header holds units, or only dashes.
+    fn is_units(&self, row: &Row) -> bool {
+        // With one numeric column, a word there may as well be a faulty value.
+        let is_clear = self.numeric.iter().filter(|&&numeric| numeric).count() > 1
+            || self.count(row, |cell| cell.starts_with(['(', '['])) > 0;
+        (is_clear && self.count(row, is_text) > 0 && self.count(row, resembles_number) == 0)
+            || row.filled().all(|cell| cell.bytes().all(|byte| byte == b'-'))
     }
 
     /// Whether a row is a remark, provided that no data follow it.
@@ -231,10 +244,7 @@ pub(super) fn build<'a>(
             comments.push(row.line);
         } else if layout.repeats_header(&row) {
             repeats.push(row.line);
-        } else if std::mem::take(&mut may_be_units)
-            && layout.count(&row, is_text) > 0
-            && layout.count(&row, resembles_number) == 0
-        {
+        } else if std::mem::take(&mut may_be_units) && layout.is_units(&row) {
             notes.push(format!("skipped {} as a row of units", row.describe()));
         } else if layout.may_be_footer(&row, source) {
             footer.push(row);
@@ -255,8 +265,8 @@ pub(super) fn build<'a>(
             }
         }
     }
-    if let Some(label) = total_label(&columns, lines.len()) {
-        notes.push(format!("skipped line {} as a summary row ({label})", lines.pop().unwrap_or(0)));
+    for line in lines.split_off(lines.len() - summary_rows(&columns, lines.len())) {
+        notes.push(format!("skipped line {line} as a summary row, such as a total or mean"));
         columns.iter_mut().for_each(Cells::pop);
     }
     if !footer.is_empty() {
@@ -272,16 +282,22 @@ pub(super) fn build<'a>(
     Ok(Table::assemble(names, columns, lines, source, options, notes))
 }
 
-/// The word that marks the last row as a summary, unless earlier rows use it as an ordinary label.
-fn total_label(columns: &[Cells], rows: usize) -> Option<String> {
-    const WORDS: [&str; 9] =
+/// How many rows at the end are labelled as summaries, in words that no row of data uses.
+fn summary_rows(columns: &[Cells], rows: usize) -> usize {
+    const CLEAR: [&str; 9] =
         ["total", "totals", "grandtotal", "sum", "mean", "average", "summe", "gesamt", "totaal"];
-    let last = rows.checked_sub(1).filter(|&last| last > 0)?;
-    columns.iter().find_map(|column| {
-        let label = column.get(last);
-        let marks = WORDS.contains(&folded(label).trim_end_matches(':'));
-        (marks && !column.iter().take(last).any(|cell| cell == label)).then(|| quoted(label))
-    })
+    // These count only after a clear word, since they may be a state or a name.
+    const DOUBTFUL: [&str; 8] = ["sd", "stdev", "std", "min", "max", "median", "count", "n"];
+    let count = |column: &Cells| {
+        let among = |words: &[&str], row| words.contains(&folded(column.get(row)).trim_end_matches(':'));
+        let labelled =
+            (1..rows).rev().take(12).take_while(|&row| among(&CLEAR, row) || among(&DOUBTFUL, row));
+        let first = labelled.last()?;
+        let first = (first..rows).find(|&row| among(&CLEAR, row))?;
+        let is_new = |row| !column.iter().take(row).any(|cell| cell == column.get(row));
+        (first..rows).all(is_new).then_some(rows - first)
+    };
+    columns.iter().find_map(count).unwrap_or(0)
 }
 
 /// Unnamed columns are dropped when they are empty or merely count the rows, and otherwise get a name.

@@ -315,6 +315,12 @@ impl Table {
         let mut seen = HashMap::new();
         let mut code = |row| {
             let label = match self.typed(row, column) {
+                // A gap among numbers, but as a label `none` means what it says.
+                Cell::Missing(text)
+                    if text.eq_ignore_ascii_case("none") && !self.is_declared_missing(&text) =>
+                {
+                    text
+                }
                 Cell::Missing(_) => return None,
                 Cell::Number(value, text) if !text.bytes().all(|byte| byte.is_ascii_digit()) => {
                     format_number(value).into()

@@ -8,7 +8,7 @@ use super::column::{Cells, Column, Source};
 use super::{ReadOptions, Table};
 use crate::error::{Result, fail};
 use crate::geojson::{Document, position};
-use crate::text::{folded, quoted, trim};
+use crate::text::{composed, folded, quoted, trim};
 
 pub(super) fn read(text: &str, options: &ReadOptions, mut notes: Vec<String>) -> Result<Table> {
     let document = Document::parse(text)?;
@@ -52,7 +52,7 @@ pub(super) fn read(text: &str, options: &ReadOptions, mut notes: Vec<String>) ->
         for feature in &features {
             match &feature.properties[key] {
                 Value::Null => cells.push(""),
-                Value::String(text) => cells.push(trim(text)),
+                Value::String(text) => cells.push(&composed(trim(text))),
                 Value::Bool(value) => cells.push(if *value { "TRUE" } else { "FALSE" }),
                 other => cells.push(&other.to_string()),
             }

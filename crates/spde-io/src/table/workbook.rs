@@ -10,7 +10,7 @@ use super::layout::{self, Row};
 use super::{ReadOptions, Table, format_number};
 use crate::IoError;
 use crate::error::{Result, fail};
-use crate::text::{folded, listed, quoted, trim};
+use crate::text::{composed, folded, listed, quoted, trim};
 
 pub(super) fn is_workbook(bytes: &[u8]) -> bool {
     bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(&[0xd0, 0xcf, 0x11, 0xe0])
@@ -76,7 +76,7 @@ pub(super) fn read(bytes: &[u8], options: &ReadOptions) -> Result<Table> {
 
 fn text(cell: &Data) -> Cow<'_, str> {
     match cell {
-        Data::String(text) => trim(text).into(),
+        Data::String(text) => composed(trim(text)),
         Data::Float(value) => format_number(*value).into(),
         Data::Bool(value) => if *value { "TRUE" } else { "FALSE" }.into(),
         Data::DateTime(time) if time.is_datetime() && (0.0..3e6).contains(&time.as_f64()) => {

@@ -1,0 +1,62 @@
+use spde_io::{Boundary, IoError, MeshFile, ReadOptions};
+
+use crate::coordinates::choose;
+use crate::{assert_close, refused};
+
+fn boundary(text: &str) -> Result<Boundary, IoError> {
+    Boundary::from_bytes(text.as_bytes(), &ReadOptions::new())
+}
+
+#[test]
+fn every_form_of_boundary_gives_the_same_rings() {
+    let (a, b) = ("[[0,0],[9,0],[0,9],[0,0]]", "[[1,1],[2,1],[1,2],[1,1]]");
+    let polygon = |ring| format!(r#"{{"type":"Polygon","coordinates":[{ring}]}}"#);
+    for text in [
+        polygon(format!("{a},{b}")),
+        format!(r#"{{"type":"Feature","geometry":{{"type":"MultiPolygon","coordinates":[[{a}],[{b}]]}}}}"#),
+        format!(
+            r#"{{"type":"GeometryCollection","geometries":[{},{}]}}"#,
+            polygon(a.into()),
+            polygon(b.into())
+        ),
+        format!(
+            r#"{{"features":[{{"geometry":{}}},{{"geometry":{}}}]}}"#,
+            polygon(a.into()),
+            polygon(b.into())
+        ),
+        "ring,x,y\na,0,0\na,9,0\na,0,9\nb,1,1\nb,2,1\nb,1,2\n".into(),
+        "id,x,y\n1,0,0\n2,9,0\n3,0,9\n4,0,0\n5,1,1\n6,2,1\n7,1,2\n".into(),
+        "V1,V2\n0,0\n9,0\n0,9\nNA,NA\n1,1\n2,1\n1,2\n".into(),
+    ] {
+        let expected = [[[0.0, 0.0], [9.0, 0.0], [0.0, 9.0]], [[1.0, 1.0], [2.0, 1.0], [1.0, 2.0]]];
+        assert_eq!(boundary(&text).unwrap().rings, expected, "{text}");
+    }
+    refused(boundary("x,y\n0,0\n1,1\n"), &["ring 1", "three"]);
+    refused(boundary(r#"{"type":"Point","coordinates":[1,2]}"#), &["no polygon"]);
+}
+
+#[test]
+fn a_boundary_is_converted_to_the_fitted_system() {
+    let outline = boundary(r#"{"type":"Polygon","coordinates":[[[10.7,59.9],[11,60],[10,61]]]}"#).unwrap();
+    let rings = choose("x,y\n260000,6650000\n", "32633").unwrap().project_boundary(&outline).unwrap();
+    assert_close(&rings[0][0], &[259_544.806, 6_648_086.268], 0.001);
+    let utm = r#"{"crs":{"properties":{"name":"EPSG:32633"}},"type":"Polygon",
+        "coordinates":[[[259544.806,6648086.268],[3e5,7e6],[2e5,7e6]]]}"#;
+    let rings =
+        choose("lon,lat\n10.7,59.9\n", "auto").unwrap().project_boundary(&boundary(utm).unwrap()).unwrap();
+    assert_close(&rings[0][0], &[0.0, 0.0], 1e-5);
+}
+
+#[test]
+fn mesh_files() {
+    let read = |rest: &str| {
+        MeshFile::from_bytes(format!(r#"{{"vertices":[[0,0],[0.1,0],[0,1]],{rest}}}"#).as_bytes())
+    };
+    let mesh = read(r#""triangles":[[0,1,2.0]]"#).unwrap();
+    assert_eq!(mesh, MeshFile::new(vec![[0.0, 0.0], [0.1, 0.0], [0.0, 1.0]], vec![[0, 1, 2]]));
+    assert!(mesh.to_json().starts_with(r#"{"version":1,"#));
+    assert_eq!(MeshFile::from_bytes(mesh.to_json().as_bytes()).unwrap(), mesh);
+    refused(read(r#""triangles":[[1,2,3]]"#), &["subtract 1"]);
+    refused(read(r#""triangles":[[0,1,7]]"#), &["vertex 7"]);
+    refused(read(r#""version":2"#), &["version 2"]);
+}

@@ -1,0 +1,44 @@
+//! Tests of the public interface.
+
+mod coordinates;
+mod formulas;
+mod geometry;
+mod outputs;
+mod properties;
+mod rasters;
+mod tables;
+
+use std::fmt::Debug;
+use std::path::{Path, PathBuf};
+
+use spde_io::{IoError, ReadOptions, Table};
+
+fn fixture(name: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures").join(name)
+}
+
+fn parse(content: impl AsRef<[u8]>) -> Result<Table, IoError> {
+    Table::from_bytes(content.as_ref(), &ReadOptions::new())
+}
+
+#[track_caller]
+fn table(content: impl AsRef<[u8]>) -> Table {
+    parse(content).unwrap()
+}
+
+/// The result is an error about the input, whose message has all these parts.
+#[track_caller]
+fn refused<T: Debug>(result: Result<T, IoError>, parts: &[&str]) {
+    let error = result.unwrap_err();
+    assert!(error.is_bad_input(), "{error}");
+    assert!(parts.iter().all(|part| error.to_string().contains(part)), "{error}");
+}
+
+#[track_caller]
+fn assert_close(actual: &[f64], expected: &[f64], tolerance: f64) {
+    let close = |(a, b): (&f64, &f64)| a == b || (a - b).abs() <= tolerance || (a.is_nan() && b.is_nan());
+    assert!(
+        actual.len() == expected.len() && actual.iter().zip(expected).all(close),
+        "{actual:?} is not {expected:?}"
+    );
+}
