@@ -1,7 +1,7 @@
 //! The pattern of a Cholesky factor, column by column.
 
-use crate::ordering::{Elimination, NONE, invert};
-use crate::{LinalgError, SymmetricPattern};
+use crate::SymmetricPattern;
+use crate::ordering::{NONE, invert};
 
 /// The lower triangle of a pattern after reordering. Rows are not sorted.
 pub(crate) struct Reordered {
@@ -54,12 +54,6 @@ pub(crate) struct Columns {
 }
 
 impl Columns {
-    /// Checks that a factor can be indexed in 32 bits.
-    pub(crate) fn check_size(elimination: &Elimination) -> Result<(), LinalgError> {
-        let (entries, limit) = (elimination.entries(), u32::MAX as usize);
-        if entries > limit { Err(LinalgError::TooLarge { entries, limit }) } else { Ok(()) }
-    }
-
     /// A column has the rows of the matrix and those of its children in the elimination tree.
     pub(crate) fn new(pattern: &SymmetricPattern, order: &[u32]) -> Self {
         let size = pattern.size();

@@ -99,7 +99,8 @@ impl Constraints {
     pub fn log_density_correction(&self, mean: &[f64]) -> f64 {
         assert_eq!(mean.len(), self.size, "the mean must have one value for each unknown");
         let rows = self.rows.chunks_exact(self.size);
-        let misfit: f64 = rows.zip(&self.targets).map(|(row, target)| (dot(row, mean) - target).powi(2)).sum();
+        let misfit: f64 =
+            rows.zip(&self.targets).map(|(row, target)| (dot(row, mean) - target).powi(2)).sum();
         0.5 * (self.count() as f64 * std::f64::consts::TAU.ln() + self.log_determinant_ratio + misfit)
     }
 

@@ -29,7 +29,9 @@ pub enum LinalgError {
         reason: &'static str,
     },
     /// An entry differs from its mirror image.
-    #[error("the matrix is not symmetric in row {row}, column {column}; pass both triangles, with equal values")]
+    #[error(
+        "the matrix is not symmetric in row {row}, column {column}; pass both triangles, with equal values"
+    )]
     NotSymmetric {
         /// The entry's row.
         row: usize,

@@ -2,10 +2,12 @@
 
 use std::sync::Arc;
 
+use crate::batch::LazyPlan;
 use crate::columns::Columns;
 use crate::ordering::{self, Elimination, NONE};
-use crate::solver::check_call;
-use crate::{Factor, LinalgError, SparseSolver, Symbolic, SymmetricPattern};
+use crate::solver::{check_call, check_entries, is_pivot};
+use crate::vector::Instructions;
+use crate::{BatchFactor, Factor, LinalgError, SparseSolver, Symbolic, SymmetricPattern};
 
 /// Cholesky one column at a time, in approximate minimum degree order.
 ///
@@ -23,23 +25,26 @@ impl Simplicial {
 
 impl SparseSolver for Simplicial {
     fn analyse(&self, pattern: &SymmetricPattern) -> Result<Arc<dyn Symbolic>, LinalgError> {
-        analyse(pattern, &ordering::minimum_degree(pattern)?)
+        analyse(pattern, &ordering::minimum_degree(pattern)?, Instructions::fastest())
     }
 }
 
 pub(crate) fn analyse(
     pattern: &SymmetricPattern,
     elimination: &Elimination,
+    instructions: Instructions,
 ) -> Result<Arc<dyn Symbolic>, LinalgError> {
-    Columns::check_size(elimination)?;
+    check_entries(elimination.entries(), u32::MAX.into())?;
     let columns = Columns::new(pattern, &elimination.order);
-    Ok(Arc::new(Analysis { pattern: pattern.clone(), columns, flops: elimination.flops() }))
+    let batch = LazyPlan::new(elimination, instructions);
+    Ok(Arc::new(Analysis { pattern: pattern.clone(), columns, batch, flops: elimination.flops() }))
 }
 
 struct Analysis {
     pattern: SymmetricPattern,
     columns: Columns,
     flops: f64,
+    batch: LazyPlan,
 }
 
 impl Symbolic for Analysis {
@@ -63,6 +68,10 @@ impl Symbolic for Analysis {
 
     fn flops(&self) -> f64 {
         self.flops
+    }
+
+    fn new_batch(self: Arc<Self>) -> Option<Box<dyn BatchFactor>> {
+        self.batch.new_batch(&self.pattern)
     }
 }
 
@@ -110,8 +119,8 @@ impl Factor for ColumnFactor {
             lower[slot as usize] = value;
         }
         for column in 0..columns.size() {
-            // The column itself joins the queue once those before it have been subtracted.
             let mut queue = waiting[column];
+            // Queues a finished column at the row of its next entry.
             let mut wait = |source: usize, entry: usize, next_waiting: &mut [u32], cursors: &mut [u32]| {
                 if entry < columns.below(source).end {
                     cursors[source] = entry as u32;
@@ -130,7 +139,7 @@ impl Factor for ColumnFactor {
                 wait(source, rest.start + 1, next_waiting, cursors);
             }
             let pivot = lower[columns.diagonal(column)] - work[column];
-            if pivot.is_nan() || pivot <= 0.0 {
+            if !is_pivot(pivot) {
                 return Err(LinalgError::NotPositiveDefinite { index: columns.order[column] as usize });
             }
             lower[columns.diagonal(column)] = pivot;

@@ -21,7 +21,7 @@ pub trait Symbolic: Send + Sync {
     /// The number of entries that a factor stores.
     fn factor_entries(&self) -> usize;
 
-    /// The floating-point operations of one factorisation.
+    /// The floating-point operations of one factorisation: the sum of the factor's squared column counts.
     fn flops(&self) -> f64;
 
     /// Allocates a factor for [`LANES`] matrices at once, where the solver has one that is faster than
@@ -68,6 +68,30 @@ pub(crate) fn check_call(valid: bool, length: usize, size: usize) {
     assert!(length.is_multiple_of(size), "{length} values are not whole vectors of length {size}");
 }
 
+/// Checks that a factor has no more entries than a solver takes.
+pub(crate) fn check_entries(entries: usize, limit: u64) -> Result<(), LinalgError> {
+    if entries as u64 > limit {
+        Err(LinalgError::TooLarge { entries, limit: limit as usize })
+    } else {
+        Ok(())
+    }
+}
+
+/// Whether a pivot is positive and finite, with a finite reciprocal.
+#[inline(always)]
+pub(crate) fn is_pivot(value: f64) -> bool {
+    (f64::MIN_POSITIVE..=f64::MAX).contains(&value)
+}
+
+/// The logarithm of a product of square roots of pivots, or of their reciprocals, with few calls to `ln`.
+pub(crate) fn log_product(factors: impl Iterator<Item = f64>) -> f64 {
+    let (sum, product) = factors.fold((0.0, 1.0), |(sum, product), factor| {
+        let product: f64 = product * factor;
+        if (1e-100..1e100).contains(&product) { (sum, product) } else { (sum + product.ln(), 1.0) }
+    });
+    sum + product.ln()
+}
+
 /// The number of matrices that a [`BatchFactor`] carries.
 pub const LANES: usize = 8;
 
@@ -75,6 +99,9 @@ pub const LANES: usize = 8;
 pub type Lanes = [f64; LANES];
 
 /// Factors of [`LANES`] matrices with one pattern, computed side by side in vector registers.
+///
+/// # Panics
+/// If a slice has the wrong length, a row lies outside the matrix, or a solve precedes any factorisation.
 pub trait BatchFactor: Send {
     /// Factorises the matrices, and says which were positive definite. The results for the others are
     /// meaningless, and do not affect their neighbours.

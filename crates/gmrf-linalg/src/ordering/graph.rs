@@ -1,5 +1,6 @@
 //! The adjacency graph of a symmetric matrix.
 
+use super::NONE;
 use crate::SymmetricPattern;
 
 /// An undirected graph without loops, in compressed lists.
@@ -33,6 +34,32 @@ impl Graph {
             }
         }
         Self { starts, neighbours }
+    }
+
+    /// The graph among `vertices`, where `place` gives the index of each of them, and `NONE` for others.
+    pub(crate) fn induced(&self, vertices: &[u32], place: impl Fn(usize) -> u32) -> Self {
+        let most = vertices.iter().map(|&vertex| self.neighbours(vertex as usize).len()).sum();
+        let (mut starts, mut neighbours) = (Vec::with_capacity(vertices.len() + 1), vec![0; most]);
+        let mut count = 0;
+        starts.push(0);
+        for &vertex in vertices {
+            for &other in self.neighbours(vertex as usize) {
+                let place = place(other as usize);
+                neighbours[count] = place;
+                count += usize::from(place != NONE);
+            }
+            starts.push(count as u32);
+        }
+        neighbours.truncate(count);
+        Self { starts, neighbours }
+    }
+
+    /// The same graph with each list increasing.
+    pub(crate) fn sorted(mut self) -> Self {
+        for bounds in self.starts.windows(2) {
+            self.neighbours[bounds[0] as usize..bounds[1] as usize].sort_unstable();
+        }
+        self
     }
 
     pub(crate) fn size(&self) -> usize {

@@ -30,7 +30,10 @@ impl Elimination {
         let places = invert(sequence);
         let pick = |values: &[u32]| sequence.iter().map(|&old| values[old as usize]).collect::<Vec<_>>();
         let mut parents = pick(&self.parents);
-        parents.iter_mut().filter(|parent| **parent != NONE).for_each(|parent| *parent = places[*parent as usize]);
+        parents
+            .iter_mut()
+            .filter(|parent| **parent != NONE)
+            .for_each(|parent| *parent = places[*parent as usize]);
         Self { order: pick(&self.order), parents, counts: pick(&self.counts) }
     }
 
