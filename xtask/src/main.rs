@@ -1,1 +1,3 @@
 //! Reproductions of the papers and comparisons with other tools.
+
+fn main() {}

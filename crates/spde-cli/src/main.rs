@@ -1,0 +1,3 @@
+//! The `spde` command.
+
+fn main() {}

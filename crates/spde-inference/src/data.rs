@@ -1,0 +1,274 @@
+//! Observations, and the places for which predictions are wanted.
+
+use crate::error::{InferenceError, Result, require_length, require_setting};
+
+/// Places, each with all that a model needs to know about it but the response.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Sites {
+    dimension: usize,
+    coordinates: Vec<f64>,
+    covariates: Vec<(String, Vec<f64>)>,
+    offsets: Vec<f64>,
+    trials: Vec<f64>,
+    replicates: Vec<usize>,
+    noise_groups: Vec<usize>,
+}
+
+impl Sites {
+    /// Sites with `dimension` coordinates each, given one site after another.
+    ///
+    /// # Errors
+    /// If the dimension is not 1, 2 or 3, or a coordinate is missing or not finite.
+    pub fn new(dimension: usize, coordinates: Vec<f64>) -> Result<Self> {
+        require_setting((1..=3).contains(&dimension), "sites need one, two or three coordinates")?;
+        require_length(
+            "the list of coordinates",
+            coordinates.len(),
+            coordinates.len().next_multiple_of(dimension),
+        )?;
+        require_finite_rows("a coordinate", &coordinates, dimension)?;
+        let count = coordinates.len() / dimension;
+        Ok(Self {
+            dimension,
+            coordinates,
+            covariates: Vec::new(),
+            offsets: vec![0.0; count],
+            trials: vec![1.0; count],
+            replicates: vec![0; count],
+            noise_groups: vec![0; count],
+        })
+    }
+
+    /// Sites in the plane.
+    ///
+    /// # Errors
+    /// If a coordinate is not finite.
+    pub fn planar(points: &[[f64; 2]]) -> Result<Self> {
+        Self::new(2, points.as_flattened().to_vec())
+    }
+
+    /// Adds a column of ones, named `intercept`.
+    #[must_use]
+    pub fn with_intercept(mut self) -> Self {
+        self.covariates.push(("intercept".into(), vec![1.0; self.len()]));
+        self
+    }
+
+    /// Adds a column to the design of the fixed effects.
+    ///
+    /// # Errors
+    /// If there is not one finite value for each site.
+    pub fn with_covariate(mut self, name: impl Into<String>, values: Vec<f64>) -> Result<Self> {
+        let name = name.into();
+        self.require_column(&format!("`{name}`"), &values)?;
+        self.covariates.push((name, values));
+        Ok(self)
+    }
+
+    /// Sets a known term of the linear predictor.
+    ///
+    /// # Errors
+    /// If there is not one finite value for each site.
+    pub fn with_offsets(self, offsets: Vec<f64>) -> Result<Self> {
+        self.require_column("the offset", &offsets)?;
+        Ok(Self { offsets, ..self })
+    }
+
+    /// Sets the number of trials of binomial observations. The default is 1.
+    ///
+    /// # Errors
+    /// If there is not one finite value for each site.
+    pub fn with_trials(self, trials: Vec<f64>) -> Result<Self> {
+        self.require_column("the number of trials", &trials)?;
+        Ok(Self { trials, ..self })
+    }
+
+    /// Says which of several independent fields with one θ each site belongs to, counting from 0.
+    ///
+    /// # Errors
+    /// If there is not one number for each site.
+    pub fn with_replicates(self, replicates: Vec<usize>) -> Result<Self> {
+        require_length("the list of replicates", replicates.len(), self.len())?;
+        Ok(Self { replicates, ..self })
+    }
+
+    /// Says which noise level each site has, counting from 0.
+    ///
+    /// # Errors
+    /// If there is not one number for each site.
+    pub fn with_noise_groups(self, noise_groups: Vec<usize>) -> Result<Self> {
+        require_length("the list of noise groups", noise_groups.len(), self.len())?;
+        Ok(Self { noise_groups, ..self })
+    }
+
+    fn require_column(&self, name: &str, values: &[f64]) -> Result<()> {
+        require_length(name, values.len(), self.len())?;
+        require_finite_rows(name, values, 1)
+    }
+
+    /// The number of sites.
+    pub fn len(&self) -> usize {
+        self.offsets.len()
+    }
+
+    /// Whether there are no sites.
+    pub fn is_empty(&self) -> bool {
+        self.offsets.is_empty()
+    }
+
+    /// The number of coordinates of each site.
+    pub fn dimension(&self) -> usize {
+        self.dimension
+    }
+
+    /// The coordinates, one site after another.
+    pub fn coordinates(&self) -> &[f64] {
+        &self.coordinates
+    }
+
+    /// The name and values of each column of the design.
+    pub fn covariates(&self) -> impl ExactSizeIterator<Item = (&str, &[f64])> {
+        self.covariates.iter().map(|(name, values)| (&name[..], &values[..]))
+    }
+
+    /// The offsets.
+    pub fn offsets(&self) -> &[f64] {
+        &self.offsets
+    }
+
+    /// The numbers of trials.
+    pub fn trials(&self) -> &[f64] {
+        &self.trials
+    }
+
+    /// The replicate of each site.
+    pub fn replicates(&self) -> &[usize] {
+        &self.replicates
+    }
+
+    /// The noise group of each site.
+    pub fn noise_groups(&self) -> &[usize] {
+        &self.noise_groups
+    }
+
+    /// These rows, in this order.
+    ///
+    /// # Panics
+    /// If a row does not exist.
+    #[must_use]
+    pub fn select(&self, rows: &[usize]) -> Self {
+        Self {
+            dimension: self.dimension,
+            coordinates: rows.iter().flat_map(|&row| self.site(row)).copied().collect(),
+            covariates: self
+                .covariates
+                .iter()
+                .map(|(name, values)| (name.clone(), pick(values, rows)))
+                .collect(),
+            offsets: pick(&self.offsets, rows),
+            trials: pick(&self.trials, rows),
+            replicates: pick(&self.replicates, rows),
+            noise_groups: pick(&self.noise_groups, rows),
+        }
+    }
+
+    pub(crate) fn site(&self, row: usize) -> &[f64] {
+        &self.coordinates[row * self.dimension..][..self.dimension]
+    }
+
+    /// Every site, with zeros for the coordinates not in use.
+    pub(crate) fn points<const N: usize>(&self) -> Vec<[f64; N]> {
+        self.coordinates.chunks(self.dimension).map(padded).collect()
+    }
+
+    /// Checks that a model of `fitted` can be evaluated here.
+    pub(crate) fn require_like(&self, fitted: &Self) -> Result<()> {
+        require_length("each site", self.dimension, fitted.dimension)?;
+        let [found, expected] =
+            [self, fitted].map(|sites| sites.covariates().map(|(name, _)| name).collect::<Vec<_>>());
+        require_setting(
+            found == expected,
+            format!("the covariates are {found:?}, but the model needs {expected:?}"),
+        )
+    }
+}
+
+pub(crate) fn padded<const N: usize>(coordinates: &[f64]) -> [f64; N] {
+    std::array::from_fn(|axis| coordinates.get(axis).copied().unwrap_or(0.0))
+}
+
+pub(crate) fn pick<T: Copy>(values: &[T], rows: &[usize]) -> Vec<T> {
+    rows.iter().map(|&row| values[row]).collect()
+}
+
+fn require_finite_rows(name: &str, values: &[f64], per_row: usize) -> Result<()> {
+    match values.iter().position(|value| !value.is_finite()) {
+        None => Ok(()),
+        Some(index) => Err(InferenceError::Row {
+            row: index / per_row,
+            problem: format!("{name} is {}; correct or remove the row", values[index]),
+        }),
+    }
+}
+
+/// A response at each of some sites.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Data {
+    sites: Sites,
+    values: Vec<f64>,
+}
+
+impl Data {
+    /// Observations `values` at `sites`.
+    ///
+    /// # Errors
+    /// If there are no sites, or not one finite value for each.
+    pub fn new(sites: Sites, values: Vec<f64>) -> Result<Self> {
+        if sites.is_empty() {
+            return Err(InferenceError::Data(
+                "there are no rows to fit; give at least three observations".into(),
+            ));
+        }
+        sites.require_column("the response", &values)?;
+        Ok(Self { sites, values })
+    }
+
+    /// Where the observations were made.
+    pub fn sites(&self) -> &Sites {
+        &self.sites
+    }
+
+    /// The responses.
+    pub fn values(&self) -> &[f64] {
+        &self.values
+    }
+
+    /// These rows, in this order.
+    ///
+    /// # Errors
+    /// If there are none, or one does not exist.
+    pub fn select(&self, rows: &[usize]) -> Result<Self> {
+        if let Some(&row) = rows.iter().find(|&&row| row >= self.values.len()) {
+            return Err(InferenceError::Row {
+                row,
+                problem: format!("there are only {} rows", self.values.len()),
+            });
+        }
+        Self::new(self.sites.select(rows), pick(&self.values, rows))
+    }
+
+    /// These observations followed by `other`.
+    pub(crate) fn joined(&self, other: &Self) -> Result<Self> {
+        other.sites.require_like(&self.sites)?;
+        let mut sites = self.sites.clone();
+        sites.coordinates.extend(&other.sites.coordinates);
+        for (column, more) in sites.covariates.iter_mut().zip(&other.sites.covariates) {
+            column.1.extend(&more.1);
+        }
+        sites.offsets.extend(&other.sites.offsets);
+        sites.trials.extend(&other.sites.trials);
+        sites.replicates.extend(&other.sites.replicates);
+        sites.noise_groups.extend(&other.sites.noise_groups);
+        Self::new(sites, [&self.values[..], &other.values].concat())
+    }
+}

@@ -1,0 +1,91 @@
+//! Telling an observer how far a fit has come.
+
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use super::FitOptions;
+use crate::error::Result;
+use crate::{Chart, LogDensity};
+
+/// A step of a fit.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Stage {
+    /// Finding starting values from a sample of the sites.
+    Start,
+    /// Making a mesh and analysing its patterns.
+    Mesh,
+    /// Searching for the mode.
+    Mode,
+    /// Measuring the error of the mesh.
+    MeshCheck,
+    /// Drawing from the posterior.
+    Posterior,
+    /// Predicting each observation from the others, and checking the fit.
+    Validation,
+}
+
+/// Where a fit is.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Progress {
+    /// The step under way.
+    pub stage: Stage,
+    /// How often that step has evaluated the posterior so far.
+    pub evaluations: usize,
+}
+
+/// A density that reports its evaluations.
+pub(super) struct Observed<'a> {
+    density: &'a dyn LogDensity,
+    options: &'a FitOptions,
+    stage: Stage,
+    count: AtomicUsize,
+}
+
+impl<'a> Observed<'a> {
+    pub(super) fn new(density: &'a dyn LogDensity, options: &'a FitOptions, stage: Stage) -> Self {
+        options.report(stage, 0);
+        Self { density, options, stage, count: AtomicUsize::new(0) }
+    }
+
+    fn add(&self, count: usize) {
+        self.options.report(self.stage, self.count.fetch_add(count, Ordering::Relaxed) + count);
+    }
+}
+
+impl LogDensity for Observed<'_> {
+    fn dimension(&self) -> usize {
+        self.density.dimension()
+    }
+
+    fn log_density(&self, point: &[f64]) -> Result<f64> {
+        self.density.log_density(point)
+    }
+
+    fn log_density_gradient(&self, point: &[f64], gradient: &mut [f64]) -> Result<f64> {
+        self.add(1);
+        self.density.log_density_gradient(point, gradient)
+    }
+
+    fn log_densities(&self, points: &[f64]) -> Vec<Option<f64>> {
+        let per_report = 8 * rayon::current_num_threads() * (0.02 / self.cost()).clamp(1.0, 100.0) as usize;
+        let evaluate = |points: &[f64]| {
+            let values = self.density.log_densities(points);
+            self.add(values.len());
+            values
+        };
+        points.chunks(per_report * self.dimension().max(1)).flat_map(evaluate).collect()
+    }
+
+    fn cost(&self) -> f64 {
+        self.density.cost()
+    }
+
+    fn curvature(&self, point: &[f64]) -> Option<Vec<f64>> {
+        self.density.curvature(point)
+    }
+
+    fn chart(&self) -> Option<&dyn Chart> {
+        self.density.chart()
+    }
+}

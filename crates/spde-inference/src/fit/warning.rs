@@ -1,0 +1,88 @@
+//! Reasons to doubt a fit.
+
+/// The kind of a [`Warning`]. It prints as a stable code in snake case.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum WarningCode {
+    /// The search for the mode did not end at a maximum.
+    NoConvergence,
+    /// The importance weights are too uneven.
+    PoorWeights,
+    /// The Markov chains have not mixed.
+    PoorMixing,
+    /// The model could not be evaluated over part of the posterior.
+    FailedEvaluations,
+    /// The mesh moves the estimates.
+    MeshTooCoarse,
+    /// The mesh's boundary inflates the variance at the sites.
+    BoundaryTooClose,
+    /// The data say little about the range.
+    RangeNotIdentified,
+    /// The field cannot be told from noise.
+    FieldCollapsed,
+    /// The estimate is where the prior says it should not be.
+    PriorConflict,
+    /// Some covariates nearly determine each other.
+    CollinearCovariates,
+    /// Some observations are far from what the others predict.
+    Outliers,
+    /// Leave-one-out intervals do not cover as they should.
+    PoorCalibration,
+    /// Some sites are very far from the rest.
+    RemoteSite,
+    /// The sites lie on a line, so the anisotropy is that of the prior.
+    SitesOnALine,
+    /// A coarser field would fill wide gaps better.
+    GapsFilledBadly,
+    /// The counts are all at one extreme, or a covariate separates the extremes.
+    Separation,
+}
+
+impl std::fmt::Display for WarningCode {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter.pad(match self {
+            Self::NoConvergence => "no_convergence",
+            Self::PoorWeights => "poor_weights",
+            Self::PoorMixing => "poor_mixing",
+            Self::FailedEvaluations => "failed_evaluations",
+            Self::MeshTooCoarse => "mesh_too_coarse",
+            Self::BoundaryTooClose => "boundary_too_close",
+            Self::RangeNotIdentified => "range_not_identified",
+            Self::FieldCollapsed => "field_collapsed",
+            Self::PriorConflict => "prior_conflict",
+            Self::CollinearCovariates => "collinear_covariates",
+            Self::Outliers => "outliers",
+            Self::PoorCalibration => "poor_calibration",
+            Self::RemoteSite => "remote_site",
+            Self::SitesOnALine => "sites_on_a_line",
+            Self::GapsFilledBadly => "gaps_filled_badly",
+            Self::Separation => "separation",
+        })
+    }
+}
+
+/// A reason why a result may be wrong.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Warning {
+    /// Its kind.
+    pub code: WarningCode,
+    /// What was found, in whole sentences.
+    pub message: String,
+    /// What to do about it.
+    pub remedy: String,
+    /// The rows concerned, worst first.
+    pub rows: Vec<usize>,
+}
+
+impl Warning {
+    pub(super) fn new(code: WarningCode, message: impl Into<String>, remedy: &str) -> Self {
+        Self { code, message: message.into(), remedy: remedy.into(), rows: Vec::new() }
+    }
+}
+
+/// Three significant digits.
+pub(super) fn rounded(value: f64) -> String {
+    let short: f64 = format!("{value:.2e}").parse().unwrap_or(value);
+    if short == 0.0 || (1e-4..1e9).contains(&short.abs()) { short.to_string() } else { format!("{short:e}") }
+}
