@@ -181,8 +181,8 @@ impl FaerFactor {
             let end = rows.partition_point(|&row| (row as usize) < columns.end);
             for row in first..count {
                 let start = analysis.slot(owner, rows[row] as usize, columns.start);
-                for column in first..end.min(row + 1) {
-                    let shift = (rows[column] as usize - columns.start) * (columns.len() + below.len());
+                for (column, &unknown) in (first..).zip(&rows[first..end.min(row + 1)]) {
+                    let shift = (unknown as usize - columns.start) * (columns.len() + below.len());
                     self.work[column * count + row] = self.inverse[start + shift];
                     self.work[row * count + column] = self.inverse[start + shift];
                 }

@@ -1,4 +1,4 @@
-//! Sparse Cholesky, selected inverse and sampling for Gaussian Markov random fields.
+#![doc = include_str!("../README.md")]
 
 mod batch;
 mod columns;

@@ -3,7 +3,6 @@
 //! A sparse column of B reaches only the panels between its entries and the root, so the forward solve
 //! visits just those. The backward solve keeps the rows of X on the path to the root, and adds each
 //! finished row to the product.
-#![expect(clippy::needless_range_loop, reason = "loops over constant ranges unroll into registers")]
 
 use super::plan::{Plan, WIDEST};
 use crate::vector::{Aligned, Isa, kernel};

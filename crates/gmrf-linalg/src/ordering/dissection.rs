@@ -6,7 +6,7 @@ use super::flow::Part;
 use super::separator::{project, separate};
 use super::{Graph, NONE, approximate_minimum_degree};
 
-/// The most vertices in a piece that is ordered by minimum degree.
+/// The most vertices in a piece that is ordered by minimum degree: one bit each in a word.
 const LEAF: usize = 64;
 /// The fewest vertices for which threads are used.
 pub(super) const PARALLEL_SIZE: usize = 5000;

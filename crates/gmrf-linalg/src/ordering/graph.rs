@@ -10,7 +10,7 @@ pub(crate) struct Graph {
 }
 
 impl Graph {
-    /// The graph of the first `size` unknowns. Each list increases.
+    /// The graph of the first `size` unknowns, with each list increasing.
     pub(crate) fn new(pattern: &SymmetricPattern, size: usize) -> Self {
         let below = |column: usize| pattern.column(column)[1..].iter().take_while(move |&&row| row < size);
         let mut starts = vec![0u32; size + 1];

@@ -9,12 +9,14 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use rayon::prelude::*;
 
 use super::layout::{Layout, Node};
-use super::merge::Group;
+use super::merge::{Group, cost};
 use crate::LANES;
 use crate::vector::{Aligned, Tile};
 
 /// The estimated cycles below which a factorisation stays on the calling thread.
-const SERIAL_COST: f64 = 8e6;
+const SERIAL_COST: f64 = 2.5e6;
+/// The largest share of the cost on one path through the tree with which tasks still pay for themselves.
+const PATH_SHARE: f64 = 0.4;
 /// The largest share of the whole that a task of subtrees may cost.
 const TASK_SHARE: f64 = 1.0 / 24.0;
 /// The bands that a thread takes at a time. Their part of a strip stays in the second cache.
@@ -51,6 +53,8 @@ pub(super) struct Schedule {
     pub(super) tasks: Vec<Task>,
     pub(super) homes: Vec<Home>,
     /// Whether the problem is large enough for threads.
+    pub(super) large: bool,
+    /// Whether its tree also suits them. If not, there is one task.
     pub(super) parallel: bool,
 }
 
@@ -58,7 +62,8 @@ impl Schedule {
     pub(super) fn new(layout: &Layout, groups: &[Group]) -> Self {
         let total: f64 =
             groups.iter().filter(|group| group.parent.is_none()).map(|root| root.subtree_cost).sum();
-        let parallel = total > SERIAL_COST;
+        let large = total > SERIAL_COST;
+        let parallel = large && longest_path(&layout.nodes) < PATH_SHARE * total;
         let limit = if parallel { total * TASK_SHARE } else { f64::INFINITY };
         let is_shared = |node: usize| groups[node].subtree_cost > limit;
 
@@ -97,7 +102,7 @@ impl Schedule {
             plan_fronts(&mut tasks[index], &layout.nodes, &mut homes);
             plan_updates(&mut tasks[index], &layout.nodes, &mut homes);
         }
-        Self { tasks, homes, parallel }
+        Self { tasks, homes, large, parallel }
     }
 
     /// Cuts `items` into one slice for each task, given where the part of a supernode ends.
@@ -115,6 +120,16 @@ impl Schedule {
         };
         self.tasks.iter().map(cut).collect()
     }
+}
+
+/// The estimated cycles from a leaf to a root that no number of threads can shorten.
+fn longest_path(nodes: &[Node]) -> f64 {
+    let mut paths = vec![0.0; nodes.len()];
+    for (index, node) in nodes.iter().enumerate() {
+        let below = node.children.iter().map(|&child| paths[child]).fold(0.0, f64::max);
+        paths[index] = below + cost(node.columns.len(), node.below) / node.bands().div_ceil(CHUNK) as f64;
+    }
+    paths.into_iter().fold(0.0, f64::max)
 }
 
 /// From the root down, a front is needed until its first child has copied from it.

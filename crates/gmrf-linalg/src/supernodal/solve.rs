@@ -1,5 +1,4 @@
 //! Triangular solves. One right-hand side runs down the lanes; several run across them, eight at a time.
-#![expect(clippy::needless_range_loop, reason = "loops over constant ranges unroll into registers")]
 
 use rayon::prelude::*;
 
@@ -39,7 +38,7 @@ pub(super) fn solve<S: Isa>(
             solver.solve_several(group, &mut work.memory.tiles_mut()[..layout.slot_count / LANES]);
         }
     };
-    if analysis.schedule.parallel && vectors.len() > LANES * size {
+    if analysis.schedule.large && vectors.len() > LANES * size {
         vectors.par_chunks_mut(LANES * size).for_each(&solve_group as &(dyn Fn(&mut [f64]) + Sync));
     } else {
         vectors.chunks_mut(LANES * size).for_each(solve_group);

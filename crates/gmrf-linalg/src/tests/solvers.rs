@@ -126,12 +126,41 @@ fn a_long_autoregression_has_its_closed_form() {
         let values: Vec<f64> = entries(&pattern).map(value).collect();
         let covariance = |(row, column): (usize, usize)| phi.powi((row - column) as i32) / (1.0 - phi * phi);
         let expected: Vec<f64> = entries(&pattern).map(covariance).collect();
-        assert!(Supernodal::new().analyse(&pattern).unwrap().factor_entries() < 20 * size);
+        // A band needs no fill, and its tiles take at most three times eight entries a column.
+        let symbolic = Supernodal::new().analyse(&pattern).unwrap();
+        assert!(symbolic.flops() <= ((reach + 1).pow(2) * size) as f64);
+        assert!(symbolic.factor_entries() <= 24 * (size + 16));
         for solver in solvers() {
             let [log_determinant, _, selected] = results(&mut *factor(&*solver, &pattern, &values), &pattern);
             assert_close(&log_determinant, &[(1.0 - phi * phi).ln()], &solver);
             assert_close(&selected, &expected, &solver);
         }
+    }
+}
+
+/// A long range makes a precision nearly singular. Its constant eigenvector then dominates the inverse.
+#[test]
+fn a_nearly_singular_matrix_keeps_the_digits_that_it_has() {
+    let pattern = matrices::pattern(Shape::Mesh { side: 70, power: 2, copies: 1 }, 0, true, 0);
+    let (size, ridge) = (pattern.size(), 2f64.powi(-30));
+    let mut values = vec![-1.0; pattern.entry_count()];
+    pattern.column_starts()[..size].iter().for_each(|&diagonal| values[diagonal] = ridge);
+    for (row, column) in entries(&pattern).filter(|(row, column)| row != column) {
+        values[pattern.column_starts()[row]] += 1.0;
+        values[pattern.column_starts()[column]] += 1.0;
+    }
+    // The condition number is under 36/ridge, and the other eigenvectors add less than 1 to any entry.
+    let (leading, rounding) = (1.0 / (ridge * size as f64), f64::EPSILON * 36.0 / ridge);
+    for solver in solvers() {
+        let mut factor = factor(&*solver, &pattern, &values);
+        let (mut solution, mut selected) = (vec![ridge; size], vec![0.0; values.len()]);
+        factor.solve(&mut solution);
+        factor.selected_inverse(&mut selected);
+        assert!(solution.iter().all(|value| (value - 1.0).abs() < rounding), "{solver:?}");
+        assert!(
+            selected.iter().all(|value| (value - leading).abs() < 1.0 + rounding * leading),
+            "{solver:?}"
+        );
     }
 }
 
