@@ -2,6 +2,7 @@
 
 mod anisotropy;
 mod basis;
+mod boundary;
 mod coefficients;
 mod correlation_table;
 mod covariance;
@@ -19,6 +20,7 @@ mod waves;
 
 pub use anisotropy::Anisotropy;
 pub use basis::{Basis, Covariates};
+pub use boundary::BoundaryCondition;
 pub use coefficients::{Coefficients, HalfAngle, LocalCoefficients, Quantity};
 pub use covariance::{Kernel, MaternCovariance};
 pub use elements::{IntervalElements, TriangleElements};
