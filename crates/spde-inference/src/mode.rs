@@ -298,7 +298,7 @@ impl Climb<'_> {
         let problem = Whitened { climb: self, origin: &from.point, root };
         let attempt = || -> std::result::Result<(), Error> {
             let search = BacktrackingLineSearch::new(ArmijoCondition::new(1e-4)?).rho(0.4)?;
-            let solver = LBFGS::new(search, 30).with_tolerance_grad(tolerance)?;
+            let solver = LBFGS::new(search, 30).with_tolerance_grad(tolerance)?.with_tolerance_cost(0.0)?;
             let start = vec![0.0; from.point.len()];
             Executor::new(problem, solver)
                 .configure(|state| state.param(start).cost(-from.value).max_iters(steps))
