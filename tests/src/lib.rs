@@ -1,1 +1,14 @@
-//! Tests across the crates.
+//! Tests across the crates, written as a downstream user would write them.
+#![cfg(test)]
+
+mod approximations;
+mod checks;
+mod continuum;
+mod counts;
+mod errors;
+mod invariance;
+mod prediction;
+mod reference;
+mod routes;
+mod support;
+mod swaps;

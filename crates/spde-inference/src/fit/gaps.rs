@@ -32,6 +32,9 @@ pub(super) fn check(found: &Found, geometry: &Geometry, trend: &Trend, rng: &mut
         && geometry.place_count() >= MIN_PLACES
         && sites.replicates().iter().all(|&replicate| replicate == 0);
     let gain = applies.then(|| gain_from_coarse_field(found, geometry, trend, rng))?.ok()?;
+    if std::env::var("DBG").is_ok() {
+        eprintln!("gain {gain}");
+    }
     (gain > WORTHWHILE_GAIN).then(|| {
         Warning::new(
             WarningCode::GapsFilledBadly,

@@ -205,7 +205,7 @@ impl<'a> Mesher<'a> {
         };
         let builder = MeshBuilder::new(edge)
             .sites(&self.places)
-            .sites_as_vertices(std::env::var("SAV").is_ok())
+            .sites_as_vertices(false)
             .hull(hull)
             .margin((2.0 * edge).max(0.03 * self.geometry.extent))
             .extension(extension)

@@ -1,0 +1,166 @@
+//! The approximations against closed forms, and against each other.
+
+use std::sync::Arc;
+
+use pc_priors::{AnisotropicPc, SdPc, Tail};
+use spde_inference::{
+    Adaptive, Approximation, ChainSummary, Draws, GaussianApproximation, ImportanceSampling, InferenceError,
+    LogDensity, ModeSearch, Model, Nuts, Posterior, pareto_smooth,
+};
+use spde_scoring::{Predictive, WeightedSample};
+
+use crate::support::*;
+
+struct Density(fn(&[f64]) -> f64);
+
+impl LogDensity for Density {
+    fn dimension(&self) -> usize {
+        2
+    }
+
+    fn log_density(&self, point: &[f64]) -> Result<f64, InferenceError> {
+        Some(self.0(point)).filter(|value| !value.is_nan()).ok_or(InferenceError::Numerical("NaN".into()))
+    }
+
+    fn log_density_gradient(&self, point: &[f64], gradient: &mut [f64]) -> Result<f64, InferenceError> {
+        gradient.copy_from_slice(&differences(self.0, point));
+        self.log_density(point)
+    }
+}
+
+/// x is the logarithm of a unit exponential, and y is N(x, 1). The integral is √(2π).
+const SKEWED: Density = Density(|point| point[0] - point[0].exp() - 0.5 * (point[1] - point[0]).powi(2));
+/// Mean (1, 2) and covariance [[1, 1], [1, 1.25]].
+const GAUSSIAN: Density =
+    Density(|point| -0.5 * (point[0] - 1.0).powi(2) - 2.0 * (point[1] - point[0] - 1.0).powi(2));
+
+fn approximate(density: &dyn LogDensity, method: &dyn Approximation) -> Draws {
+    let mode = ModeSearch::new().run(density, &vec![0.3; density.dimension()]).unwrap();
+    assert!(mode.converged());
+    method.approximate(density, &mode, &mut rng(1)).unwrap()
+}
+
+fn marginal(draws: &Draws, axis: usize) -> WeightedSample {
+    WeightedSample::new(&draws.values(|point| point[axis]), draws.weights()).unwrap()
+}
+
+#[test]
+fn the_mode_and_curvature_of_a_gaussian_are_found_past_failures() {
+    let patchy = Density(|point| if point[1] > 2.2 { f64::NAN } else { GAUSSIAN.0(point) });
+    let mode = ModeSearch::new().run(&patchy, &[-9.0, -20.0]).unwrap();
+    assert!(mode.converged());
+    assert_all_close(mode.point(), &[1.0, 2.0], 1e-3);
+    assert_all_close(&mode.covariance(), &[1.0, 1.0, 1.0, 1.25], 1e-5);
+}
+
+#[test]
+fn a_search_that_is_cut_short_or_has_no_top_says_so() {
+    assert!(!ModeSearch::new().max_evaluations(3).run(&GAUSSIAN, &[-9.0, 20.0]).unwrap().converged());
+    assert!(
+        !ModeSearch::new()
+            .run(&Density(|point| point[0] - point[1].powi(2)), &[0.0, 1.0])
+            .unwrap()
+            .converged()
+    );
+}
+
+#[test]
+fn a_gaussian_is_approximated_exactly() {
+    let draws = approximate(&GAUSSIAN, &GaussianApproximation::default());
+    assert_close(marginal(&draws, 1).mean(), 2.0, 1e-3);
+    assert_close(marginal(&draws, 1).variance(), 1.25, 1e-5);
+    assert_close(draws.diagnostics().log_normaliser.unwrap(), std::f64::consts::PI.ln(), 1e-5);
+    let diagnostics = approximate(&GAUSSIAN, &ImportanceSampling::smoothed(1000)).diagnostics().clone();
+    assert!(
+        !diagnostics.doubtful
+            && diagnostics.ess.unwrap() > 999.9
+            && diagnostics.kl_from_gaussian.unwrap() < 1e-4
+    );
+}
+
+#[test]
+fn equal_weights_are_a_success() {
+    let smoothed = pareto_smooth(&[-3.0; 200]).unwrap();
+    assert_eq!(smoothed.pareto_k, 0.0);
+    assert_all_close(&smoothed.log_weights, &[-(200f64.ln()); 200], 1e-12);
+}
+
+#[test]
+fn a_skewed_density_has_its_closed_form_quantiles() {
+    let methods: [&dyn Approximation; 2] = [&Adaptive::new().target_ess(4000), &Nuts::new().draws(8000)];
+    for method in methods {
+        let draws = approximate(&SKEWED, method);
+        let (diagnostics, x) = (draws.diagnostics(), marginal(&draws, 0));
+        assert!(!diagnostics.doubtful, "{diagnostics:?}");
+        for p in [0.025, 0.5, 0.975] {
+            let error = (p * (1.0 - p) / diagnostics.ess.unwrap()).sqrt();
+            assert_close(x.cdf((-f64::ln(1.0 - p)).ln()), p, 4.0 * error);
+        }
+    }
+    let diagnostics = approximate(&SKEWED, methods[0]).diagnostics().clone();
+    assert_close(diagnostics.log_normaliser.unwrap(), 0.5 * std::f64::consts::TAU.ln(), 0.03);
+    // E log p − E log q, with E x = −γ and var x = π²/6.
+    let (gamma, variance) = (0.577_215_665_f64, std::f64::consts::PI.powi(2) / 6.0);
+    assert_close(
+        diagnostics.kl_from_gaussian.unwrap(),
+        -gamma - 1.0 + 0.5 * (std::f64::consts::TAU.ln() + variance + gamma * gamma),
+        0.06,
+    );
+}
+
+#[test]
+fn a_proposal_with_too_light_tails_is_doubted_and_replaced() {
+    let peaked = Density(|point| point.iter().map(|x| -(0.0025 + x * x).sqrt()).sum());
+    for method in [ImportanceSampling::smoothed(1000), ImportanceSampling::plain(1000)] {
+        assert!(approximate(&peaked, &method).diagnostics().doubtful);
+    }
+    let short = Adaptive::new().max_draws(60);
+    assert!(approximate(&peaked, &short.fallback(false)).diagnostics().doubtful);
+    assert_eq!(approximate(&peaked, &short).diagnostics().method, "mcmc");
+    assert_close(marginal(&approximate(&peaked, &Adaptive::new()), 0).variance(), 2.0, 0.2);
+}
+
+#[test]
+fn chain_summaries_match_an_autoregression() {
+    let chain = |seed| -> Vec<f64> {
+        let step = |state: &mut f64, noise: &f64| {
+            *state = 0.6 * *state + noise;
+            Some(*state)
+        };
+        normals(5000, seed).iter().scan(0.0, step).collect()
+    };
+    let mut chains: Vec<Vec<f64>> = (0..4).map(chain).collect();
+    let mixed = ChainSummary::of(&chains).unwrap();
+    assert_close(mixed.ess, 20_000.0 * 0.4 / 1.6, 0.12);
+    assert!(mixed.r_hat < 1.01);
+    chains[0].iter_mut().for_each(|value| *value += 2.0);
+    assert!(ChainSummary::of(&chains).unwrap().r_hat > 1.1);
+}
+
+#[test]
+fn thinning_keeps_the_moments() {
+    let draws = approximate(&SKEWED, &Adaptive::new());
+    let (all, few) = (marginal(&draws, 1), marginal(&draws.thinned(32), 1));
+    // As many random picks would miss the mean by 0.18 standard deviations.
+    assert!((few.mean() - all.mean()).abs() < 0.06 * all.variance().sqrt());
+    assert_close(few.variance() / all.variance(), 1.0, 0.2);
+}
+
+#[test]
+fn adaptive_sampling_agrees_with_a_long_chain_on_fifteen_sites() {
+    let model = Model::builder(data(15, 1)).exact_field(matern()).build().unwrap();
+    let posterior = Posterior::new(model)
+        .with_prior(0..3, Arc::new(AnisotropicPc::new(Tail::new(1.0, 0.01), Tail::new(10.0, 0.01)).unwrap()))
+        .and_then(|posterior| posterior.with_prior([3], Arc::new(SdPc::new(Tail::new(10.0, 0.01)).unwrap())))
+        .and_then(|posterior| posterior.with_prior([4], Arc::new(SdPc::new(Tail::new(1.5, 0.01)).unwrap())))
+        .unwrap();
+    let sampled = approximate(&posterior, &Adaptive::new().target_ess(4000).fallback(false));
+    let chains = approximate(&posterior, &Nuts::new().draws(12_000));
+    assert!(!sampled.diagnostics().doubtful && !chains.diagnostics().doubtful, "{:?}", chains.diagnostics());
+    let inverse_size: f64 =
+        [&sampled, &chains].iter().map(|draws| 1.0 / draws.diagnostics().ess.unwrap()).sum();
+    for (axis, p) in (0..5).flat_map(|axis| [0.025, 0.5, 0.975].map(|p| (axis, p))) {
+        let found = marginal(&sampled, axis).cdf(marginal(&chains, axis).quantile(p));
+        assert_close(found, p, 4.0 * (p * (1.0 - p) * inverse_size).sqrt());
+    }
+}
