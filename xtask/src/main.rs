@@ -1,3 +1,30 @@
 //! Reproductions of the papers and comparisons with other tools.
 
-fn main() {}
+mod error;
+mod experiments;
+mod reproduce;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+/// Reproductions of the papers and comparisons with other tools.
+#[derive(Parser)]
+#[command(bin_name = "cargo xtask")]
+enum Command {
+    /// Run one of the papers' experiments, or list them
+    Reproduce(reproduce::Options),
+}
+
+fn main() -> ExitCode {
+    let outcome = match Command::parse() {
+        Command::Reproduce(options) => reproduce::command(&options, experiments::ALL),
+    };
+    match outcome {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            eprintln!("error: {error}");
+            ExitCode::from(if error.is::<error::BadInput>() { 2 } else { 1 })
+        }
+    }
+}
