@@ -8,6 +8,8 @@ mod geojson;
 mod mesh_file;
 mod output;
 mod raster;
+mod recipe;
+mod saved;
 mod table;
 mod text;
 
@@ -18,4 +20,6 @@ pub use formula::{Design, Formula, Frame, IncompleteRow, Required, Transform};
 pub use mesh_file::MeshFile;
 pub use output::{AtomicFile, CsvWriter, FitDirectory, GeoJsonWriter, GeoTiffWriter, write_atomically};
 pub use raster::{Grid, Raster};
+pub use recipe::{Grouping, Recipe, Roles, Selection};
+pub use saved::SavedFit;
 pub use table::{Decimal, Factor, ReadOptions, Separator, Table};

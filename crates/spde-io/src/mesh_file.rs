@@ -4,7 +4,7 @@ use std::path::Path;
 
 use serde::Deserialize;
 
-use crate::IoError;
+use crate::{IoError, Projection};
 use crate::error::{Result, fail, read_with};
 use crate::text::decode;
 
@@ -18,6 +18,8 @@ pub struct MeshFile {
     pub vertices: Vec<[f64; 2]>,
     /// Each triangle's vertices, counted from 0.
     pub triangles: Vec<[usize; 3]>,
+    /// The projection whose plane the vertices lie in, for a mesh made from longitude and latitude.
+    pub projection: Option<Projection>,
 }
 
 #[derive(Deserialize)]
@@ -30,12 +32,13 @@ struct Versioned {
 struct Content {
     vertices: Vec<[f64; 2]>,
     triangles: Vec<[f64; 3]>,
+    spde_projection: Option<Projection>,
 }
 
 impl MeshFile {
     /// A mesh to write.
     pub fn new(vertices: Vec<[f64; 2]>, triangles: Vec<[usize; 3]>) -> Self {
-        Self { vertices, triangles }
+        Self { vertices, triangles, projection: None }
     }
 
     /// Reads a file, or standard input if the path is `-`.
@@ -64,7 +67,7 @@ impl MeshFile {
                 "the mesh file has version {version}, and this program reads up to {VERSION}; update spde"
             );
         }
-        let Content { vertices, triangles } = serde_json::from_str(&text).map_err(malformed)?;
+        let Content { vertices, triangles, spde_projection } = serde_json::from_str(&text).map_err(malformed)?;
         if triangles.is_empty() {
             fail!(Format, "the mesh has no triangles; `spde mesh` makes one");
         }
@@ -81,6 +84,7 @@ impl MeshFile {
             );
         }
         Ok(Self {
+            projection: spde_projection,
             vertices,
             triangles: triangles.iter().map(|corners| corners.map(|index| index as usize)).collect(),
         })
@@ -88,9 +92,11 @@ impl MeshFile {
 
     /// The file's text, which reads back exactly.
     pub fn to_json(&self) -> String {
-        format!(
-            "{}\n",
-            serde_json::json!({"version": VERSION, "vertices": self.vertices, "triangles": self.triangles})
-        )
+        let mut json =
+            serde_json::json!({"version": VERSION, "vertices": self.vertices, "triangles": self.triangles});
+        if let Some(projection) = &self.projection {
+            json["spde_projection"] = serde_json::json!(projection);
+        }
+        format!("{json}\n")
     }
 }

@@ -2,12 +2,16 @@
 
 mod error;
 mod figure;
+mod fit;
 mod number;
 mod page;
 mod render;
+mod table;
 mod text;
 
 pub use error::Error;
 pub use figure::{Figure, png_grid};
+pub use fit::FitReport;
 pub use number::format_number;
 pub use page::Page;
+pub use table::text_table;

@@ -1,0 +1,228 @@
+//! The flags of `spde fit`, and the library's options that they stand for.
+
+use std::path::PathBuf;
+
+use clap::{Args, ValueEnum, value_parser};
+use pc_priors::Tail;
+use spde_inference::{Binomial, Engine, Family, FitOptions, Parameter, PriorFamily};
+
+use crate::arguments::{Coordinates, Method, Reading, With, assignment, finite, positive, spelling, tail};
+use crate::console::Console;
+use crate::failure::{Result, refuse};
+
+const EXAMPLES: &str = "Examples:
+  spde fit rain.csv --formula 'log(precip) ~ elevation' --out rain
+  spde fit soil.xlsx --formula 'log(zinc) ~ sqrt(dist) + soil' --crs EPSG:28992 --isotropic
+  spde fit villages.csv --formula 'positive ~ 1' --family binomial --trials tested
+  spde fit counts.csv --formula 'count ~ offset(log(time))' --family poisson --json
+
+Lengths in flags and mesh files are in the model's plane: km for longitude and latitude, else the
+unit of the coordinates.";
+
+#[derive(Args)]
+#[command(after_help = EXAMPLES)]
+pub(crate) struct Arguments {
+    /// The table: CSV, TSV, a workbook or GeoJSON points; - for standard input
+    pub(super) data: PathBuf,
+    /// The response and fixed effects, as in R: 'log(precip) ~ elevation + factor(year)'
+    #[arg(long, allow_hyphen_values = true)]
+    pub(super) formula: String,
+    /// Write summary.json, report.html and the saved fit to this folder. Without it nothing is written
+    #[arg(long, value_name = "DIR")]
+    pub(super) out: Option<PathBuf>,
+    #[command(flatten)]
+    pub(super) coordinates: Coordinates,
+    #[command(flatten)]
+    pub(super) model: Model,
+    #[command(flatten)]
+    pub(super) mesh: Mesh,
+    #[command(flatten)]
+    pub(super) priors: Priors,
+    /// How to approximate the posterior of the field's parameters
+    #[arg(long, value_name = "METHOD", default_value = "adaptive", help_heading = "Posterior")]
+    pub(super) posterior: Method,
+    /// Number of draws, or for `adaptive` the effective sample size to reach
+    #[arg(long, value_name = "N", help_heading = "Posterior", value_parser = value_parser!(u32).range(10..=1_000_000))]
+    draws: Option<u32>,
+    #[command(flatten)]
+    pub(super) reading: Reading,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Model")]
+pub(super) struct Model {
+    /// Make the range the same in every direction
+    #[arg(long)]
+    isotropic: bool,
+    /// Matérn smoothness [default: 1]
+    #[arg(long, value_name = "NU", value_parser = positive)]
+    smoothness: Option<f64>,
+    /// Distribution of the observations [default: gaussian, or binomial with --trials]
+    #[arg(long)]
+    family: Option<FamilyName>,
+    /// Column with the number of binomial trials [default: one trial a row]
+    #[arg(long, value_name = "COL")]
+    pub(super) trials: Option<String>,
+    /// Link function. Binomial data take logit (the default) or probit
+    #[arg(long)]
+    link: Option<Link>,
+    /// Add up this many fields, at ever longer ranges
+    #[arg(long, value_name = "N", default_value_t = 1)]
+    fields: usize,
+    /// Give each level of this column its own field; all share their parameters
+    #[arg(long, value_name = "COL")]
+    pub(super) replicate: Option<String>,
+    /// Give each level of this column its own noise level
+    #[arg(long, value_name = "COL")]
+    pub(super) noise_by: Option<String>,
+}
+
+#[derive(Args)]
+#[group(id = "meshing")]
+#[command(next_help_heading = "Mesh (any of these implies --engine mesh)")]
+pub(super) struct Mesh {
+    /// `auto` takes the exact covariance for a small table, and a mesh for a large one
+    #[arg(long, default_value = "auto", help_heading = "Model")]
+    engine: EngineName,
+    /// Use this mesh as it is. `spde mesh` writes one
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["max_edge", "boundary", "max_vertices"])]
+    pub(super) mesh: Option<PathBuf>,
+    /// Longest edge among the sites [default: adapts to the fitted range]
+    #[arg(long, value_name = "X", value_parser = positive, allow_negative_numbers = true)]
+    max_edge: Option<f64>,
+    /// Area to mesh finely and to map: GeoJSON polygons or a table of vertices
+    #[arg(long, value_name = "FILE")]
+    pub(super) boundary: Option<PathBuf>,
+    /// About the most vertices that the mesh may have [default: grows with the number of sites]
+    #[arg(long, value_name = "N")]
+    max_vertices: Option<usize>,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Priors (all relative to the data by default)")]
+pub(super) struct Priors {
+    /// Kind of prior for the range and anisotropy
+    #[arg(long, default_value = "pc")]
+    pub(super) prior: PriorName,
+    /// P(range < X) = P
+    #[arg(long, value_name = "X,P", value_parser = tail, allow_hyphen_values = true)]
+    prior_range: Option<Tail>,
+    /// P(longest range / shortest range > X) = P
+    #[arg(long, value_name = "X,P", value_parser = tail, allow_hyphen_values = true)]
+    prior_ratio: Option<Tail>,
+    /// P(sd of the field > X) = P
+    #[arg(long, value_name = "X,P", value_parser = tail, allow_hyphen_values = true)]
+    prior_sigma: Option<Tail>,
+    /// P(sd of the noise > X) = P
+    #[arg(long, value_name = "X,P", value_parser = tail, allow_hyphen_values = true)]
+    prior_noise: Option<Tail>,
+    /// Make every coefficient N(0, X²)
+    #[arg(long, value_name = "X", value_parser = positive, allow_negative_numbers = true)]
+    prior_fixed_sd: Option<f64>,
+    /// Hold any of range, v1, v2, sigma and sigma_noise
+    #[arg(long, value_name = "NAME=X,...", value_delimiter = ',', value_parser = held)]
+    fix: Vec<(Parameter, f64)>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+enum FamilyName {
+    Gaussian,
+    Binomial,
+    Poisson,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Link {
+    Logit,
+    Probit,
+    Log,
+    Identity,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum EngineName {
+    Auto,
+    Mesh,
+    Exact,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub(super) enum PriorName {
+    Pc,
+    ExpGaussian,
+    Uniform,
+    Beta,
+}
+
+fn held(text: &str) -> std::result::Result<(Parameter, f64), String> {
+    let (name, value) = assignment(text)?;
+    let can_be_held = ["range", "v1", "v2", "sigma", "sigma_noise"];
+    let parameter = name.parse().ok().filter(|_| can_be_held.contains(&name.as_str()));
+    Ok((parameter.ok_or(format!("`{name}` cannot be held; choose from {}", can_be_held.join(", ")))?, finite(&value)?))
+}
+
+impl Model {
+    fn family(&self) -> Result<Family> {
+        let implied = if self.trials.is_some() { FamilyName::Binomial } else { FamilyName::Gaussian };
+        let name = self.family.unwrap_or(implied);
+        if self.trials.is_some() && name != FamilyName::Binomial {
+            refuse!("--trials needs --family binomial; give a Poisson exposure as offset(log(COL)) in the formula");
+        }
+        Ok(match (name, self.link) {
+            (FamilyName::Gaussian, None | Some(Link::Identity)) => Family::Gaussian,
+            (FamilyName::Binomial, None | Some(Link::Logit)) => Family::Binomial(Binomial::Logit),
+            (FamilyName::Binomial, Some(Link::Probit)) => Family::Binomial(Binomial::Probit),
+            (FamilyName::Poisson, None | Some(Link::Log)) => Family::Poisson,
+            (_, Some(link)) => refuse!(
+                "--family {} does not take --link {}; binomial takes logit or probit, poisson log, and gaussian identity (transform its response in the formula)",
+                spelling(&name),
+                spelling(&link)
+            ),
+        })
+    }
+}
+
+impl Arguments {
+    /// All the options that need no file.
+    pub(super) fn options(&self, console: &mut Console) -> Result<FitOptions> {
+        let Self { model, mesh, priors, .. } = self;
+        let family = model.family()?;
+        if family != Family::Gaussian && (model.noise_by.is_some() || priors.prior_noise.is_some()) {
+            refuse!("counts have no noise level; leave out --noise-by and --prior-noise");
+        }
+        if let Some(at) = (0..priors.fix.len()).find(|&at| priors.fix[..at].iter().any(|(name, _)| *name == priors.fix[at].0)) {
+            refuse!("--fix gives {} twice; give it once", priors.fix[at].0);
+        }
+        if model.isotropic && priors.prior_ratio.is_some() {
+            console.note("--prior-ratio has no effect with --isotropic");
+        }
+        if self.posterior == Method::Map && self.draws.is_some() {
+            console.note("--draws has no effect with --posterior map");
+        }
+        let options = FitOptions::new()
+            .isotropic(model.isotropic)
+            .family(family)
+            .fields(model.fields)
+            .with(model.smoothness, FitOptions::smoothness)
+            .engine(match mesh.engine {
+                EngineName::Auto => Engine::Auto,
+                EngineName::Mesh => Engine::Mesh,
+                EngineName::Exact => Engine::Exact,
+            })
+            .with(mesh.max_edge, FitOptions::max_edge)
+            .with(mesh.max_vertices, FitOptions::max_vertices)
+            .prior(match priors.prior {
+                PriorName::Pc => PriorFamily::Pc,
+                PriorName::ExpGaussian => PriorFamily::ExponentialGaussian,
+                PriorName::Uniform => PriorFamily::Uniform,
+                PriorName::Beta => PriorFamily::Beta,
+            })
+            .with(priors.prior_range, FitOptions::prior_range)
+            .with(priors.prior_ratio, FitOptions::prior_ratio)
+            .with(priors.prior_sigma, FitOptions::prior_sigma)
+            .with(priors.prior_noise, FitOptions::prior_noise)
+            .with(priors.prior_fixed_sd, FitOptions::prior_fixed_sd)
+            .approximation(self.posterior.approximation(self.draws));
+        Ok(priors.fix.iter().fold(options, |options, &(parameter, value)| options.fix(parameter, value)))
+    }
+}

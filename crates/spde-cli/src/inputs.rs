@@ -1,0 +1,126 @@
+//! Reading the user's files onto the model's plane, and showing the notes that they carry.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use spde_inference::Sites;
+use spde_io::{Boundary, Formula, MeshFile, Projection, ReadOptions, Table, find_coordinates};
+use spde_mesh::{Hull, Region, TriangleMesh};
+
+use crate::arguments::{Coordinates, Reading};
+use crate::console::{Console, Warning};
+use crate::failure::{Failure, Result, refuse};
+
+pub(crate) fn table(path: &Path, reading: &Reading, console: &mut Console) -> Result<Table> {
+    let table = Table::read(path, &reading.options())?;
+    console.note_all(table.notes());
+    if table.is_empty() {
+        refuse!("{} has a header but no rows of data", path.display());
+    }
+    Ok(table)
+}
+
+/// Without a formula, a `z` is not taken as a third coordinate unasked, since it may be the response.
+pub(crate) fn projection(table: &Table, flags: &Coordinates, formula: Option<&Formula>, console: &mut Console) -> Result<Projection> {
+    let mut columns = flags.coords.clone();
+    if columns.is_empty() {
+        columns = find_coordinates(table, formula)?;
+        columns.truncate(if formula.is_some() { 3 } else { 2 });
+    }
+    let projection = Projection::choose(table, &columns, flags.crs)?;
+    console.note_all(projection.notes());
+    if projection.is_geographic() {
+        console.note(projection.description());
+    }
+    console.warn(projection.is_distorted().then(|| {
+        Warning::new(
+            "region_too_large",
+            format!("The region is too large for this plane: distances are off by up to {:.0}%, which distorts the range and the anisotropy.", 100.0 * projection.distortion()),
+            "Fit smaller regions one at a time, in longitude and latitude.",
+        )
+    }));
+    Ok(projection)
+}
+
+pub(crate) fn boundary(path: &Path, console: &mut Console) -> Result<Boundary> {
+    let boundary = Boundary::read(path, &ReadOptions::new())?;
+    boundary.notes.iter().for_each(|note| console.note(format!("in the boundary: {note}")));
+    Ok(boundary)
+}
+
+pub(crate) fn region(boundary: &Boundary, projection: &Projection) -> Result<Region> {
+    if projection.columns().len() != 2 {
+        refuse!("a boundary or mask needs two coordinates");
+    }
+    Region::from_rings(projection.project_boundary(boundary)?).map_err(|error| Failure::from(error).about("the boundary"))
+}
+
+/// A mesh file on the plane of `projection`, whether it is in that plane, another one's, or degrees.
+pub(crate) fn mesh(path: &Path, projection: &Projection, sites: &Sites, console: &mut Console) -> Result<TriangleMesh> {
+    let file = MeshFile::read(path)?;
+    let mesh = TriangleMesh::new(file.vertices, file.triangles).map_err(|error| Failure::from(error).about(path.display()))?;
+    match file.projection {
+        Some(own) if own == *projection => return Ok(mesh),
+        Some(own) if projection.is_geographic() => {
+            return Ok(mesh.transformed(|vertex| projection.forward(own.inverse(vertex)))?);
+        }
+        _ => {}
+    }
+    let sample: Vec<[f64; 2]> = points(sites).step_by(sites.len().div_ceil(500)).collect();
+    let covered = |mesh: &TriangleMesh| sample.iter().filter(|&&site| mesh.edge_length_at(site).is_some()).count();
+    if projection.is_geographic()
+        && mesh.vertices().iter().all(|[longitude, latitude]| longitude.abs() <= 360.0 && latitude.abs() <= 90.0)
+        && let Ok(projected) = mesh.transformed(|vertex| projection.forward(vertex))
+        && covered(&projected) > covered(&mesh)
+    {
+        console.note("the mesh is in degrees, and was projected like the sites");
+        return Ok(projected);
+    }
+    if sites.dimension() == 2 && covered(&mesh) == 0 {
+        refuse!(
+            "the mesh spans {}, but the sites span {} on the model's plane; check the units, or make a mesh with `spde mesh`",
+            span(bounds(mesh.vertices().iter().copied()), &["x", "y"]),
+            span(bounds(points(sites)), &["x", "y"])
+        );
+    }
+    Ok(mesh)
+}
+
+/// The first two coordinates of each site, with 0 for a missing second.
+pub(crate) fn points(sites: &Sites) -> impl Iterator<Item = [f64; 2]> {
+    sites.coordinates().chunks(sites.dimension()).map(|site| [site[0], site.get(1).copied().unwrap_or(0.0)])
+}
+
+/// The lower and upper corners of the box round some points.
+pub(crate) fn bounds(points: impl IntoIterator<Item = [f64; 2]>) -> [[f64; 2]; 2] {
+    points.into_iter().fold([[f64::INFINITY; 2], [f64::NEG_INFINITY; 2]], |[low, high], [x, y]| {
+        [[low[0].min(x), low[1].min(y)], [high[0].max(x), high[1].max(y)]]
+    })
+}
+
+pub(crate) fn diagonal([low, high]: [[f64; 2]; 2]) -> f64 {
+    (high[0] - low[0]).hypot(high[1] - low[1])
+}
+
+/// A box in words.
+pub(crate) fn span([low, high]: [[f64; 2]; 2], names: &[impl AsRef<str>]) -> String {
+    let plain = |value: f64| format!("{value:.6e}").parse().unwrap_or(value);
+    let axis = |(axis, name): (usize, &_)| format!("{} {} to {}", AsRef::<str>::as_ref(name), plain(low[axis]), plain(high[axis]));
+    names.iter().take(2).enumerate().map(axis).collect::<Vec<_>>().join(", ")
+}
+
+/// The area near the sites, which maps cover by default. `extent` is the size of their main body; a site far
+/// beyond that is left out, since it would shrink the rest of the map to a dot.
+pub(crate) fn surroundings(sites: &Sites, extent: f64) -> Result<Region> {
+    let all: Vec<[f64; 2]> = points(sites).collect();
+    let middle = [0, 1].map(|axis| {
+        let mut values: Vec<f64> = all.iter().map(|site| site[axis]).collect();
+        *values.select_nth_unstable_by(all.len() / 2, f64::total_cmp).1
+    });
+    let cell = |site: [f64; 2]| [0, 1].map(|axis| (200.0 * (site[axis] - middle[axis]) / extent).round() as i64);
+    let near = all.iter().filter(|&&site| diagonal([site, middle]) <= 2.0 * extent);
+    let thinned: Vec<[f64; 2]> = near.map(|&site| (cell(site), site)).collect::<BTreeMap<_, _>>().into_values().collect();
+    let spacing = extent / (thinned.len() as f64).sqrt();
+    let hull = Hull::Concave { radius: (2.0 * spacing).max(0.1 * extent) };
+    Ok(Region::around(&thinned, (0.4 * spacing).max(0.01 * extent), hull)?)
+}

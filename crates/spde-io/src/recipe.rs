@@ -1,0 +1,189 @@
+//! From a table to a model's sites and observations, the same way for fitting and for predicting.
+
+use serde::{Deserialize, Serialize};
+use spde_inference::{InferenceError, Sites};
+
+use crate::error::{Result, fail};
+use crate::table::plain;
+use crate::text::{listed, quoted};
+use crate::{Design, Factor, Formula, Frame, IncompleteRow, IoError, Projection, Required, Table};
+
+/// The columns that a model uses besides its formula and coordinates.
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct Roles {
+    trials: Option<String>,
+    replicate: Option<String>,
+    noise_group: Option<String>,
+}
+
+impl Roles {
+    /// No further columns.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// The number of binomial trials.
+    pub fn trials(self, trials: Option<String>) -> Self {
+        Self { trials, ..self }
+    }
+
+    /// The label of each row's independent field.
+    pub fn replicate(self, replicate: Option<String>) -> Self {
+        Self { replicate, ..self }
+    }
+
+    /// The label of each row's noise level.
+    pub fn noise_group(self, noise_group: Option<String>) -> Self {
+        Self { noise_group, ..self }
+    }
+
+    fn required(&self, coordinates: &[String]) -> Required {
+        let numbers = Required::new().numbers(&self.trials).numbers(coordinates);
+        numbers.labels(&self.replicate).labels(&self.noise_group)
+    }
+}
+
+/// A column that sorts rows into groups.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Grouping {
+    /// Its name.
+    pub column: String,
+    /// The fitted labels, in the order in which the model numbers them.
+    pub levels: Vec<String>,
+}
+
+impl Grouping {
+    fn codes(&self, factor: &Factor, place: impl Fn(usize) -> String) -> Result<Vec<usize>> {
+        let find = |level: &String| {
+            let same_number = |known: &String| plain(known).is_some() && plain(known) == plain(level);
+            let known = || self.levels.iter();
+            known().position(|known| known == level).or_else(|| known().position(same_number))
+        };
+        let fitted: Vec<Option<usize>> = factor.levels.iter().map(find).collect();
+        let code = |(index, &code): (usize, &usize)| match fitted[code] {
+            Some(code) => Ok(code),
+            None => fail!(
+                Value,
+                "{}: {} has the level {}, which is not among the fitted levels {}",
+                place(index),
+                quoted(&self.column),
+                quoted(&factor.levels[code]),
+                listed(self.levels.iter().map(|level| quoted(level)))
+            ),
+        };
+        factor.codes.iter().flatten().enumerate().map(code).collect()
+    }
+}
+
+/// All that is needed to read a new table as the fitted one was read.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Recipe {
+    /// The formula and its factors' levels.
+    pub design: Design,
+    /// The coordinate columns, and the map to the model's plane.
+    pub projection: Projection,
+    /// The column of binomial trials.
+    pub trials: Option<String>,
+    /// The independent fields.
+    pub replicates: Option<Grouping>,
+    /// The noise levels.
+    pub noise_groups: Option<Grouping>,
+}
+
+/// The complete rows of a table, as a model takes them.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Selection {
+    /// One site for each complete row.
+    pub sites: Sites,
+    /// The left side of the formula. Empty from [`Recipe::sites`].
+    pub response: Vec<f64>,
+    /// The row of the table that each site comes from.
+    pub rows: Vec<usize>,
+    /// The table's other rows.
+    pub incomplete: Vec<IncompleteRow>,
+    /// Levels that look like misspellings of each other.
+    pub notes: Vec<String>,
+}
+
+impl Recipe {
+    /// Reads the table to be fitted.
+    ///
+    /// # Errors
+    /// As [`Formula::bind`] and [`Projection::project`].
+    pub fn bind(table: &Table, formula: &Formula, projection: Projection, roles: &Roles) -> Result<(Self, Selection)> {
+        let frame = formula.bind(table, &roles.required(projection.columns()))?;
+        let mut factors = frame.labels.iter();
+        let mut grouping = |column: &Option<String>| {
+            Some(Grouping { column: column.clone()?, levels: factors.next()?.levels.clone() })
+        };
+        let recipe = Self {
+            replicates: grouping(&roles.replicate),
+            noise_groups: grouping(&roles.noise_group),
+            design: frame.design.clone(),
+            trials: roles.trials.clone(),
+            projection,
+        };
+        let selection = recipe.select(table, recipe.projection.columns(), roles, frame)?;
+        Ok((recipe, selection))
+    }
+
+    /// Reads places to predict at. Without the column of trials each row has one trial, and without the
+    /// noise groups each is in the first.
+    ///
+    /// # Errors
+    /// As [`Design::apply`] and [`Projection::project`], or if a group was not fitted.
+    pub fn sites(&self, table: &Table) -> Result<Selection> {
+        let present = |column: Option<String>| column.filter(|name| table.column(name).is_ok());
+        let Roles { trials, replicate, noise_group } = self.roles();
+        let roles = Roles { trials: present(trials), replicate, noise_group: present(noise_group) };
+        let coordinates = self.projection.find_columns(table)?;
+        self.select(table, &coordinates, &roles, self.design.apply(table, &roles.required(&coordinates))?)
+    }
+
+    /// Reads new observations.
+    ///
+    /// # Errors
+    /// As [`Recipe::sites`].
+    pub fn observations(&self, table: &Table) -> Result<Selection> {
+        let (roles, coordinates) = (self.roles(), self.projection.find_columns(table)?);
+        let frame = self.design.apply_with_response(table, &roles.required(&coordinates))?;
+        self.select(table, &coordinates, &roles, frame)
+    }
+
+    fn roles(&self) -> Roles {
+        let column = |grouping: &Option<Grouping>| grouping.as_ref().map(|grouping| grouping.column.clone());
+        Roles::new()
+            .trials(self.trials.clone())
+            .replicate(column(&self.replicates))
+            .noise_group(column(&self.noise_groups))
+    }
+
+    fn select(&self, table: &Table, coordinates: &[String], roles: &Roles, frame: Frame) -> Result<Selection> {
+        let Frame { rows, incomplete, response, names, columns, offset, mut numbers, labels, notes, .. } = frame;
+        let place = |index: usize| table.place(rows[index]);
+        let refused = |error| match error {
+            InferenceError::Row { row, problem, .. } => IoError::Value(format!("{}: {problem}", place(row))),
+            other => IoError::Value(other.to_string()),
+        };
+        let axes = self.projection.project(table, coordinates, &rows)?;
+        let flat = (0..rows.len()).flat_map(|row| axes.iter().map(move |axis| axis[row])).collect();
+        let mut sites = Sites::new(axes.len(), flat).and_then(|sites| sites.with_offsets(offset)).map_err(refused)?;
+        for (name, column) in names.into_iter().zip(columns) {
+            sites = sites.with_covariate(name, column).map_err(refused)?;
+        }
+        if roles.trials.is_some() {
+            sites = sites.with_trials(numbers.swap_remove(0)).map_err(refused)?;
+        }
+        if let (Some(grouping), Some(factor)) = (&self.replicates, labels.first()) {
+            sites = sites.with_replicates(grouping.codes(factor, place)?).map_err(refused)?;
+        }
+        if let (Some(grouping), Some(_), Some(factor)) = (&self.noise_groups, &roles.noise_group, labels.last()) {
+            sites = sites.with_noise_groups(grouping.codes(factor, place)?).map_err(refused)?;
+        }
+        Ok(Selection { sites, response, rows, incomplete, notes })
+    }
+}

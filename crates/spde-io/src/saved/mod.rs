@@ -1,0 +1,195 @@
+//! A fit as one versioned, self-contained JSON file.
+
+mod model;
+mod packed;
+mod rows;
+
+use std::path::Path;
+
+use serde::{Deserialize, Serialize};
+use spde_inference::{Data, Draws, Family, Fit, InferenceError, Predictor, Specification};
+use spde_mesh::Region;
+use spde_scoring::Scores;
+
+use self::model::StoredModel;
+use self::packed::Packed;
+use self::rows::{StoredData, StoredScores};
+use crate::error::{Result, fail, read_with};
+use crate::{Grouping, IoError, Recipe};
+
+const FORMAT: &str = "spde-fit";
+const VERSION: u64 = 1;
+
+type Checked<T> = std::result::Result<T, Box<dyn std::error::Error>>;
+
+fn require(holds: bool, problem: &str) -> Checked<()> {
+    if holds { Ok(()) } else { Err(problem.into()) }
+}
+
+/// All that predicting, scoring and comparing need of a fit. Every number is stored exactly.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct SavedFit {
+    /// How tables are read.
+    pub recipe: Recipe,
+    /// The observations, on the model's plane.
+    pub data: Data,
+    /// The model, with its meshes and priors.
+    pub specification: Specification,
+    /// The whole of θ at the mode.
+    pub mode: Vec<f64>,
+    /// Draws of the whole of θ, without their diagnostics.
+    pub draws: Draws,
+    /// The user's boundary, on the model's plane.
+    pub boundary: Option<Region>,
+    /// The reweighted leave-one-out scores of each row.
+    pub loo_scores: Vec<Scores>,
+    /// log p(y | θ) at the mode.
+    pub log_likelihood: f64,
+    /// log p(y), where the fit gives it.
+    pub log_marginal_likelihood: Option<f64>,
+}
+
+#[derive(Deserialize)]
+struct Header {
+    format: Option<String>,
+    version: Option<u64>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Stored {
+    format: String,
+    version: u64,
+    recipe: Recipe,
+    log_likelihood: f64,
+    log_marginal_likelihood: Option<f64>,
+    model: StoredModel,
+    mode: Packed,
+    draws: Packed,
+    weights: Packed,
+    boundary: Option<Vec<Packed>>,
+    data: StoredData,
+    loo: StoredScores,
+}
+
+impl SavedFit {
+    /// The name of the file in a fit's folder.
+    pub const FILE_NAME: &str = "fit.json";
+
+    /// What is kept of `fit`.
+    pub fn new(fit: &Fit, recipe: Recipe, boundary: Option<Region>) -> Self {
+        Self {
+            recipe,
+            data: fit.data().clone(),
+            specification: fit.specification().clone(),
+            mode: fit.mode().to_vec(),
+            draws: fit.predictor().draws().clone(),
+            boundary,
+            loo_scores: fit.loo_scores().to_vec(),
+            log_likelihood: fit.log_likelihood(),
+            log_marginal_likelihood: fit.log_marginal_likelihood(),
+        }
+    }
+
+    /// Reads a fit's folder, or the file in it.
+    ///
+    /// # Errors
+    /// If there is no such file, or as [`SavedFit::from_bytes`].
+    pub fn read(path: impl AsRef<Path>) -> Result<Self> {
+        let path = path.as_ref();
+        let file = if path.is_file() { path.into() } else { path.join(Self::FILE_NAME) };
+        if matches!(file.try_exists(), Ok(false)) {
+            fail!(Format, "there is no saved fit in {}; `spde fit --out` makes one", path.display());
+        }
+        read_with(&file, Self::from_bytes)
+    }
+
+    /// Parses and validates a saved fit.
+    ///
+    /// # Errors
+    /// If it is something else, is damaged, or is of a newer version.
+    pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
+        let damaged = |problem: &dyn std::fmt::Display| {
+            IoError::Format(format!("the saved fit is damaged ({problem}); run `spde fit` again"))
+        };
+        let header: Header = serde_json::from_slice(bytes).map_err(|error| damaged(&error))?;
+        match (header.format.as_deref(), header.version) {
+            (Some(FORMAT), Some(VERSION)) => {}
+            (Some(FORMAT), Some(version)) if version > VERSION => {
+                fail!(Format, "the saved fit has version {version}, and this program reads up to {VERSION}; update spde")
+            }
+            (Some(FORMAT), _) => return Err(damaged(&"it has no valid version")),
+            _ => fail!(Format, "this is not a saved fit; give the folder that `spde fit --out` wrote"),
+        }
+        let stored = serde_json::from_slice(bytes).map_err(|error| damaged(&error))?;
+        Self::restore(stored).map_err(|problem| damaged(&problem))
+    }
+
+    fn restore(stored: Stored) -> Checked<Self> {
+        let dimension = stored.recipe.projection.columns().len();
+        let data = stored.data.restore(dimension)?;
+        let specification = stored.model.restore(dimension)?;
+        let (recipe, sites) = (stored.recipe, data.sites());
+        require(dimension > 1 || !recipe.projection.is_geographic(), "it has a longitude but no latitude")?;
+
+        let count = |grouping: &Option<Grouping>| grouping.as_ref().map_or(1, |grouping| grouping.levels.len());
+        for (codes, grouping) in [(sites.replicates(), &recipe.replicates), (sites.noise_groups(), &recipe.noise_groups)] {
+            require(codes.iter().max().copied() == count(grouping).checked_sub(1), "its groups do not match their labels")?;
+        }
+        let noise_levels = if specification.family == Family::Gaussian { count(&recipe.noise_groups) } else { 0 };
+        let length = specification.fields.len() * specification.matern.parameter_count() + noise_levels;
+        require(stored.mode.0.len() == length, "its parameters do not match its model")?;
+        // The logarithm of a noise level held at zero is −∞.
+        let usable = stored.mode.0.iter().chain(&stored.draws.0).all(|&value| value < f64::INFINITY);
+        require(usable, "a parameter is not a number")?;
+        let ring = |ring: Packed| ring.0.as_chunks().0.to_vec();
+        let boundary = stored.boundary.map(|rings| Region::from_rings(rings.into_iter().map(ring).collect()));
+        Ok(Self {
+            recipe,
+            specification,
+            mode: stored.mode.0,
+            draws: Draws::new(length, stored.draws.0, stored.weights.0)?,
+            boundary: boundary.transpose()?,
+            loo_scores: stored.loo.restore(data.values().len())?,
+            data,
+            log_likelihood: stored.log_likelihood,
+            log_marginal_likelihood: stored.log_marginal_likelihood,
+        })
+    }
+
+    /// The file's content.
+    ///
+    /// # Errors
+    /// If the model has a part that this version cannot store.
+    pub fn to_bytes(&self) -> Result<Vec<u8>> {
+        let encode = || -> Checked<Vec<u8>> {
+            let rings = |region: &Region| region.rings().iter().map(|ring| ring.as_flattened().into()).collect();
+            let stored = Stored {
+                format: FORMAT.into(),
+                version: VERSION,
+                recipe: self.recipe.clone(),
+                log_likelihood: self.log_likelihood,
+                log_marginal_likelihood: self.log_marginal_likelihood,
+                model: StoredModel::of(&self.specification)?,
+                mode: self.mode[..].into(),
+                draws: Packed(self.draws.points().flatten().copied().collect()),
+                weights: self.draws.weights().into(),
+                boundary: self.boundary.as_ref().map(rings),
+                data: StoredData::of(&self.data),
+                loo: StoredScores::of(&self.loo_scores),
+            };
+            let mut bytes = serde_json::to_vec_pretty(&stored)?;
+            bytes.push(b'\n');
+            Ok(bytes)
+        };
+        encode().map_err(|problem| IoError::Misuse(format!("the fit cannot be saved: {problem}")))
+    }
+
+    /// Rebuilds the model, with its draws.
+    ///
+    /// # Errors
+    /// As [`Specification::posterior`].
+    pub fn predictor(&self) -> std::result::Result<Predictor, InferenceError> {
+        Predictor::new(self.specification.posterior(self.data.clone())?.model().clone(), self.draws.clone())
+    }
+}
