@@ -1,15 +1,23 @@
 //! The experiments: a module and a line in [`ALL`] for each.
 
+mod aniso_fields;
 mod aniso_simulation;
 mod aniso_study;
 mod bounded_priors;
 mod common;
+mod matern_coverage;
 mod mesh_field;
+mod norway;
+mod norway_data;
+mod norway_synthetic;
 
 use crate::reproduce::Entry;
 
-#[rustfmt::skip]
 pub(crate) const ALL: &[Entry] = &[
+    Entry::of::<aniso_fields::AnisoFields>(),
     Entry::of::<aniso_simulation::AnisoSimulation>(),
+    Entry::of::<norway::Norway>(),
+    Entry::of::<norway_synthetic::NorwaySynthetic>(),
+    Entry::of::<matern_coverage::MaternCoverage>(),
     Entry::of::<bounded_priors::BoundedPriors>(),
 ];
