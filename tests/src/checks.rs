@@ -165,7 +165,7 @@ fn a_likelihood_without_a_maximum() {
 fn two_scales_call_for_two_fields() {
     let points = scatter(2500, 1);
     let (fine, wide) =
-        (simulate(&points, [1.8, 0.0, 0.0, 0.0, -3.0], 1), simulate(&points, [-1.0, 0.0, 0.0, 0.3, -3.0], 2));
+        (simulate(&points, [1.8, 0.0, 0.0, 0.0, -3.0], 1), simulate(&points, [-1.0, 0.0, 0.0, 1.0, -3.0], 2));
     let data = with_intercept(&points, fine.iter().zip(wide).map(|(fine, wide)| fine + wide).collect());
     let options = FitOptions::new().isotropic(true).max_vertices(8000);
     assert_warns(data.clone(), options.clone(), Code::GapsFilledBadly);

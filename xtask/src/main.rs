@@ -2,6 +2,7 @@
 
 mod error;
 mod experiments;
+mod peers;
 mod reproduce;
 
 use std::process::ExitCode;
@@ -14,11 +15,14 @@ use clap::Parser;
 enum Command {
     /// Run one of the papers' experiments, or list them
     Reproduce(reproduce::Options),
+    /// Time our code beside TMB, GPBoost and CHOLMOD
+    ComparePeers(peers::Options),
 }
 
 fn main() -> ExitCode {
     let outcome = match Command::parse() {
         Command::Reproduce(options) => reproduce::command(&options, experiments::ALL),
+        Command::ComparePeers(options) => peers::command(&options),
     };
     match outcome {
         Ok(()) => ExitCode::SUCCESS,

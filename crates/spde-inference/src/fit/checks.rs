@@ -99,27 +99,34 @@ impl Checks<'_> {
     }
 
     fn mesh(&self) -> Option<Warning> {
-        let message = match (self.found.mesh_check, &self.found.specification.fields[0].support) {
-            (Some(check), _) if check.worst() > 0.1 => format!(
+        let message = match self.found.mesh_check {
+            Some(check) if check.worst() > 0.1 => format!(
                 "The mesh moves the range by {:+.0}% and sigma by {:+.0}% from what the continuous model gives.",
                 100.0 * check.range,
                 100.0 * check.sigma
             ),
-            (None, Support::Triangles(mesh)) => {
-                let edges: Vec<f64> =
-                    self.some_sites().iter().filter_map(|&site| mesh.edge_length_at(site)).collect();
-                let (edge, range) = (quantile(&edges, 0.5), self.value(Parameter::RangeMinor));
-                (edge > range / 4.0).then_some(())?;
-                format!(
-                    "The mesh's edges ({}) are long for the shortest range ({}), so the range and sigma describe the mesh as much as the field.",
-                    rounded(edge),
-                    rounded(range)
-                )
-            }
-            _ => return None,
+            // Only the first field's error is measured.
+            check => (usize::from(check.is_some())..self.found.specification.fields.len())
+                .find_map(|field| self.long_edges(field))?,
         };
         let remedy = "Predictions suffer less than these estimates. Use a finer mesh (a shorter maximum edge, or more vertices), or the exact engine.";
         Some(Warning::new(Code::MeshTooCoarse, message, remedy))
+    }
+
+    fn long_edges(&self, field: usize) -> Option<String> {
+        let specification = &self.found.specification;
+        let Support::Triangles(mesh) = &specification.fields[field].support else { return None };
+        let edges: Vec<f64> =
+            self.some_sites().iter().filter_map(|&site| mesh.edge_length_at(site)).collect();
+        let (edge, [range, _]) = (quantile(&edges, 0.5), specification.ranges(field, self.fit.mode()));
+        (edge > range / 4.0).then(|| {
+            format!(
+                "Field {} has mesh edges of {} and a shortest range of {}, so its range and sigma describe the mesh as much as the field.",
+                field + 1,
+                rounded(edge),
+                rounded(range)
+            )
+        })
     }
 
     fn some_sites(&self) -> Vec<[f64; 2]> {

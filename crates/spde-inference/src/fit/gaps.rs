@@ -14,14 +14,14 @@ use super::trend::Trend;
 use super::{Family, FieldSpecification, Specification, Support, Warning, WarningCode, start};
 use crate::data::padded;
 use crate::error::Result;
-use crate::numeric::spread;
+use crate::numeric::dot;
 use crate::{Data, Sites};
 
 /// With fewer places, the blocks' scores are too noisy to act on.
 const MIN_PLACES: usize = 2000;
 const MAX_TEST_ROWS: usize = 4000;
 const BLOCKS_ACROSS: f64 = 12.0;
-const CELLS_ACROSS: f64 = 30.0;
+const CELLS_ACROSS: f64 = 16.0;
 const WORTHWHILE_GAIN: f64 = 0.05;
 
 pub(super) fn check(found: &Found, geometry: &Geometry, trend: &Trend, rng: &mut dyn Rng) -> Option<Warning> {
@@ -32,9 +32,6 @@ pub(super) fn check(found: &Found, geometry: &Geometry, trend: &Trend, rng: &mut
         && geometry.place_count() >= MIN_PLACES
         && sites.replicates().iter().all(|&replicate| replicate == 0);
     let gain = applies.then(|| gain_from_coarse_field(found, geometry, trend, rng))?.ok()?;
-    if std::env::var("DBG").is_ok() {
-        eprintln!("gain {gain}");
-    }
     (gain > WORTHWHILE_GAIN).then(|| {
         Warning::new(
             WarningCode::GapsFilledBadly,
@@ -69,10 +66,12 @@ fn gain_from_coarse_field(
     let by_coarse =
         coarse.model().predict(&theta, &Sites::new(2, test.sites().coordinates().to_vec())?)?.means;
 
+    // If one field is enough, no move towards another prediction can lower its errors.
     let errors: Vec<f64> = test.values().iter().zip(by_fit).map(|(value, mean)| value - mean).collect();
-    let blended: Vec<f64> =
-        (0..rows.len()).map(|k| f64::midpoint(errors[k], trend.residuals[rows[k]] - by_coarse[k])).collect();
-    Ok(1.0 - spread(&blended, 0.0) / spread(&errors, 0.0))
+    let moves: Vec<f64> =
+        (0..rows.len()).map(|k| errors[k] - (trend.residuals[rows[k]] - by_coarse[k])).collect();
+    let explained = dot(&errors, &moves).max(0.0).powi(2) / (dot(&errors, &errors) * dot(&moves, &moves));
+    Ok(1.0 - (1.0 - explained).sqrt())
 }
 
 fn cell_averages(sites: &Sites, rows: &[usize], values: &[f64], width: f64) -> Result<Data> {

@@ -104,16 +104,6 @@ impl Search<'_> {
             self.options.report(Stage::MeshCheck, 0);
             found.mesh_check = MeshCheck::measure(&found.specification, &found.posterior, &found.mode);
             let error = found.mesh_check.map_or(0.0, |check| check.worst());
-            if std::env::var("DBG").is_ok() {
-                eprintln!(
-                    "nodes {:?} edge {} evals {} theta {:.3?} {:.3?}",
-                    meshed.support.node_count(),
-                    meshed.edge,
-                    found.mode.evaluations(),
-                    theta,
-                    found.mesh_check
-                );
-            }
             if !may_go_on || meshed.is_final || error <= TARGET_ERROR {
                 return Ok(found);
             }
