@@ -98,10 +98,9 @@ fn factorise(options: &Options, size: usize, repeats: usize) -> Result<[Row; 2]>
 
     let path = options.work_file("matrix.bin");
     let mut file = std::io::BufWriter::new(std::fs::File::create(&path)?);
-    let indices = [&[size, values.len()], pattern.column_starts(), pattern.rows()]
-        .into_iter()
-        .flatten()
-        .map(|&index| index as f64);
+    let header = [size, values.len()];
+    let indices =
+        [&header, pattern.column_starts(), pattern.rows()].into_iter().flatten().map(|&index| index as f64);
     indices.chain(values.iter().copied()).try_for_each(|number| file.write_all(&number.to_le_bytes()))?;
     file.flush()?;
     let script = process::script(options, "cholmod.R", include_str!("../../peers/cholmod.R"))?;
