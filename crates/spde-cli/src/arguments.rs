@@ -101,7 +101,9 @@ impl Method {
         let draws = draws.map(|draws| draws as usize);
         match self {
             Self::Map => Arc::new(PointMass),
-            Self::Gaussian => Arc::new(draws.map_or_else(GaussianApproximation::default, GaussianApproximation::new)),
+            Self::Gaussian => {
+                Arc::new(draws.map_or_else(GaussianApproximation::default, GaussianApproximation::new))
+            }
             Self::Psis => Arc::new(ImportanceSampling::smoothed(draws.unwrap_or(DEFAULT_DRAWS))),
             Self::Adaptive => Arc::new(Adaptive::new().with(draws, Adaptive::target_ess)),
             Self::Mcmc => Arc::new(Nuts::new().with(draws, Nuts::draws)),
@@ -146,7 +148,10 @@ pub(crate) fn probability(text: &str) -> Parsed<f64> {
 
 pub(crate) fn tail(text: &str) -> Parsed<Tail> {
     let (limit, chance) = text.split_once(',').ok_or("give a limit and a probability, as in 10,0.05")?;
-    Ok(Tail::new(positive(limit).map_err(|problem| format!("the limit is wrong: {problem}"))?, probability(chance)?))
+    Ok(Tail::new(
+        positive(limit).map_err(|problem| format!("the limit is wrong: {problem}"))?,
+        probability(chance)?,
+    ))
 }
 
 pub(crate) fn assignment(text: &str) -> Parsed<(String, String)> {

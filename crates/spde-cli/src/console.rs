@@ -54,7 +54,8 @@ impl Warning {
     pub(crate) fn incomplete(code: &str, fate: &str, table: &Table, rows: &[IncompleteRow]) -> Option<Self> {
         let named = rows.iter().map(|row| format!("{} ({})", table.place(row.row), row.reason));
         let message = format!("{} of {} rows {fate}: {}.", rows.len(), table.len(), some_of(named));
-        let warning = Self::new(code, message, "Fill in the values, or fit without the column that lacks them.");
+        let warning =
+            Self::new(code, message, "Fill in the values, or fit without the column that lacks them.");
         (!rows.is_empty()).then(|| Self { lines: rows.iter().map(|row| row.line).collect(), ..warning })
     }
 }
@@ -123,7 +124,8 @@ impl Console {
             Some(steps) => (ProgressBar::new(steps as u64), "{spinner} {msg} {bar:30} {percent}% {elapsed}"),
             None => (ProgressBar::new_spinner(), "{spinner} {elapsed} {msg}"),
         };
-        let style = ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_spinner());
+        let style =
+            ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_spinner());
         self.bar = bar.with_style(style).with_message(message).with_finish(ProgressFinish::AndClear);
         if !self.bar.is_hidden() {
             self.bar.enable_steady_tick(Duration::from_millis(120));

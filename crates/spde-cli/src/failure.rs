@@ -38,7 +38,8 @@ const FLAGS: [(&str, &str); 7] = [
 ];
 
 fn with_flags(message: String) -> String {
-    let mut flags: Vec<&str> = FLAGS.iter().filter(|(words, _)| message.contains(words)).map(|(_, flag)| *flag).collect();
+    let mut flags: Vec<&str> =
+        FLAGS.iter().filter(|(words, _)| message.contains(words)).map(|(_, flag)| *flag).collect();
     flags.dedup();
     if flags.is_empty() { message } else { format!("{message} (see {})", flags.join(", ")) }
 }

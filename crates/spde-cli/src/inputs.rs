@@ -21,7 +21,12 @@ pub(crate) fn table(path: &Path, reading: &Reading, console: &mut Console) -> Re
 }
 
 /// Without a formula, a `z` is not taken as a third coordinate unasked, since it may be the response.
-pub(crate) fn projection(table: &Table, flags: &Coordinates, formula: Option<&Formula>, console: &mut Console) -> Result<Projection> {
+pub(crate) fn projection(
+    table: &Table,
+    flags: &Coordinates,
+    formula: Option<&Formula>,
+    console: &mut Console,
+) -> Result<Projection> {
     let mut columns = flags.coords.clone();
     if columns.is_empty() {
         columns = find_coordinates(table, formula)?;
@@ -52,13 +57,20 @@ pub(crate) fn region(boundary: &Boundary, projection: &Projection) -> Result<Reg
     if projection.columns().len() != 2 {
         refuse!("a boundary or mask needs two coordinates");
     }
-    Region::from_rings(projection.project_boundary(boundary)?).map_err(|error| Failure::from(error).about("the boundary"))
+    Region::from_rings(projection.project_boundary(boundary)?)
+        .map_err(|error| Failure::from(error).about("the boundary"))
 }
 
 /// A mesh file on the plane of `projection`, whether it is in that plane, another one's, or degrees.
-pub(crate) fn mesh(path: &Path, projection: &Projection, sites: &Sites, console: &mut Console) -> Result<TriangleMesh> {
+pub(crate) fn mesh(
+    path: &Path,
+    projection: &Projection,
+    sites: &Sites,
+    console: &mut Console,
+) -> Result<TriangleMesh> {
     let file = MeshFile::read(path)?;
-    let mesh = TriangleMesh::new(file.vertices, file.triangles).map_err(|error| Failure::from(error).about(path.display()))?;
+    let mesh = TriangleMesh::new(file.vertices, file.triangles)
+        .map_err(|error| Failure::from(error).about(path.display()))?;
     match file.projection {
         Some(own) if own == *projection => return Ok(mesh),
         Some(own) if projection.is_geographic() => {
@@ -67,9 +79,13 @@ pub(crate) fn mesh(path: &Path, projection: &Projection, sites: &Sites, console:
         _ => {}
     }
     let sample: Vec<[f64; 2]> = points(sites).step_by(sites.len().div_ceil(500)).collect();
-    let covered = |mesh: &TriangleMesh| sample.iter().filter(|&&site| mesh.edge_length_at(site).is_some()).count();
+    let covered =
+        |mesh: &TriangleMesh| sample.iter().filter(|&&site| mesh.edge_length_at(site).is_some()).count();
     if projection.is_geographic()
-        && mesh.vertices().iter().all(|[longitude, latitude]| longitude.abs() <= 360.0 && latitude.abs() <= 90.0)
+        && mesh
+            .vertices()
+            .iter()
+            .all(|[longitude, latitude]| longitude.abs() <= 360.0 && latitude.abs() <= 90.0)
         && let Ok(projected) = mesh.transformed(|vertex| projection.forward(vertex))
         && covered(&projected) > covered(&mesh)
     {
@@ -105,7 +121,9 @@ pub(crate) fn diagonal([low, high]: [[f64; 2]; 2]) -> f64 {
 /// A box in words.
 pub(crate) fn span([low, high]: [[f64; 2]; 2], names: &[impl AsRef<str>]) -> String {
     let plain = |value: f64| format!("{value:.6e}").parse().unwrap_or(value);
-    let axis = |(axis, name): (usize, &_)| format!("{} {} to {}", AsRef::<str>::as_ref(name), plain(low[axis]), plain(high[axis]));
+    let axis = |(axis, name): (usize, &_)| {
+        format!("{} {} to {}", AsRef::<str>::as_ref(name), plain(low[axis]), plain(high[axis]))
+    };
     names.iter().take(2).enumerate().map(axis).collect::<Vec<_>>().join(", ")
 }
 
@@ -117,10 +135,24 @@ pub(crate) fn surroundings(sites: &Sites, extent: f64) -> Result<Region> {
         let mut values: Vec<f64> = all.iter().map(|site| site[axis]).collect();
         *values.select_nth_unstable_by(all.len() / 2, f64::total_cmp).1
     });
-    let cell = |site: [f64; 2]| [0, 1].map(|axis| (200.0 * (site[axis] - middle[axis]) / extent).round() as i64);
+    let cell =
+        |site: [f64; 2]| [0, 1].map(|axis| (200.0 * (site[axis] - middle[axis]) / extent).round() as i64);
     let near = all.iter().filter(|&&site| diagonal([site, middle]) <= 2.0 * extent);
-    let thinned: Vec<[f64; 2]> = near.map(|&site| (cell(site), site)).collect::<BTreeMap<_, _>>().into_values().collect();
+    let thinned: Vec<[f64; 2]> =
+        near.map(|&site| (cell(site), site)).collect::<BTreeMap<_, _>>().into_values().collect();
     let spacing = extent / (thinned.len() as f64).sqrt();
     let hull = Hull::Concave { radius: (2.0 * spacing).max(0.1 * extent) };
     Ok(Region::around(&thinned, (0.4 * spacing).max(0.01 * extent), hull)?)
+}
+
+/// The first two coordinates of every row on the model's plane, with NaN where one is missing.
+pub(crate) fn on_plane(table: &Table, projection: &Projection, columns: &[String]) -> Result<Vec<[f64; 2]>> {
+    let axes = projection.project(table, columns, &Vec::from_iter(0..table.len()))?;
+    Ok((0..table.len()).map(|row| [axes[0][row], axes.get(1).map_or(0.0, |y| y[row])]).collect())
+}
+
+pub(crate) fn in_user_system(points: &[[f64; 2]], projection: &Projection) -> Vec<[f64; 2]> {
+    // Ten decimals of a degree keep all but the rounding of the way there and back.
+    let back = |&point: &[f64; 2]| projection.inverse(point).map(|degrees| (1e10 * degrees).round() / 1e10);
+    if projection.is_geographic() { points.iter().map(back).collect() } else { points.to_vec() }
 }

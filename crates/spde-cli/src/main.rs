@@ -1,15 +1,23 @@
 //! The `spde` command.
 
 mod arguments;
+mod compare;
 mod console;
+mod extents;
 mod failure;
 mod fit;
 mod inputs;
+mod mesh;
+mod output;
+mod predict;
+mod prior;
 mod scale;
+mod score;
+mod simulate;
 
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::arguments::Common;
 use crate::console::Console;
@@ -37,6 +45,26 @@ struct Cli {
 enum Command {
     /// Fit a Matérn field and fixed effects to a table
     Fit(Box<fit::Arguments>),
+    /// Predict from a fit, at the rows of a table or on a grid
+    Predict(predict::Arguments),
+    /// Score a fit's predictions: leave-one-out, on a test table, or by cross-validation
+    Score(score::Arguments),
+    /// Compare fits of the same observations by their leave-one-out scores
+    Compare(compare::Arguments),
+    /// Draw a Matérn field with given parameters
+    Simulate(simulate::Arguments),
+    /// Make a triangle mesh from sites or a boundary
+    Mesh(mesh::Arguments),
+    /// Show the penalised-complexity priors that tail statements give
+    Prior(prior::Arguments),
+    /// Print a script that completes commands and flags in a shell
+    #[command(
+        after_help = "Example:\n  spde completions bash > ~/.local/share/bash-completion/completions/spde"
+    )]
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
 }
 
 fn run(Cli { command, common }: Cli) -> Result<()> {
@@ -47,6 +75,17 @@ fn run(Cli { command, common }: Cli) -> Result<()> {
     let console = &mut Console::new(common.quiet);
     match command {
         Command::Fit(arguments) => fit::run(&arguments, &common, console),
+        Command::Predict(arguments) => predict::run(&arguments, &common, console),
+        Command::Score(arguments) => score::run(&arguments, &common, console),
+        Command::Compare(arguments) => compare::run(&arguments, &common, console),
+        Command::Simulate(arguments) => simulate::run(&arguments, &common, console),
+        Command::Mesh(arguments) => mesh::run(&arguments, &common, console),
+        Command::Prior(arguments) => prior::run(&arguments, &common, console),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "spde", &mut script);
+            console::print(&String::from_utf8_lossy(&script))
+        }
     }
 }
 

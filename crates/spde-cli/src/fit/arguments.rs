@@ -158,7 +158,10 @@ fn held(text: &str) -> std::result::Result<(Parameter, f64), String> {
     let (name, value) = assignment(text)?;
     let can_be_held = ["range", "v1", "v2", "sigma", "sigma_noise"];
     let parameter = name.parse().ok().filter(|_| can_be_held.contains(&name.as_str()));
-    Ok((parameter.ok_or(format!("`{name}` cannot be held; choose from {}", can_be_held.join(", ")))?, finite(&value)?))
+    Ok((
+        parameter.ok_or(format!("`{name}` cannot be held; choose from {}", can_be_held.join(", ")))?,
+        finite(&value)?,
+    ))
 }
 
 impl Model {
@@ -166,7 +169,9 @@ impl Model {
         let implied = if self.trials.is_some() { FamilyName::Binomial } else { FamilyName::Gaussian };
         let name = self.family.unwrap_or(implied);
         if self.trials.is_some() && name != FamilyName::Binomial {
-            refuse!("--trials needs --family binomial; give a Poisson exposure as offset(log(COL)) in the formula");
+            refuse!(
+                "--trials needs --family binomial; give a Poisson exposure as offset(log(COL)) in the formula"
+            );
         }
         Ok(match (name, self.link) {
             (FamilyName::Gaussian, None | Some(Link::Identity)) => Family::Gaussian,
@@ -190,7 +195,9 @@ impl Arguments {
         if family != Family::Gaussian && (model.noise_by.is_some() || priors.prior_noise.is_some()) {
             refuse!("counts have no noise level; leave out --noise-by and --prior-noise");
         }
-        if let Some(at) = (0..priors.fix.len()).find(|&at| priors.fix[..at].iter().any(|(name, _)| *name == priors.fix[at].0)) {
+        if let Some(at) = (0..priors.fix.len())
+            .find(|&at| priors.fix[..at].iter().any(|(name, _)| *name == priors.fix[at].0))
+        {
             refuse!("--fix gives {} twice; give it once", priors.fix[at].0);
         }
         if model.isotropic && priors.prior_ratio.is_some() {

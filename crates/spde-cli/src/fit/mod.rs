@@ -26,7 +26,10 @@ pub(crate) fn run(arguments: &Arguments, common: &Common, console: &mut Console)
     let table = inputs::table(&arguments.data, &arguments.reading, console)?;
     let projection = inputs::projection(&table, &arguments.coordinates, Some(&formula), console)?;
     let model = &arguments.model;
-    let roles = Roles::new().trials(model.trials.clone()).replicate(model.replicate.clone()).noise_group(model.noise_by.clone());
+    let roles = Roles::new()
+        .trials(model.trials.clone())
+        .replicate(model.replicate.clone())
+        .noise_group(model.noise_by.clone());
     let (recipe, selection) = Recipe::bind(&table, &formula, projection, &roles)?;
     console.note_all(&selection.notes);
     console.warn(Warning::incomplete("rows_dropped", "were dropped", &table, &selection.incomplete));
@@ -35,7 +38,11 @@ pub(crate) fn run(arguments: &Arguments, common: &Common, console: &mut Console)
         None => None,
     };
     console.warn(boundary.as_ref().and_then(|region| misplaced(region, &selection.sites)));
-    let mesh = arguments.mesh.mesh.as_ref().map(|path| inputs::mesh(path, &recipe.projection, &selection.sites, console));
+    let mesh = arguments
+        .mesh
+        .mesh
+        .as_ref()
+        .map(|path| inputs::mesh(path, &recipe.projection, &selection.sites, console));
 
     let bar = console.progress("starting", None);
     let options = options
@@ -52,12 +59,18 @@ pub(crate) fn run(arguments: &Arguments, common: &Common, console: &mut Console)
 
     let dropped = selection.incomplete.len();
     let report = report(&fit, &recipe, console).dropped(dropped);
-    let summary = format!("{:#}\n", console.annotated(summary::document(arguments, &fit, &recipe, &report, dropped)));
+    let summary =
+        format!("{:#}\n", console.annotated(summary::document(arguments, &fit, &recipe, &report, dropped)));
     let text = if common.json { summary.clone() } else { report.to_text() };
     if let (Some(folder), Some(out)) = (folder, &arguments.out) {
         console.progress("writing the report", None);
         let saved = SavedFit::new(&fit, recipe.clone(), boundary.clone()).to_bytes()?;
-        folder.write(&[(FILES[0], &saved), (FILES[1], summary.as_bytes())])?;
+        let (sites, extent) = (fit.data().sites(), fit.specification().extent);
+        let area = boundary
+            .clone()
+            .or_else(|| (sites.dimension() > 1).then(|| inputs::surroundings(sites, extent).ok())?);
+        let page = report.region(area.as_ref(), boundary.as_ref()).to_html(rng)?;
+        folder.write(&[(FILES[0], &saved), (FILES[1], summary.as_bytes()), (FILES[2], page.as_bytes())])?;
         console.status(&format!("wrote {} in {}", FILES.join(", "), out.display()));
     }
     console.end_progress();
@@ -74,7 +87,11 @@ fn describe(progress: Progress) -> String {
         Stage::Validation => "leaving out each row in turn",
         _ => "fitting",
     };
-    if progress.evaluations == 0 { stage.into() } else { format!("{stage} ({} evaluations)", progress.evaluations) }
+    if progress.evaluations == 0 {
+        stage.into()
+    } else {
+        format!("{stage} ({} evaluations)", progress.evaluations)
+    }
 }
 
 fn misplaced(boundary: &Region, sites: &spde_inference::Sites) -> Option<Warning> {
@@ -116,7 +133,8 @@ fn translated(warning: &spde_inference::Warning, table: &Table, rows: &[usize]) 
 
 fn report<'a>(fit: &'a Fit, recipe: &'a Recipe, console: &Console) -> FitReport<'a> {
     let (formula, projection) = (recipe.design.formula(), &recipe.projection);
-    let levels = |grouping: &'a Option<Grouping>| grouping.as_ref().map_or(&[][..], |grouping| &grouping.levels);
+    let levels =
+        |grouping: &'a Option<Grouping>| grouping.as_ref().map_or(&[][..], |grouping| &grouping.levels);
     let mut report = FitReport::new(fit, formula.to_string(), formula.response())
         .coordinates(projection.columns(), projection.unit(), projection.description())
         .groups(levels(&recipe.replicates), levels(&recipe.noise_groups));
@@ -128,5 +146,8 @@ fn report<'a>(fit: &'a Fit, recipe: &'a Recipe, console: &Console) -> FitReport<
         report = report.original_scale(scale.name().to_owned(), move |value| scale.to_user(value));
     }
     let report = console.notes.iter().fold(report, FitReport::note);
-    console.warnings.iter().fold(report, |report, warning| report.warning(&warning.code, &warning.message, &warning.remedy))
+    console
+        .warnings
+        .iter()
+        .fold(report, |report, warning| report.warning(&warning.code, &warning.message, &warning.remedy))
 }

@@ -41,8 +41,15 @@ fn estimate_json(estimate: &Estimate, mode: Option<f64>, has_spread: bool) -> Va
     mode.map(|mode| ("map", json!(mode))).into_iter().chain(entries).collect()
 }
 
-pub(super) fn document(arguments: &Arguments, fit: &Fit, recipe: &Recipe, report: &FitReport, dropped: usize) -> Value {
-    let (specification, projection, diagnostics) = (fit.specification(), &recipe.projection, fit.diagnostics());
+pub(super) fn document(
+    arguments: &Arguments,
+    fit: &Fit,
+    recipe: &Recipe,
+    report: &FitReport,
+    dropped: usize,
+) -> Value {
+    let (specification, projection, diagnostics) =
+        (fit.specification(), &recipe.projection, fit.diagnostics());
     let hyper = |found: &Hyperparameter| {
         let held = report.is_held(found);
         let mut entry = estimate_json(&found.estimate, Some(found.mode), held || !report.is_mode_only());
@@ -50,7 +57,8 @@ pub(super) fn document(arguments: &Arguments, fit: &Fit, recipe: &Recipe, report
         (report.name_of(found), entry)
     };
     let fixed = |(name, estimate): &(String, Estimate)| (name.clone(), estimate_json(estimate, None, true));
-    let vertices: Vec<usize> = specification.fields.iter().filter_map(|field| field.support.node_count()).collect();
+    let vertices: Vec<usize> =
+        specification.fields.iter().filter_map(|field| field.support.node_count()).collect();
     let mesh_error = fit.mesh_check().map(|check| {
         let reference = if matches!(check.reference, MeshReference::Exact) { "exact" } else { "finer_mesh" };
         json!({"reference": reference, "range": check.range, "sigma": check.sigma, "sigma_noise": check.sigma_noise})
@@ -109,7 +117,9 @@ fn priors(arguments: &Arguments, fit: &Fit) -> Value {
     let mut priors = json!({"kind": spelling(&arguments.priors.prior)});
     for (index, field) in specification.fields.iter().enumerate() {
         let suffix = if index == 0 { String::new() } else { format!("_{}", index + 1) };
-        for (name, tail) in [("range", Some(field.range)), ("ratio", field.ratio), ("sigma", Some(field.sigma))] {
+        for (name, tail) in
+            [("range", Some(field.range)), ("ratio", field.ratio), ("sigma", Some(field.sigma))]
+        {
             if let Some(tail) = tail {
                 priors[format!("{name}{suffix}")] = tail_json(tail);
             }

@@ -1,5 +1,8 @@
 //! A fit described for people: as plain text, and as a page with maps and checks.
 
+mod charts;
+mod html;
+mod maps;
 mod text;
 mod words;
 

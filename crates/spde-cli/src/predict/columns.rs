@@ -1,0 +1,144 @@
+//! The columns that a prediction adds.
+
+use rand_chacha::ChaCha8Rng;
+use rayon::prelude::*;
+use spde_inference::{Family, InferenceError, Predictions, Predictor, Sites};
+use spde_io::SavedFit;
+use spde_scoring::Predictive;
+
+use super::Arguments;
+use crate::output::Panel;
+use crate::scale::Scale;
+
+/// Keeps the values of one chunk within 256 MB.
+const MOST_VALUES: usize = 16_000_000;
+
+pub(super) struct Columns {
+    pub(super) predictor: Predictor,
+    scale: Option<Scale>,
+    response: String,
+    counts: bool,
+    /// On the user's scale.
+    thresholds: Vec<f64>,
+    samples: usize,
+    /// Every chunk starts from this state, so that each sample is one surface throughout.
+    rng: ChaCha8Rng,
+}
+
+impl Columns {
+    pub(super) fn new(
+        saved: &SavedFit,
+        arguments: &Arguments,
+        rng: ChaCha8Rng,
+    ) -> Result<Self, InferenceError> {
+        let (formula, family) = (saved.recipe.design.formula(), saved.specification.family);
+        let scale = Scale::of(formula, family);
+        let response = match scale {
+            Some(Scale::Logit) => "log odds",
+            Some(Scale::Probit) => "probit",
+            Some(Scale::Log) => "log rate",
+            _ => formula.response(),
+        };
+        let given = &arguments.exceed;
+        Ok(Self {
+            predictor: saved.predictor()?,
+            scale,
+            response: response.into(),
+            counts: family != Family::Gaussian,
+            thresholds: (0..given.len())
+                .filter(|&at| !given[..at].contains(&given[at]))
+                .map(|at| given[at])
+                .collect(),
+            samples: arguments.samples.into(),
+            rng,
+        })
+    }
+
+    pub(super) fn names(&self) -> Vec<String> {
+        let mut names = vec!["mean", "sd", "sd_obs", "q025", "q975"];
+        names.extend(self.scale.iter().flat_map(|_| ["q025_original", "q50_original", "q975_original"]));
+        names.extend(self.counts.then_some("mean_obs"));
+        let exceed = self.thresholds.iter().map(|threshold| format!("p_exceed_{threshold}"));
+        let samples = (1..=self.samples).map(|sample| format!("sample_{sample}"));
+        names.into_iter().map(Into::into).chain(exceed).chain(samples).collect()
+    }
+
+    pub(super) fn panels(&self) -> Vec<Panel> {
+        let name = self.scale.as_ref().map_or(self.response.as_str(), Scale::name);
+        let centre = match self.scale {
+            Some(_) => Panel {
+                band: Some(["q025_original", "q975_original"]),
+                ..Panel::new("q50_original", "Posterior median", name)
+            },
+            None => Panel { band: Some(["q025", "q975"]), ..Panel::new("mean", "Posterior mean", name) },
+        };
+        let exceed = |threshold| {
+            Panel::new(format!("p_exceed_{threshold}"), format!("P({name} > {threshold})"), "probability")
+        };
+        let sample =
+            |sample| Panel::new(format!("sample_{sample}"), format!("Sample {sample}"), &self.response);
+        [centre, Panel::new("sd", "Posterior standard deviation", &self.response)]
+            .into_iter()
+            .chain(self.thresholds.iter().map(exceed))
+            .chain((1..=self.samples.min(4)).map(sample))
+            .collect()
+    }
+
+    pub(super) fn chunk_size(&self) -> usize {
+        self.predictor.chunk_size().min(MOST_VALUES / self.names().len()).max(1)
+    }
+
+    /// Columns of `length` rows, with the results for `sites` at `rows` and NaN elsewhere. `sd_obs` is
+    /// left empty unless the noise levels are known.
+    pub(super) fn evaluate(
+        &self,
+        sites: &Sites,
+        rows: &[usize],
+        length: usize,
+        noise_known: bool,
+    ) -> Result<Vec<Vec<f64>>, InferenceError> {
+        let mut columns = vec![vec![f64::NAN; length]; self.names().len()];
+        if sites.is_empty() {
+            return Ok(columns);
+        }
+        let predictions = self.predictor.predict(sites)?;
+        let summaries: Vec<_> = (0..sites.len())
+            .into_par_iter()
+            .map(|site| self.summarise(&predictions, site, noise_known))
+            .collect();
+        for (summary, &row) in summaries.into_iter().zip(rows) {
+            columns.iter_mut().zip(summary?).for_each(|(column, value)| column[row] = value);
+        }
+        if self.samples > 0 {
+            let surfaces = self.predictor.sample(sites, self.samples, &mut self.rng.clone())?;
+            let first = columns.len() - self.samples;
+            for (column, surface) in columns[first..].iter_mut().zip(surfaces) {
+                rows.iter().zip(surface).for_each(|(&row, value)| column[row] = value);
+            }
+        }
+        Ok(columns)
+    }
+
+    fn summarise(
+        &self,
+        predictions: &Predictions,
+        site: usize,
+        noise_known: bool,
+    ) -> Result<Vec<f64>, InferenceError> {
+        let (surface, observation) = (predictions.surface(site)?, predictions.observation(site)?);
+        let (low, high) = (surface.quantile(0.025), surface.quantile(0.975));
+        let sd_obs = if noise_known { observation.variance().sqrt() } else { f64::NAN };
+        let mut values = vec![surface.mean(), surface.variance().sqrt(), sd_obs, low, high];
+        let increasing = self.scale.as_ref().is_none_or(Scale::is_increasing);
+        if let Some(scale) = &self.scale {
+            let (low, high) = if increasing { (low, high) } else { (high, low) };
+            values.extend([low, surface.quantile(0.5), high].map(|value| scale.to_user(value)));
+        }
+        values.extend(self.counts.then(|| observation.mean()));
+        for &threshold in &self.thresholds {
+            let below = surface.cdf(self.scale.as_ref().map_or(threshold, |scale| scale.to_model(threshold)));
+            values.push(if increasing { 1.0 - below } else { below }.clamp(0.0, 1.0));
+        }
+        Ok(values)
+    }
+}

@@ -1,0 +1,107 @@
+//! The page.
+
+use rand::Rng;
+use spde_inference::Parameter;
+
+use super::FitReport;
+use super::words::{Rows, short};
+use crate::{Error, Page};
+
+fn table(page: &mut Page, caption: &str, rows: &Rows) {
+    if let [header, body @ ..] = &rows[..]
+        && !body.is_empty()
+    {
+        page.table(caption, header, body);
+    }
+}
+
+impl FitReport<'_> {
+    /// The report as one offline HTML file. `rng` draws from the prior.
+    ///
+    /// # Errors
+    /// If a figure cannot be drawn. A surface that cannot be predicted is noted on the page instead.
+    pub fn to_html(&self, rng: &mut dyn Rng) -> Result<String, Error> {
+        let page = &mut Page::new(&self.formula);
+        self.headline(page);
+        self.surface_section(page);
+
+        page.heading("Estimates");
+        table(page, "The field and the noise", &self.parameter_rows());
+        table(page, "Fixed effects", &self.effect_rows());
+        let mut figures = self.priors_and_posteriors(rng);
+        figures.extend(self.ellipse());
+        if !figures.is_empty() {
+            page.subheading("Priors and posteriors");
+            page.paragraph("Where a posterior looks like its prior, the data have said little about that parameter.");
+            page.figures(3, figures);
+        }
+
+        let variograms = self.variograms();
+        if !variograms.is_empty() {
+            page.heading("Variograms").paragraph(
+                "Half the mean squared difference between pairs of observations, less the fixed effects. The points should follow the curve at short distances; at long ones they wander, since the data are one realisation of the field.",
+            );
+            page.figures(2, variograms);
+        }
+
+        page.heading("Leave-one-out checks").paragraph("Each observation is predicted from all the others.");
+        table(page, "Scores (lower is better)", &self.score_rows());
+        page.figures(2, self.validation());
+
+        let meshes = self.mesh_maps();
+        if !meshes.is_empty() {
+            page.heading("Mesh").paragraph(format!("The field is represented on a {}.", self.engine()));
+            page.figures(meshes.len().min(2), meshes);
+        }
+
+        page.heading("Model").bullets(self.overview().iter().map(|(name, value)| format!("{name}: {value}")));
+        page.paragraph(self.evidence()).subheading("Priors").bullets(self.priors());
+        if !self.notes.is_empty() {
+            page.subheading("Notes").bullets(&self.notes);
+        }
+        page.to_html()
+    }
+
+    fn headline(&self, page: &mut Page) {
+        let overview = self.overview();
+        page.subtitle(format!("{} · {}", overview[1].1, overview[3].1));
+        let cards = [
+            (Parameter::Range, "Range"),
+            (Parameter::Ratio, "Anisotropy ratio"),
+            (Parameter::Sigma, "Field sd"),
+            (Parameter::SigmaNoise, "Noise sd"),
+        ];
+        for (parameter, label) in cards {
+            let is_one_of_many = parameter == Parameter::SigmaNoise && self.noise_groups.len() > 1;
+            if let Some(found) = self.shown().find(|found| found.parameter == parameter && !is_one_of_many) {
+                let median = found.estimate.median;
+                let value = if parameter == Parameter::Range { self.length(median) } else { short(median) };
+                let without_interval = if self.is_held(found) { "held" } else { "at the mode" };
+                page.key_figure(label, value, self.interval(found).map_or(without_interval.into(), |interval| format!("95%: {interval}")));
+            }
+        }
+        let loo = self.fit.loo();
+        page.key_figure("Leave-one-out RMSE", short(loo.rmse), format!("95% intervals hold {:.1}%", 100.0 * loo.coverage95));
+        page.paragraph(self.findings().join(" "));
+        for [code, message, remedy] in &self.warnings {
+            page.warning(code, message, remedy);
+        }
+        if self.warnings.is_empty() {
+            page.good("None of the checks found a reason to doubt this fit.");
+        }
+        if self.is_mode_only() {
+            page.note("The field's parameters are taken at their mode, so intervals leave out the uncertainty in them.");
+        }
+    }
+
+    fn surface_section(&self, page: &mut Page) {
+        let is_line = self.fit.data().sites().dimension() == 1;
+        page.heading(if is_line { "Surface" } else { "Maps" }).paragraph(self.surface_remarks());
+        let mut figures = (if is_line { self.curves() } else { self.surface_maps() }).unwrap_or_else(|error| {
+            page.note(format!("The surface could not be drawn: {error}."));
+            Vec::new()
+        });
+        figures.extend((!is_line).then(|| self.data_map()));
+        page.figures(2, figures);
+    }
+}

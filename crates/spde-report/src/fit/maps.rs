@@ -1,0 +1,213 @@
+//! The surface, the data and the mesh, in the user's coordinates.
+
+use spde_inference::{InferenceError, Predictions, Sites, Support};
+use spde_scoring::Predictive;
+
+use super::FitReport;
+use crate::Figure;
+
+const CELLS: f64 = 20_000.0;
+const CURVE_POINTS: usize = 400;
+
+type Result<T> = std::result::Result<T, InferenceError>;
+
+pub(super) fn bounds(points: impl IntoIterator<Item = [f64; 2]>) -> [[f64; 2]; 2] {
+    points.into_iter().fold([[f64::INFINITY; 2], [f64::NEG_INFINITY; 2]], |[low, high], [x, y]| {
+        [[low[0].min(x), low[1].min(y)], [high[0].max(x), high[1].max(y)]]
+    })
+}
+
+fn mean(values: &[f64]) -> f64 {
+    values.iter().sum::<f64>() / values.len() as f64
+}
+
+/// Predictions at those of some places that the model covers.
+struct Surface {
+    predictions: Predictions,
+    /// The place of each prediction.
+    covered: Vec<usize>,
+    places: usize,
+}
+
+impl Surface {
+    fn values(&self, summary: impl Fn(&dyn Predictive) -> f64) -> Result<Vec<f64>> {
+        let mut values = vec![f64::NAN; self.places];
+        for (row, &place) in self.covered.iter().enumerate() {
+            values[place] = summary(&self.predictions.surface(row)?);
+        }
+        Ok(values)
+    }
+}
+
+impl FitReport<'_> {
+    fn sites(&self) -> &Sites {
+        self.fit.data().sites()
+    }
+
+    fn shown_at(&self, point: [f64; 2]) -> [f64; 2] {
+        self.degrees.as_ref().map_or(point, |[_, to_degrees]| to_degrees(point))
+    }
+
+    fn all_shown(&self, points: &[[f64; 2]]) -> Vec<[f64; 2]> {
+        points.iter().map(|&point| self.shown_at(point)).collect()
+    }
+
+    /// The first two coordinates of these rows, as two columns.
+    pub(super) fn positions(&self, rows: &[usize]) -> (Vec<f64>, Vec<f64>) {
+        let (coordinates, dimension) = (self.sites().coordinates(), self.sites().dimension());
+        let position = |&row: &usize| {
+            let site = &coordinates[row * dimension..][..dimension];
+            self.shown_at([site[0], site.get(1).copied().unwrap_or(0.0)]).into()
+        };
+        rows.iter().map(position).map(|(x, y): (f64, f64)| (x, y)).unzip()
+    }
+
+    /// The box that the maps show.
+    fn window(&self) -> [[f64; 2]; 2] {
+        let [low, high] = match self.region {
+            Some(region) => bounds(self.all_shown(&region.rings().concat())),
+            None => {
+                let (x, y) = self.positions(&Vec::from_iter(0..self.sites().len()));
+                bounds(x.into_iter().zip(y).map(Into::into))
+            }
+        };
+        let pad = 0.01 * (high[0] - low[0]).max(high[1] - low[1]);
+        [low.map(|x| x - pad), high.map(|x| x + pad)]
+    }
+
+    /// How much longer a unit of y is than a unit of x.
+    fn aspect(&self, [low, high]: [[f64; 2]; 2]) -> f64 {
+        let latitude = if self.degrees.is_some() { f64::midpoint(low[1], high[1]) } else { 0.0 };
+        1.0 / latitude.to_radians().cos().max(0.1)
+    }
+
+    pub(super) fn map(&self, title: &str, draw: impl FnOnce(Figure) -> Figure) -> Figure {
+        let figure = draw(Figure::map(title).axes(self.axis(0), self.axis(1)).aspect(self.aspect(self.window())));
+        let rings = self.outline.iter().flat_map(|outline| outline.rings());
+        rings.fold(figure, |figure, ring| figure.outline(&self.all_shown(ring)))
+    }
+
+    /// The replicate with the most rows, and those rows.
+    pub(super) fn main_replicate(&self) -> (usize, Vec<usize>) {
+        let replicates = self.sites().replicates();
+        let mut counts = vec![0_usize; replicates.iter().max().map_or(1, |last| last + 1)];
+        replicates.iter().for_each(|&replicate| counts[replicate] += 1);
+        let main = (0..counts.len()).rev().max_by_key(|&replicate| counts[replicate]).unwrap_or(0);
+        (main, (0..replicates.len()).filter(|&row| replicates[row] == main).collect())
+    }
+
+    fn has_covariates(&self) -> bool {
+        self.sites().covariates().any(|(_, values)| values.iter().any(|&value| value != values[0]))
+    }
+
+    /// The middle of the third coordinate, at which maps cut through.
+    fn depth(&self) -> Option<f64> {
+        let third = self.sites().coordinates().iter().skip(2).step_by(3);
+        (self.sites().dimension() == 3).then(|| mean(&third.copied().collect::<Vec<_>>()))
+    }
+
+    /// What the pictures of the surface hold constant or leave out.
+    pub(super) fn surface_remarks(&self) -> String {
+        let replicate = self.replicates.get(self.main_replicate().0).filter(|_| self.replicates.len() > 1);
+        let remarks = [
+            Some(format!("The surface is shown without noise, as {}.", self.scale())),
+            self.has_covariates().then(|| "The covariates are known only at the sites, so they are held at their means: this is the field alone, not a full prediction. For that, give the covariates to `spde predict`.".into()),
+            self.sites().offsets().iter().any(|&offset| offset != 0.0).then(|| "The offset is left out.".into()),
+            replicate.map(|label| format!("Of the {} replicates, this is {label}, which has the most rows.", self.replicates.len())),
+            self.depth().map(|depth| format!("The maps cut through {} = {}.", self.axis(2), super::words::short(depth))),
+        ];
+        remarks.into_iter().flatten().collect::<Vec<_>>().join(" ")
+    }
+
+    /// The surface at the `wanted` ones of some places, with the covariates at their means.
+    fn surface(&self, coordinates: Vec<f64>, wanted: impl Fn(usize) -> bool) -> Result<Surface> {
+        let mut sites = Sites::new(self.sites().dimension(), coordinates)?;
+        let places = sites.len();
+        for (name, values) in self.sites().covariates() {
+            sites = sites.with_covariate(name, vec![mean(values); places])?;
+        }
+        let sites = sites.with_replicates(vec![self.main_replicate().0; places])?;
+        let nodes: usize = self.fit.specification().fields.iter().filter_map(|field| field.support.node_count()).sum();
+        let is_costly = nodes * self.replicates.len().max(1) > 50_000;
+        let predictor = self.fit.predictor().clone().with_components(if is_costly { 1 } else { 6 });
+        let inside = predictor.model().covers(&sites);
+        let covered: Vec<usize> = (0..places).filter(|&place| inside[place] && wanted(place)).collect();
+        Ok(Surface { predictions: predictor.predict(&sites.select(&covered))?, covered, places })
+    }
+
+    /// These rows' observations on the scale of the surface, less their offsets.
+    fn observed(&self, rows: &[usize]) -> Vec<f64> {
+        let (values, likelihood) = (self.fit.data().values(), self.fit.specification().family.likelihood());
+        let linked = |row: usize| likelihood.as_ref().map_or(values[row], |family| family.start(values[row], self.sites().trials()[row]));
+        rows.iter().map(|&row| linked(row) - self.sites().offsets()[row]).collect()
+    }
+
+    pub(super) fn curves(&self) -> Result<Vec<Figure>> {
+        let ([[low, _], [high, _]], rows) = (self.window(), self.main_replicate().1);
+        let x: Vec<f64> = (0..=CURVE_POINTS).map(|step| low + (high - low) * step as f64 / CURVE_POINTS as f64).collect();
+        let surface = self.surface(x.clone(), |_| true)?;
+        let mut observed = self.observed(&rows);
+        for ((_, values), (_, effect)) in self.sites().covariates().zip(self.fit.fixed_effects()) {
+            let centre = mean(values);
+            observed.iter_mut().zip(&rows).for_each(|(value, &row)| *value -= effect.mean * (values[row] - centre));
+        }
+        let chart = |title: &str| Figure::new(title).axes(self.axis(0), self.scale());
+        let centre = chart("Posterior mean and the data")
+            .band(&x, &surface.values(|at| at.quantile(0.025))?, &surface.values(|at| at.quantile(0.975))?)
+            .label("95% interval of the surface")
+            .points(&self.positions(&rows).0, &observed)
+            .black()
+            .label(if self.has_covariates() { "data, at the mean covariates" } else { "data" })
+            .line(&x, &surface.values(|at| at.mean())?)
+            .label("mean");
+        let spread = chart("Posterior standard deviation").line(&x, &surface.values(|at| at.variance().sqrt())?);
+        Ok(vec![centre, spread.y_limits(0.0, f64::NAN)])
+    }
+
+    pub(super) fn surface_maps(&self) -> Result<Vec<Figure>> {
+        let window @ [low, high] = self.window();
+        // The exact engine's work for each cell grows with the square of the number of rows.
+        let is_exact = self.fit.specification().fields[0].support.node_count().is_none();
+        let cells = if is_exact { (CELLS * (300.0 / self.sites().len() as f64).powi(2)).clamp(1500.0, CELLS) } else { CELLS };
+        let shape = (high[0] - low[0]) / (self.aspect(window) * (high[1] - low[1]));
+        let [across, down] = [cells * shape, cells / shape].map(|square| square.sqrt().clamp(8.0, 600.0) as usize);
+        let centre = |cell: usize| {
+            let shares = [((cell % across) as f64 + 0.5) / across as f64, ((cell / across) as f64 + 0.5) / down as f64];
+            let point = [0, 1].map(|axis| low[axis] + shares[axis] * (high[axis] - low[axis]));
+            self.degrees.as_ref().map_or(point, |[to_plane, _]| to_plane(point))
+        };
+        let (centres, depth) = (Vec::from_iter((0..across * down).map(centre)), self.depth());
+        let coordinates = centres.iter().flat_map(|centre| centre.iter().copied().chain(depth)).collect();
+        let surface = self.surface(coordinates, |cell| self.region.is_none_or(|region| region.contains(centres[cell])))?;
+        let map = |title: &str, label: &str, values: Vec<f64>| {
+            self.map(title, |figure| figure.raster(&values, across, [low[0], high[0]], [low[1], high[1]]).colour_label(label))
+        };
+        let mut maps = vec![
+            map("Posterior mean", self.scale(), surface.values(|at| at.mean())?),
+            map("Posterior standard deviation", self.scale(), surface.values(|at| at.variance().sqrt())?),
+        ];
+        if let Some((name, to_original)) = &self.original {
+            maps.push(map("Posterior median, on the original scale", name, surface.values(|at| to_original(at.quantile(0.5)))?));
+        }
+        Ok(maps)
+    }
+
+    pub(super) fn data_map(&self) -> Figure {
+        let rows = self.main_replicate().1;
+        let (x, y) = self.positions(&rows);
+        self.map("Observations", |figure| figure.coloured_points(&x, &y, &self.observed(&rows)).colour_label(self.scale()))
+    }
+
+    pub(super) fn mesh_maps(&self) -> Vec<Figure> {
+        let fields = &self.fit.specification().fields;
+        let (x, y) = self.positions(&Vec::from_iter((0..self.sites().len()).step_by(self.sites().len().div_ceil(2000))));
+        let draw = |(index, field): (usize, &spde_inference::FieldSpecification)| {
+            let Support::Triangles(mesh) = &field.support else { return None };
+            let owner = if fields.len() > 1 { format!("Field {}: ", index + 1) } else { String::new() };
+            Some(self.map(&format!("{owner}{} vertices", mesh.vertices().len()), |figure| {
+                figure.mesh(&self.all_shown(mesh.vertices()), mesh.triangles()).points(&x, &y).colour(1).thickness(2.0)
+            }))
+        };
+        fields.iter().enumerate().filter_map(draw).collect()
+    }
+}
