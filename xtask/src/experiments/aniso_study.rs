@@ -83,7 +83,7 @@ impl Study {
         let points: Vec<[f64; 2]> =
             (0..SITES).map(|_| [(); 2].map(|()| SIDE * rng.random::<f64>())).collect();
         let square = Region::from_rings(vec![vec![[0.0, 0.0], [SIDE, 0.0], [SIDE, SIDE], [0.0, SIDE]]])?;
-        let mesh = Arc::new(MeshBuilder::new(0.33).boundary(square).extension(SIDE).outer_edge(3.0).build()?);
+        let mesh = Arc::new(MeshBuilder::new(0.35).boundary(square).extension(SIDE).outer_edge(3.0).build()?);
         let field = MeshField::stationary(mesh.clone())?;
         let placeholder = Data::new(Sites::planar(&points)?, (0..SITES).map(|site| site as f64).collect())?;
         let model =

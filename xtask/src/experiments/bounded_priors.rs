@@ -32,6 +32,8 @@ pub(super) struct Curves {
     ranges: Vec<f64>,
     bounded: Vec<f64>,
     unbounded: Vec<f64>,
+    /// The bounded prior's probability of a range below half the limit.
+    lower_tail: f64,
 }
 
 impl Curves {
@@ -89,6 +91,7 @@ impl Experiment for BoundedPriors {
         Ok(Curves {
             bounded: map(&ranges, |range| bounded.range_density(range)),
             unbounded: map(&ranges, |range| unbounded.range_density(range)),
+            lower_tail: bounded.range_cdf(TAIL.limit() / 2.0),
             ranges,
         })
     }
@@ -120,9 +123,10 @@ impl Experiment for BoundedPriors {
             let holds = values.is_sorted_by(|coarse, fine| coarse > fine);
             Claim::new(claim, "falls", values, "falls as the grid is refined", holds)
         };
-        claims.push(falling("Coarser grids put more in the lower tail (density at 0.02)", &|curves| {
-            curves.bounded[curves.count_up_to(0.02)]
-        }));
+        claims
+            .push(falling("Coarser grids put more in the lower tail (probability below 0.025)", &|curves| {
+                curves.lower_tail
+            }));
         claims.push(falling(
             "Finer grids approach the unbounded prior (gap below 0.1 over the peak)",
             &|curves| curves.gap_up_to(0.1),

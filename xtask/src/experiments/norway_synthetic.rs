@@ -204,7 +204,7 @@ impl Experiment for NorwaySynthetic {
     fn draw(&self, done: &Done<Self>, page: &mut Page) -> Result<()> {
         page.note(format!(
             "Each posterior is the Gaussian at the mode, not an importance sample, and predictions mix {COMPONENTS} \
-             values of θ. Scores share that posterior between the rows, as in the paper. Failed subsets: {} of {}.",
+             values of θ. Scores share that posterior between the rows, as in the paper, which flatters the larger models. Failed subsets: {} of {}.",
             failures(done),
             done.len()
         ));

@@ -20,6 +20,7 @@ impl DataFolder {
     }
 
     /// Whether an optional file is there.
+    #[cfg_attr(not(test), allow(dead_code))]
     pub(crate) fn has(&self, file: &str) -> bool {
         self.folder.as_ref().is_some_and(|folder| folder.join(file).exists())
     }

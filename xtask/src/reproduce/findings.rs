@@ -61,25 +61,16 @@ impl Claim {
         Self::new(claim, published, measured, criterion, holds)
     }
 
-    fn cells(&self) -> [String; 5] {
-        let verdict = if self.holds { "yes" } else { "NO" };
-        [
-            self.claim.clone(),
-            shown(&self.published),
-            shown(&self.measured),
-            self.criterion.clone(),
-            verdict.into(),
-        ]
+    fn cells(&self) -> [String; 4] {
+        let values = format!("published {}; measured {}", shown(&self.published), shown(&self.measured));
+        [if self.holds { "yes" } else { "NO" }.into(), self.claim.clone(), values, self.criterion.clone()]
     }
 }
 
 impl std::fmt::Display for Claim {
     fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let [claim, published, measured, criterion, verdict] = self.cells();
-        write!(
-            formatter,
-            "{verdict:<4}{claim}\n      published {published}; measured {measured} ({criterion})"
-        )
+        let [verdict, claim, values, criterion] = self.cells();
+        write!(formatter, "{verdict:<4}{claim}\n      {values} ({criterion})")
     }
 }
 
@@ -91,7 +82,7 @@ impl Findings {
     pub(super) fn draw(&self, page: &mut Page) {
         page.heading("Claims").paragraph(format!("{} hold. Size: {}.", self.tally(), self.size)).table(
             "A claim that does not hold is a finding.",
-            ["Claim", "Published", "Measured", "Criterion", "Holds"],
+            ["Holds", "Claim", "Values", "Criterion"],
             self.claims.iter().map(Claim::cells),
         );
     }

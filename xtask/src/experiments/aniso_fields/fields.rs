@@ -177,4 +177,8 @@ pub(super) fn draw(pictures: &[(Shape, &Picture)], page: &mut Page) {
             pictures.iter().map(|(shape, picture)| raster(*shape, "u", &picture.sample).diverging());
         page.heading(heading).figures(pictures.len(), covariances.chain(samples));
     }
+    page.paragraph(
+        "These are covariances with (2, 2). Since |v| grows without bound, the variance is not σ², and the mesh cannot \
+         resolve the short axis far from the origin.",
+    );
 }

@@ -65,7 +65,7 @@ fn comparisons(cells: &Cells, replicates: usize) -> Vec<Claim> {
         });
         let claim =
             format!("{claim} with PC and EG than with uniform and beta (ratio of medians, by true prior)");
-        Claim::between(claim, "below 1", &ratios, f64::NEG_INFINITY..=1.0)
+        Claim::new(claim, "below 1", ratios.to_vec(), "below 1", ratios.iter().all(|&ratio| ratio < 1.0))
     };
     vec![
         Claim::between(

@@ -72,8 +72,12 @@ impl AnisoSimulation {
         let starts = starting_points(model.data(), Matern::new(1.0, 2)?)?;
         let prior = if case.matches_truth() { case.fitted.narrow()? } else { case.fitted.wide()? };
         let posterior = self.study.posterior(model, prior)?;
-        let mode =
-            ModeSearch::new().tolerance(0.02).max_evaluations(200).run_from_best(&posterior, &starts, 1)?;
+        // A default fit climbs from three starting points; the paper climbs once.
+        let climbs = if case.method == Method::Adaptive { 3 } else { 1 };
+        let mode = ModeSearch::new()
+            .tolerance(0.02)
+            .max_evaluations(200)
+            .run_from_best(&posterior, &starts, climbs)?;
         let draws = match case.method {
             Method::Recipe => ImportanceSampling::smoothed(DRAWS).approximate(&posterior, &mode, rng)?,
             Method::Adaptive => Adaptive::new().approximate(&posterior, &mode, rng)?,

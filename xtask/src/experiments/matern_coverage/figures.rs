@@ -53,42 +53,54 @@ pub(super) fn draw(experiment: &MaternCoverage, results: &Results, page: &mut Pa
 }
 
 fn tables(results: &Results, study: Study, kind: usize, page: &mut Page) {
-    let shown = |own: Performance| format!("{:.3} [{}]", own.coverage, format_number(own.length, 2));
-    let cell = |choice: Choice, quantity: usize| {
-        let ours = shown(results.of(study, choice, quantity, kind));
-        match published(study, choice, quantity).filter(|_| kind == EQUAL_TAILED) {
-            Some(theirs) => format!("{ours}; paper {}", shown(theirs)),
-            None => ours,
-        }
-    };
-    let mut table =
-        |caption: &str, corner: &str, rows: &[f64], columns: &[f64], choice: fn(f64, f64) -> Choice| {
-            let header = ["", corner].map(String::from).into_iter().chain(columns.iter().map(f64::to_string));
-            let line = |(quantity, row): (usize, f64)| {
-                let cells = columns.iter().map(move |&column| cell(choice(row, column), quantity));
-                [QUANTITIES[quantity].into(), row.to_string()].into_iter().chain(cells)
-            };
-            let lines = [RANGE, VARIANCE]
-                .into_iter()
-                .flat_map(|quantity| rows.iter().map(move |&row| (quantity, row)));
-            page.table(caption, header, lines.map(line));
-        };
-    table("PC prior", "ρ₀/truth \\ σ₀", &RANGE_LIMITS, &SD_LIMITS, Choice::Pc);
-    if study != Study::Binomial {
-        table("Uniform on the range", "lower \\ upper", &LOWER_BOUNDS, &UPPER_BOUNDS, Choice::Uniform);
-        table(
-            "Uniform on the log of the range",
-            "lower \\ upper",
-            &LOWER_BOUNDS,
-            &UPPER_BOUNDS,
-            Choice::LogUniform,
-        );
-        page.table(
-            "Jeffreys' rule",
-            QUANTITIES,
-            [[RANGE, VARIANCE].map(|quantity| cell(Choice::Jeffreys, quantity))],
-        );
+    let ours = |choice, quantity| Some(results.of(study, choice, quantity, kind));
+    let theirs = |choice, quantity| published(study, choice, quantity).filter(|_| kind == EQUAL_TAILED);
+    let pc = ("ρ₀/truth \\ σ₀", &RANGE_LIMITS[..], &SD_LIMITS[..]);
+    table(page, "PC prior", pc, |row, column, quantity| ours(Choice::Pc(row, column), quantity));
+    if kind == EQUAL_TAILED {
+        table(page, "PC prior, as published", pc, |row, column, quantity| {
+            theirs(Choice::Pc(row, column), quantity)
+        });
     }
+    if study == Study::Binomial {
+        return;
+    }
+    let bounds = ("lower \\ upper", &LOWER_BOUNDS[..], &UPPER_BOUNDS[..]);
+    table(page, "Uniform on the range", bounds, |a, b, quantity| ours(Choice::Uniform(a, b), quantity));
+    table(page, "Uniform on its log", bounds, |a, b, quantity| ours(Choice::LogUniform(a, b), quantity));
+    let row = |quantity: usize| {
+        [
+            QUANTITIES[quantity].into(),
+            shown(ours(Choice::Jeffreys, quantity)),
+            shown(theirs(Choice::Jeffreys, quantity)),
+        ]
+    };
+    let columns = if kind == EQUAL_TAILED { 3 } else { 2 };
+    let rows = [RANGE, VARIANCE].map(|quantity| row(quantity).into_iter().take(columns));
+    page.table("Jeffreys' rule", &["", "Measured", "Published"][..columns], rows);
+}
+
+fn shown(performance: Option<Performance>) -> String {
+    performance
+        .map(|own| format!("{:.3} [{}]", own.coverage, format_number(own.length, 2)))
+        .unwrap_or_default()
+}
+
+/// A prior's two settings along the rows and columns, for the range and then the variance.
+fn table(
+    page: &mut Page,
+    caption: &str,
+    (corner, rows, columns): (&str, &[f64], &[f64]),
+    cell: impl Fn(f64, f64, usize) -> Option<Performance>,
+) {
+    let header = ["", corner].map(String::from).into_iter().chain(columns.iter().map(f64::to_string));
+    let line = |(quantity, row): (usize, f64)| {
+        let cells = columns.iter().map(|&column| shown(cell(row, column, quantity)));
+        [QUANTITIES[quantity].into(), row.to_string()].into_iter().chain(cells).collect::<Vec<_>>()
+    };
+    let lines =
+        [RANGE, VARIANCE].into_iter().flat_map(|quantity| rows.iter().map(move |&row| (quantity, row)));
+    page.table(caption, header, lines.map(line));
 }
 
 /// The first replicate with true range 1.
