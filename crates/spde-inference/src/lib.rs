@@ -5,6 +5,7 @@ mod data;
 mod density;
 mod error;
 mod fit;
+mod inversion;
 mod likelihood;
 mod mode;
 mod model;
@@ -24,6 +25,10 @@ pub use fit::{
     Engine, Estimate, Family, FieldSpecification, Fit, FitOptions, Hyperparameter, MeshCheck, MeshReference,
     Parameter, PriorFamily, Progress, Specification, Stage, Support, Variogram, Warning, WarningCode, fit,
     starting_points,
+};
+pub use inversion::{
+    Blur, BoundaryCondition, ForwardOperator, Hyperprior, Integration, Interpolation, Inversion,
+    InversionOptions, Link, Sampler, Trace, invert,
 };
 pub use likelihood::{Binomial, Likelihood, Poisson};
 pub use mode::{Mode, ModeSearch};

@@ -1,0 +1,75 @@
+//! Linear inversion with a random length scale (Roininen, Girolami, Lasanen and Markkanen).
+
+mod band;
+mod determinant;
+mod forward;
+mod gibbs;
+mod hamiltonian;
+mod hyperfield;
+mod layout;
+mod marginal;
+mod options;
+mod problem;
+mod record;
+mod result;
+#[cfg(test)]
+mod tests;
+
+use rand::{Rng, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
+pub use forward::{Blur, ForwardOperator, Integration, Interpolation};
+pub use hyperfield::Hyperprior;
+pub use options::{InversionOptions, Sampler};
+pub use result::{Inversion, Trace};
+pub use spde_assembly::{BoundaryCondition, Link};
+
+use self::problem::Problem;
+use self::record::{Record, Schedule};
+use crate::error::Result;
+use crate::parallel::map_bounded;
+
+/// Recovers a signal v from `values` = Av + noise, keeping both its smooth parts and its jumps.
+///
+/// The prior is (1 − ℓ²Δ)(v − mean) = cσ ℓ^(d/2) W, in which the length scale ℓ = ℓ₀ g(u) follows a random
+/// hyperfield u. Chains that have not mixed are not an error: [`Inversion::warnings`] says so.
+///
+/// ```
+/// use rand::SeedableRng;
+/// use spde_inference::{Interpolation, InversionOptions, Sites, invert};
+///
+/// let times: Vec<f64> = (0..20).map(f64::from).collect();
+/// let values: Vec<f64> = times.iter().map(|&t| f64::from(t > 9.5) + 0.05 * (9.0 * t).sin()).collect();
+/// let operator = Interpolation::new(Sites::new(1, times)?);
+/// let options = InversionOptions::new().noise_sd(0.05).cells(20).iterations(100);
+/// let result = invert(&operator, &values, &options, &mut rand_chacha::ChaCha8Rng::seed_from_u64(1))?;
+/// assert!(result.signal[10].mean - result.signal[9].mean > 0.8);
+/// # Ok::<(), spde_inference::InferenceError>(())
+/// ```
+///
+/// # Errors
+/// If the values do not match the operator, are not finite or do not vary, if a setting is out of range, or if
+/// the problem is too large.
+pub fn invert(
+    operator: &dyn ForwardOperator,
+    values: &[f64],
+    options: &InversionOptions,
+    rng: &mut dyn Rng,
+) -> Result<Inversion> {
+    options.check()?;
+    let problem = Problem::new(operator, values, options)?;
+    let schedule = Schedule::new(&problem, options)?;
+    let centre = problem.constant_mode();
+    let seeds: Vec<u64> = (0..options.chains).map(|_| rng.next_u64()).collect();
+    let run = |(): &mut (), chain: usize| {
+        let mut rng = ChaCha8Rng::seed_from_u64(seeds[chain]);
+        let start = problem.scattered_start(centre, &mut rng)?;
+        match schedule.sampler {
+            Sampler::Gibbs => gibbs::run(&problem, &schedule, start, &mut rng),
+            _ => hamiltonian::run(&problem, &schedule, start, &mut rng),
+        }
+    };
+    let records: Vec<Record> =
+        map_bounded(options.chains, options.chains, || (), run).into_iter().collect::<Result<_>>()?;
+    Inversion::new(&problem, &schedule, &records)
+}

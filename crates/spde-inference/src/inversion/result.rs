@@ -1,0 +1,207 @@
+//! The outcome of an inversion, in the user's units.
+
+use rayon::prelude::*;
+use spde_assembly::{BoundaryCondition, Link};
+use spde_mesh::{Discretisation, Grid};
+
+use super::problem::Problem;
+use super::record::{Record, Schedule};
+use super::{Hyperprior, Sampler};
+use crate::error::Result;
+use crate::numeric::{largest, mean, quantile, spread};
+use crate::{ChainSummary, Warning, WarningCode};
+
+/// These hold for the worst of thousands of quantities, so they are looser than for a single one.
+const MAX_R_HAT: f64 = 1.05;
+const MIN_ESS: f64 = 100.0;
+const MAX_DIVERGENT_SHARE: f64 = 0.01;
+
+/// The posterior of one quantity.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Trace {
+    /// The mean. For the signal it averages conditional means, which is more precise than averaging draws.
+    pub mean: f64,
+    /// The standard deviation.
+    pub sd: f64,
+    /// The 2.5% quantile.
+    pub q025: f64,
+    /// The median.
+    pub q50: f64,
+    /// The 97.5% quantile.
+    pub q975: f64,
+    /// How well the chains have mixed, unless the quantity is held.
+    pub mixing: Option<ChainSummary>,
+    /// The kept draws, one chain after another.
+    pub draws: Vec<f64>,
+}
+
+impl Trace {
+    fn new(chains: Vec<Vec<f64>>, held: bool) -> Result<Self> {
+        let mixing = if held { None } else { Some(ChainSummary::of(&chains)?) };
+        let draws = chains.concat();
+        let [q025, q50, q975] = [0.025, 0.5, 0.975].map(|share| quantile(&draws, share));
+        let mean = if held { q50 } else { mean(&draws) };
+        Ok(Self { mean, sd: spread(&draws, mean), q025, q50, q975, mixing, draws })
+    }
+}
+
+/// What [`invert`](crate::invert) found, and the settings that it used.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Inversion {
+    /// The cells of the signal and the length scale.
+    pub grid: Grid,
+    /// The signal in each cell.
+    pub signal: Vec<Trace>,
+    /// The length scale in each cell.
+    pub length_scale: Vec<Trace>,
+    /// The posterior mean of each observation without its noise.
+    pub fitted: Vec<f64>,
+    /// ℓ₀, the factor on the link.
+    pub base_length: Trace,
+    /// σ, the prior standard deviation of the signal.
+    pub signal_sd: Trace,
+    /// The standard deviation of the noise.
+    pub noise_sd: Trace,
+    /// The prior mean of the signal.
+    pub signal_mean: f64,
+    /// The prior of the hyperfield.
+    pub hyperprior: Hyperprior,
+    /// Its scale s.
+    pub hyper_scale: f64,
+    /// Its length R.
+    pub hyper_length: f64,
+    /// The link.
+    pub link: Link,
+    /// The boundary condition.
+    pub boundary: BoundaryCondition,
+    /// The sampler that ran.
+    pub sampler: Sampler,
+    /// The number of chains.
+    pub chains: usize,
+    /// The iterations of warm-up in each chain.
+    pub warm_up: usize,
+    /// The iterations after it.
+    pub iterations: usize,
+    /// The largest R-hat and the smallest effective sample size of all the traces.
+    pub mixing: ChainSummary,
+    /// For the Gibbs sampler, the share of proposals accepted in each cell after the warm-up.
+    pub acceptance: Vec<f64>,
+    /// For NUTS, the trajectories that diverged after the warm-up.
+    pub divergences: usize,
+    /// Reasons to doubt the result.
+    pub warnings: Vec<Warning>,
+}
+
+impl Inversion {
+    pub(super) fn new(problem: &Problem, schedule: &Schedule, records: &[Record]) -> Result<Self> {
+        let (layout, units) = (&problem.layout, problem.units);
+        let cells = layout.margin..layout.margin + layout.inner.node_count();
+        let trace = |held: bool, value: &dyn Fn(&Record, usize) -> f64| {
+            let chain = |record: &Record| (0..record.scales.len()).map(|draw| value(record, draw)).collect();
+            Trace::new(records.iter().map(chain).collect(), held)
+        };
+        let held = |index: usize| problem.free.iter().all(|(free, _)| *free != index);
+        let scale = |k: usize| trace(held(k), &|record, draw| units[k] * record.scales[draw][k].exp());
+        let count = records.iter().map(|record| record.scales.len()).sum::<usize>() as f64;
+        let unknowns: Vec<f64> = (0..records[0].sum_of_means.len())
+            .map(|index| records.iter().map(|record| record.sum_of_means[index]).sum::<f64>() / count)
+            .collect();
+        let to_signal = |value: f64| problem.signal_mean + units[1] * value;
+        let means: Vec<f64> =
+            problem.system.curvature_and_signal(&unknowns).map(|(_, v)| to_signal(v)).collect();
+        let signal_at = |cell: usize| {
+            Ok(Trace {
+                mean: means[cell],
+                ..trace(false, &|record, draw| to_signal(record.signals[draw][cell]))?
+            })
+        };
+        let length_held = held(0) && problem.hyperfield.size() == 0;
+        let length_at =
+            |cell: usize| trace(length_held, &|record, draw| units[0] * record.log_lengths[draw][cell].exp());
+        let accepted = |cell: usize| {
+            Some(
+                records.iter().map(|record| record.acceptance.get(cell)).sum::<Option<f64>>()?
+                    / records.len() as f64,
+            )
+        };
+        let fitted = problem.system.fitted(&unknowns).zip(&problem.baseline);
+        let mut result = Self {
+            grid: layout.inner.clone(),
+            signal: cells.clone().into_par_iter().map(signal_at).collect::<Result<_>>()?,
+            length_scale: cells.clone().into_par_iter().map(length_at).collect::<Result<_>>()?,
+            fitted: fitted.map(|(value, base)| base + units[2] * value).collect(),
+            base_length: scale(0)?,
+            signal_sd: scale(1)?,
+            noise_sd: scale(2)?,
+            signal_mean: problem.signal_mean,
+            hyperprior: problem.hyperprior,
+            hyper_scale: problem.hyper_scale,
+            hyper_length: problem.hyper_length,
+            link: problem.link,
+            boundary: problem.boundary,
+            sampler: schedule.sampler,
+            chains: records.len(),
+            warm_up: schedule.warm_up,
+            iterations: schedule.iterations,
+            mixing: ChainSummary { r_hat: 1.0, ess: count },
+            acceptance: cells.filter_map(accepted).collect(),
+            divergences: records.iter().map(|record| record.divergences).sum(),
+            warnings: Vec::new(),
+        };
+        let scales = [&result.base_length, &result.signal_sd, &result.noise_sd];
+        result.mixing = worst(result.signal.iter().chain(&result.length_scale).chain(scales));
+        result.check(layout.coarsened);
+        Ok(result)
+    }
+
+    fn check(&mut self, coarsened: bool) {
+        let mut warn = |code, message: String, remedy: &str| {
+            self.warnings.push(Warning { code, message, remedy: remedy.into(), rows: Vec::new() });
+        };
+        let poor = |mixing: ChainSummary| mixing.r_hat > MAX_R_HAT || mixing.ess < MIN_ESS;
+        if poor(self.mixing) {
+            let share =
+                |traces: &[Trace]| traces.iter().filter(|trace| trace.mixing.is_some_and(poor)).count();
+            let message = format!(
+                "The chains have not mixed (largest R-hat {:.2}, smallest effective sample size {:.0}). Of {} \
+                 cells, the signal is in doubt in {} and the length scale in {}, so the bands may be wrong.",
+                self.mixing.r_hat,
+                self.mixing.ess,
+                self.signal.len(),
+                share(&self.signal),
+                share(&self.length_scale)
+            );
+            warn(WarningCode::PoorMixing, message, "Run more iterations, or use fewer cells.");
+        }
+        let trajectories = self.chains * self.iterations;
+        if self.divergences as f64 > MAX_DIVERGENT_SHARE * trajectories as f64 {
+            let message = format!(
+                "{} of {trajectories} trajectories diverged, so part of the posterior may have been missed.",
+                self.divergences
+            );
+            warn(
+                WarningCode::FailedEvaluations,
+                message,
+                "Give the noise level if it is known, or try the Gibbs sampler.",
+            );
+        }
+        if coarsened {
+            let message = "The cells are wider than the gaps between the sites, so edges are blurred.".into();
+            warn(
+                WarningCode::MeshTooCoarse,
+                message,
+                "Ask for more cells, or invert a part of the data at a time.",
+            );
+        }
+    }
+}
+
+fn worst<'a>(traces: impl Iterator<Item = &'a Trace>) -> ChainSummary {
+    let all: Vec<ChainSummary> = traces.filter_map(|trace| trace.mixing).collect();
+    ChainSummary {
+        r_hat: largest(all.iter().map(|mixing| mixing.r_hat)),
+        ess: -largest(all.iter().map(|mixing| -mixing.ess)),
+    }
+}

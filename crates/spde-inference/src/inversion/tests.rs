@@ -1,0 +1,155 @@
+//! The private steps against dense algebra, finite differences and the general model.
+
+use std::sync::Arc;
+
+use nalgebra::DMatrix;
+use nuts_rs::CpuLogpFunc;
+use rand::SeedableRng;
+use rand_chacha::ChaCha8Rng;
+use spde_assembly::{FiniteDifferences, LengthScale, VaryingField};
+use spde_mesh::{Discretisation, Grid};
+use sprs::CsMat;
+
+use super::determinant::Sweep;
+use super::hamiltonian::Target;
+use super::hyperfield::{Hyperfield, stiffness};
+use super::marginal::Marginal;
+use super::problem::State;
+use super::*;
+use crate::numeric::{LN_TAU, normals};
+use crate::{Data, Model, Sites};
+
+const BOUNDARIES: [BoundaryCondition; 3] =
+    [BoundaryCondition::Periodic, BoundaryCondition::Neumann, BoundaryCondition::Dirichlet];
+
+fn dense(matrix: &CsMat<f64>) -> DMatrix<f64> {
+    DMatrix::from_fn(matrix.rows(), matrix.cols(), |i, j| matrix.get(i, j).copied().unwrap_or(0.0))
+}
+
+fn line(cells: usize) -> Grid {
+    Grid::line(0.0, 3.0, cells).unwrap()
+}
+
+fn image(cells: [usize; 2]) -> Grid {
+    Grid::rectangle([0.0; 2], [3.0, 4.0], cells).unwrap()
+}
+
+fn operators(dimension: usize) -> Vec<Box<dyn ForwardOperator>> {
+    let coordinates = (0..9 * dimension).map(|i| 1.5 + 1.4 * (2.4 * (i * i) as f64).sin()).collect();
+    let sites = Sites::new(dimension, coordinates).unwrap();
+    vec![Box::new(Interpolation::new(sites.clone())), Box::new(Blur::new(sites, 0.3).unwrap())]
+}
+
+#[test]
+fn determinant_ratios_match_dense_determinants() {
+    let mut rng = ChaCha8Rng::seed_from_u64(1);
+    let grids = [line(3), line(4), line(23), image([3, 3]), image([4, 7]), image([6, 5])];
+    for (grid, boundary) in grids.iter().flat_map(|grid| BOUNDARIES.map(|boundary| (grid, boundary))) {
+        let (stiffness, size) = (stiffness(grid, boundary), grid.node_count());
+        let mut random = || normals(size, &mut rng).iter().map(|z| (2.0 * z - 1.0).exp()).collect::<Vec<_>>();
+        let (mut reactions, proposed) = (random(), random());
+        let mut matrix = dense(&stiffness) + DMatrix::from_diagonal(&reactions.clone().into());
+        let mut visits = vec![0; size];
+        let update = |node: usize, old: f64, inverse: f64| {
+            visits[node] += 1;
+            let mut changed = matrix.clone();
+            changed[(node, node)] += proposed[node] - old;
+            let (found, exact) =
+                (1.0 + (proposed[node] - old) * inverse, changed.determinant() / matrix.determinant());
+            assert!((found / exact - 1.0).abs() < 1e-10, "{grid:?} {boundary:?} {node}: {found} for {exact}");
+            if node % 3 == 1 {
+                return old;
+            }
+            matrix = changed;
+            proposed[node]
+        };
+        Sweep::new(grid, &stiffness).run(&mut reactions, update).unwrap();
+        assert_eq!(visits, vec![1; size]);
+    }
+}
+
+#[test]
+fn the_likelihood_and_its_gradient_are_those_of_the_general_model() {
+    let mut rng = ChaCha8Rng::seed_from_u64(2);
+    let link = Link::reciprocal(2.0, 0.01).unwrap();
+    for (grid, boundary) in [line(14), image([5, 4])].iter().flat_map(|grid| BOUNDARIES.map(|b| (grid, b))) {
+        for operator in operators(grid.dimension()) {
+            let (values, size) = (normals(9, &mut rng), grid.node_count());
+            let options =
+                InversionOptions::new().grid(grid.clone()).boundary(boundary).link(link).signal_mean(0.0);
+            let problem = Problem::new(&*operator, &values, &options).unwrap();
+            let theta = normals(size + 3, &mut rng);
+            let scales = [0, 1, 2].map(|k| theta[size + k] - problem.units[k].ln());
+            let (state, mut found) = (State { field: theta[..size].to_vec(), scales }, vec![0.0; size]);
+            let (value, by_scales) = Marginal::new(&problem).likelihood_gradient(&state, &mut found).unwrap();
+            found.extend(by_scales);
+
+            let scheme = Arc::new(FiniteDifferences::new(grid.clone(), boundary));
+            let coefficients = Arc::new(LengthScale::new(&*scheme, link).unwrap());
+            let field = Arc::new(VaryingField::new(scheme, coefficients).unwrap());
+            let builder = Model::builder(Data::new(operator.sites().clone(), values).unwrap());
+            let model = builder.field_through(field, operator.matrix(grid).unwrap()).build().unwrap();
+            let mut expected = vec![0.0; size + 3];
+            let exact = model.log_likelihood_gradient(&theta, &mut expected).unwrap();
+            found.push(value - 9.0 * (problem.units[2].ln() + 0.5 * LN_TAU));
+            for (found, expected) in found.iter().zip(expected.iter().chain([&exact])) {
+                assert!((found - expected).abs() < 1e-7 * (1.0 + expected.abs()), "{found} for {expected}");
+            }
+        }
+    }
+}
+
+#[test]
+fn the_gradient_for_nuts_matches_finite_differences() {
+    use Hyperprior::*;
+    let mut rng = ChaCha8Rng::seed_from_u64(3);
+    let mut cases = operators(1);
+    cases.push(Box::new(Integration::new(cases[0].sites().clone())));
+    cases.extend(operators(2));
+    let links =
+        [Link::exponential(), Link::reciprocal(1.0, 0.01).unwrap(), Link::bounded(1.0, 0.1, 3.0).unwrap()];
+    let priors = [Constant, Matern, Exponential, CauchyWalk, CauchyNoise, WhiteNoise];
+    for operator in &cases {
+        for (prior, link) in priors.into_iter().zip(links.into_iter().cycle()) {
+            if prior == CauchyWalk && operator.sites().dimension() == 2 {
+                continue;
+            }
+            let options = InversionOptions::new().cells(6).hyperprior(prior).hyper_scale(0.5).link(link);
+            let problem = Problem::new(&**operator, &normals(9, &mut rng), &options).unwrap();
+            let mut target = Target::new(&problem).unwrap();
+            let point: Vec<f64> = normals(target.dim(), &mut rng).iter().map(|z| 0.5 * z).collect();
+            let mut gradient = point.clone();
+            target.logp(&point, &mut gradient).unwrap();
+            for (index, slope) in gradient.iter().enumerate() {
+                let [above, below] = [1e-6, -1e-6].map(|step| {
+                    let mut moved = point.clone();
+                    moved[index] += step;
+                    target.logp(&moved, &mut point.clone()).unwrap()
+                });
+                let expected = (above - below) / 2e-6;
+                assert!(
+                    (slope - expected).abs() < 1e-5 * (1.0 + expected.abs()),
+                    "{prior:?}: {slope} for {expected}"
+                );
+            }
+        }
+    }
+}
+
+#[test]
+fn the_gaussian_hyperpriors_have_their_stated_covariances() {
+    let covariance = |prior, length, grid: &Grid| {
+        let field = Hyperfield::new(prior, 1.5, length, grid, BoundaryCondition::Periodic).unwrap();
+        let whitener = dense(&field.whitener);
+        (whitener.transpose() * whitener).try_inverse().unwrap() / 2.25
+    };
+    let exponential = covariance(Hyperprior::Exponential, 2.0, &image([3, 2]));
+    assert!(
+        (exponential[(0, 5)] - (-2.0_f64).exp()).abs() < 1e-12 && (exponential[(4, 4)] - 1.0).abs() < 1e-12
+    );
+    let matern = covariance(Hyperprior::Matern, 8.0, &Grid::line(0.0, 120.0, 120).unwrap());
+    for lag in [0, 4, 16] {
+        let z = lag as f64 / 8.0;
+        assert!((matern[(0, lag)] - (1.0 + z) * (-z).exp()).abs() < 0.005);
+    }
+}
