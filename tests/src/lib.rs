@@ -7,6 +7,7 @@ mod continuum;
 mod counts;
 mod errors;
 mod invariance;
+mod inversion;
 mod prediction;
 mod reference;
 mod routes;

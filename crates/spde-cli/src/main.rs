@@ -7,6 +7,7 @@ mod extents;
 mod failure;
 mod fit;
 mod inputs;
+mod invert;
 mod mesh;
 mod output;
 mod predict;
@@ -57,6 +58,8 @@ enum Command {
     Mesh(mesh::Arguments),
     /// Show the penalised-complexity priors that tail statements give
     Prior(prior::Arguments),
+    /// Recover a series or an image from noisy data, keeping both smooth parts and jumps
+    Invert(Box<invert::Arguments>),
     /// Print a script that completes commands and flags in a shell
     #[command(
         after_help = "Example:\n  spde completions bash > ~/.local/share/bash-completion/completions/spde"
@@ -81,6 +84,7 @@ fn run(Cli { command, common }: Cli) -> Result<()> {
         Command::Simulate(arguments) => simulate::run(&arguments, &common, console),
         Command::Mesh(arguments) => mesh::run(&arguments, &common, console),
         Command::Prior(arguments) => prior::run(&arguments, &common, console),
+        Command::Invert(arguments) => invert::run(&arguments, &common, console),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "spde", &mut script);

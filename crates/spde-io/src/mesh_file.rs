@@ -4,9 +4,9 @@ use std::path::Path;
 
 use serde::Deserialize;
 
-use crate::{IoError, Projection};
 use crate::error::{Result, fail, read_with};
 use crate::text::decode;
+use crate::{IoError, Projection};
 
 const VERSION: u64 = 1;
 
@@ -67,7 +67,8 @@ impl MeshFile {
                 "the mesh file has version {version}, and this program reads up to {VERSION}; update spde"
             );
         }
-        let Content { vertices, triangles, spde_projection } = serde_json::from_str(&text).map_err(malformed)?;
+        let Content { vertices, triangles, spde_projection } =
+            serde_json::from_str(&text).map_err(malformed)?;
         if triangles.is_empty() {
             fail!(Format, "the mesh has no triangles; `spde mesh` makes one");
         }

@@ -114,7 +114,12 @@ impl Recipe {
     ///
     /// # Errors
     /// As [`Formula::bind`] and [`Projection::project`].
-    pub fn bind(table: &Table, formula: &Formula, projection: Projection, roles: &Roles) -> Result<(Self, Selection)> {
+    pub fn bind(
+        table: &Table,
+        formula: &Formula,
+        projection: Projection,
+        roles: &Roles,
+    ) -> Result<(Self, Selection)> {
         let frame = formula.bind(table, &roles.required(projection.columns()))?;
         let mut factors = frame.labels.iter();
         let mut grouping = |column: &Option<String>| {
@@ -162,8 +167,15 @@ impl Recipe {
             .noise_group(column(&self.noise_groups))
     }
 
-    fn select(&self, table: &Table, coordinates: &[String], roles: &Roles, frame: Frame) -> Result<Selection> {
-        let Frame { rows, incomplete, response, names, columns, offset, mut numbers, labels, notes, .. } = frame;
+    fn select(
+        &self,
+        table: &Table,
+        coordinates: &[String],
+        roles: &Roles,
+        frame: Frame,
+    ) -> Result<Selection> {
+        let Frame { rows, incomplete, response, names, columns, offset, mut numbers, labels, notes, .. } =
+            frame;
         let place = |index: usize| table.place(rows[index]);
         let refused = |error| match error {
             InferenceError::Row { row, problem, .. } => IoError::Value(format!("{}: {problem}", place(row))),
@@ -171,7 +183,8 @@ impl Recipe {
         };
         let axes = self.projection.project(table, coordinates, &rows)?;
         let flat = (0..rows.len()).flat_map(|row| axes.iter().map(move |axis| axis[row])).collect();
-        let mut sites = Sites::new(axes.len(), flat).and_then(|sites| sites.with_offsets(offset)).map_err(refused)?;
+        let mut sites =
+            Sites::new(axes.len(), flat).and_then(|sites| sites.with_offsets(offset)).map_err(refused)?;
         for (name, column) in names.into_iter().zip(columns) {
             sites = sites.with_covariate(name, column).map_err(refused)?;
         }
@@ -181,7 +194,9 @@ impl Recipe {
         if let (Some(grouping), Some(factor)) = (&self.replicates, labels.first()) {
             sites = sites.with_replicates(grouping.codes(factor, place)?).map_err(refused)?;
         }
-        if let (Some(grouping), Some(_), Some(factor)) = (&self.noise_groups, &roles.noise_group, labels.last()) {
+        if let (Some(grouping), Some(_), Some(factor)) =
+            (&self.noise_groups, &roles.noise_group, labels.last())
+        {
             sites = sites.with_noise_groups(grouping.codes(factor, place)?).map_err(refused)?;
         }
         Ok(Selection { sites, response, rows, incomplete, notes })

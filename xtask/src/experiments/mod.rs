@@ -5,6 +5,7 @@ mod aniso_simulation;
 mod aniso_study;
 mod bounded_priors;
 mod common;
+mod hypermodels;
 mod matern_coverage;
 mod mesh_field;
 mod norway;
@@ -20,4 +21,5 @@ pub(crate) const ALL: &[Entry] = &[
     Entry::of::<norway_synthetic::NorwaySynthetic>(),
     Entry::of::<matern_coverage::MaternCoverage>(),
     Entry::of::<bounded_priors::BoundedPriors>(),
+    Entry::of::<hypermodels::Hypermodels>(),
 ];

@@ -9,8 +9,12 @@ use tempfile::{NamedTempFile, TempPath};
 use crate::IoError;
 use crate::error::{Result, fail};
 
-const MARKERS: [&str; 3] =
-    [r#""format": "spde-"#, r#""format":"spde-"#, r#"<meta name="generator" content="spde"#];
+const MARKERS: [&str; 4] = [
+    ",length_q025,length_q50,length_q975",
+    r#""format": "spde-"#,
+    r#""format":"spde-"#,
+    r#"<meta name="generator" content="spde"#,
+];
 const MARKER_WITHIN: usize = 1024;
 
 fn failed(path: &Path) -> impl Fn(io::Error) -> IoError {
@@ -109,8 +113,8 @@ pub fn write_atomically(path: impl AsRef<Path>, bytes: &[u8]) -> Result<()> {
 
 /// The folder that a fit is written to. It replaces only files of ours, and touches no others.
 ///
-/// A file is ours if its first 1024 bytes hold `"format": "spde-` (JSON) or
-/// `<meta name="generator" content="spde` (HTML).
+/// A file is ours if its first 1024 bytes hold `"format": "spde-` (JSON),
+/// `<meta name="generator" content="spde` (HTML) or the last columns of an inversion's header (CSV).
 #[derive(Clone, Debug)]
 pub struct FitDirectory {
     path: PathBuf,

@@ -116,7 +116,10 @@ impl SavedFit {
         match (header.format.as_deref(), header.version) {
             (Some(FORMAT), Some(VERSION)) => {}
             (Some(FORMAT), Some(version)) if version > VERSION => {
-                fail!(Format, "the saved fit has version {version}, and this program reads up to {VERSION}; update spde")
+                fail!(
+                    Format,
+                    "the saved fit has version {version}, and this program reads up to {VERSION}; update spde"
+                )
             }
             (Some(FORMAT), _) => return Err(damaged(&"it has no valid version")),
             _ => fail!(Format, "this is not a saved fit; give the folder that `spde fit --out` wrote"),
@@ -132,11 +135,18 @@ impl SavedFit {
         let (recipe, sites) = (stored.recipe, data.sites());
         require(dimension > 1 || !recipe.projection.is_geographic(), "it has a longitude but no latitude")?;
 
-        let count = |grouping: &Option<Grouping>| grouping.as_ref().map_or(1, |grouping| grouping.levels.len());
-        for (codes, grouping) in [(sites.replicates(), &recipe.replicates), (sites.noise_groups(), &recipe.noise_groups)] {
-            require(codes.iter().max().copied() == count(grouping).checked_sub(1), "its groups do not match their labels")?;
+        let count =
+            |grouping: &Option<Grouping>| grouping.as_ref().map_or(1, |grouping| grouping.levels.len());
+        for (codes, grouping) in
+            [(sites.replicates(), &recipe.replicates), (sites.noise_groups(), &recipe.noise_groups)]
+        {
+            require(
+                codes.iter().max().copied() == count(grouping).checked_sub(1),
+                "its groups do not match their labels",
+            )?;
         }
-        let noise_levels = if specification.family == Family::Gaussian { count(&recipe.noise_groups) } else { 0 };
+        let noise_levels =
+            if specification.family == Family::Gaussian { count(&recipe.noise_groups) } else { 0 };
         let length = specification.fields.len() * specification.matern.parameter_count() + noise_levels;
         require(stored.mode.0.len() == length, "its parameters do not match its model")?;
         // The logarithm of a noise level held at zero is −∞.
@@ -163,7 +173,8 @@ impl SavedFit {
     /// If the model has a part that this version cannot store.
     pub fn to_bytes(&self) -> Result<Vec<u8>> {
         let encode = || -> Checked<Vec<u8>> {
-            let rings = |region: &Region| region.rings().iter().map(|ring| ring.as_flattened().into()).collect();
+            let rings =
+                |region: &Region| region.rings().iter().map(|ring| ring.as_flattened().into()).collect();
             let stored = Stored {
                 format: FORMAT.into(),
                 version: VERSION,

@@ -62,7 +62,11 @@ impl<'a> FitReport<'a> {
     }
 
     /// Draws maps in longitude and latitude, given the maps to the model's plane and back.
-    pub fn in_degrees(self, to_plane: impl Fn([f64; 2]) -> [f64; 2] + 'a, to_degrees: impl Fn([f64; 2]) -> [f64; 2] + 'a) -> Self {
+    pub fn in_degrees(
+        self,
+        to_plane: impl Fn([f64; 2]) -> [f64; 2] + 'a,
+        to_degrees: impl Fn([f64; 2]) -> [f64; 2] + 'a,
+    ) -> Self {
         Self { degrees: Some([Box::new(to_plane), Box::new(to_degrees)]), ..self }
     }
 

@@ -8,7 +8,8 @@ const WIDTH: usize = 100;
 impl FitReport<'_> {
     /// The estimates, priors and scores as plain text, without the notes and warnings.
     pub fn to_text(&self) -> String {
-        let overview = self.overview().into_iter().map(|(name, value)| wrapped(&format!("{name:13}"), &value));
+        let overview =
+            self.overview().into_iter().map(|(name, value)| wrapped(&format!("{name:13}"), &value));
         let findings = self.findings().into_iter().map(|sentence| wrapped("", &sentence));
         let priors: String = self.priors().iter().map(|line| wrapped("  ", line)).collect();
         let mut blocks = vec![overview.collect(), findings.collect(), text_table(&self.parameter_rows(), 1)];

@@ -44,7 +44,9 @@ impl FitReport<'_> {
 
     pub(super) fn label(&self, found: &Hyperparameter) -> String {
         match found.parameter {
-            Parameter::Range | Parameter::RangeMajor | Parameter::RangeMinor => self.with_unit(&self.name_of(found)),
+            Parameter::Range | Parameter::RangeMajor | Parameter::RangeMinor => {
+                self.with_unit(&self.name_of(found))
+            }
             Parameter::Angle => "angle (degrees)".into(),
             _ => self.name_of(found),
         }
@@ -53,7 +55,8 @@ impl FitReport<'_> {
     /// The parameters worth showing: an isotropic field has no shape.
     pub(super) fn shown(&self) -> impl Iterator<Item = &Hyperparameter> {
         self.fit.hyperparameters().iter().filter(|found| {
-            !self.is_isotropic() || matches!(found.parameter, Parameter::Range | Parameter::Sigma | Parameter::SigmaNoise)
+            !self.is_isotropic()
+                || matches!(found.parameter, Parameter::Range | Parameter::Sigma | Parameter::SigmaNoise)
         })
     }
 
@@ -77,7 +80,8 @@ impl FitReport<'_> {
             Family::Poisson => "Poisson (log link)",
             _ => "Gaussian",
         };
-        let fields = match (specification.fields.len(), specification.matern.dimension(), self.is_isotropic()) {
+        let fields = match (specification.fields.len(), specification.matern.dimension(), self.is_isotropic())
+        {
             (1, 1, _) => "a Matérn field".into(),
             (1, _, true) => "an isotropic Matérn field".into(),
             (1, ..) => "an anisotropic Matérn field".into(),
@@ -96,7 +100,8 @@ impl FitReport<'_> {
 
     pub(super) fn engine(&self) -> String {
         let fields = self.fit.specification().fields.iter();
-        let sizes: Vec<String> = fields.filter_map(|field| Some(field.support.node_count()?.to_string())).collect();
+        let sizes: Vec<String> =
+            fields.filter_map(|field| Some(field.support.node_count()?.to_string())).collect();
         if sizes.is_empty() {
             return "exact covariance, with no mesh".into();
         }
@@ -105,7 +110,11 @@ impl FitReport<'_> {
                 MeshReference::Exact => "the exact covariance",
                 _ => "a finer mesh",
             };
-            format!("against {reference} it moves the range by {:+.1}% and sigma by {:+.1}%", 100.0 * check.range, 100.0 * check.sigma)
+            format!(
+                "against {reference} it moves the range by {:+.1}% and sigma by {:+.1}%",
+                100.0 * check.range,
+                100.0 * check.sigma
+            )
         });
         format!("mesh of {} vertices; {error}", sizes.join(" + "))
     }
@@ -130,10 +139,19 @@ impl FitReport<'_> {
         let row = |found: &Hyperparameter| {
             let (estimate, held) = (found.estimate, self.is_held(found));
             let number = |value| resolved(value, estimate.sd);
-            let mut row = vec![format!("{}{}", self.label(found), if held { ", held" } else { "" }), number(found.mode)];
+            let mut row = vec![
+                format!("{}{}", self.label(found), if held { ", held" } else { "" }),
+                number(found.mode),
+            ];
             if !mode_only {
                 let (low, high) = estimate.equal_tailed;
-                let cells = [number(estimate.mean), short(estimate.sd), number(low), number(estimate.median), number(high)];
+                let cells = [
+                    number(estimate.mean),
+                    short(estimate.sd),
+                    number(low),
+                    number(estimate.median),
+                    number(high),
+                ];
                 row.extend(cells.map(|cell| if held { String::new() } else { cell }));
             }
             row
@@ -148,7 +166,14 @@ impl FitReport<'_> {
         let mut rows = header(["Fixed effect", "mean", "sd", "2.5%", "50%", "97.5%"]);
         for (name, estimate) in self.fit.fixed_effects() {
             let ((low, high), number) = (estimate.equal_tailed, |value| resolved(value, estimate.sd));
-            rows.push(vec![name.clone(), number(estimate.mean), short(estimate.sd), number(low), number(estimate.median), number(high)]);
+            rows.push(vec![
+                name.clone(),
+                number(estimate.mean),
+                short(estimate.sd),
+                number(low),
+                number(estimate.median),
+                number(high),
+            ]);
         }
         rows
     }
@@ -163,8 +188,13 @@ impl FitReport<'_> {
     }
 
     pub(super) fn evidence(&self) -> String {
-        let marginal = self.fit.log_marginal_likelihood().map(|value| format!("; log marginal likelihood {value:.2}"));
-        format!("Log-likelihood at the mode {:.2}{}.", self.fit.log_likelihood(), marginal.unwrap_or_default())
+        let marginal =
+            self.fit.log_marginal_likelihood().map(|value| format!("; log marginal likelihood {value:.2}"));
+        format!(
+            "Log-likelihood at the mode {:.2}{}.",
+            self.fit.log_likelihood(),
+            marginal.unwrap_or_default()
+        )
     }
 
     /// The estimates in sentences, at the posterior medians.
@@ -173,7 +203,8 @@ impl FitReport<'_> {
             Some(interval) => format!("{value} (95% interval {interval})"),
             None => value,
         };
-        let of = |parameter| self.fit.hyperparameters().iter().filter(move |found| found.parameter == parameter);
+        let of =
+            |parameter| self.fit.hyperparameters().iter().filter(move |found| found.parameter == parameter);
         let mut sentences = Vec::new();
         for (range, sigma) in of(Parameter::Range).zip(of(Parameter::Sigma)) {
             let several = self.fit.specification().fields.len() > 1;
@@ -190,7 +221,9 @@ impl FitReport<'_> {
         let levels = || noise.iter().map(|found| found.estimate.median);
         match noise[..] {
             [] => {}
-            [only] if only.mode == 0.0 => sentences.push("The observations are taken to have no noise.".into()),
+            [only] if only.mode == 0.0 => {
+                sentences.push("The observations are taken to have no noise.".into())
+            }
             [only] => sentences.push(format!(
                 "Noise, and variation too fine for the sites to show, has a standard deviation of {}.",
                 told(only, short(only.estimate.median))
@@ -223,11 +256,18 @@ impl FitReport<'_> {
             return Some("It is the same in every direction.".into());
         }
         let direction = match self.unit {
-            Some(_) => format!("{} ({degrees:.0}° anticlockwise from east)", compass[(degrees / 22.5).round() as usize % 8]),
+            Some(_) => format!(
+                "{} ({degrees:.0}° anticlockwise from east)",
+                compass[(degrees / 22.5).round() as usize % 8]
+            ),
             None => format!("at {degrees:.0}° anticlockwise from the {} axis", self.axis(0)),
         };
         let (low, high) = angle.estimate.equal_tailed;
-        let doubt = if high - low > 90.0 { " The direction is poorly known, and the field may well be isotropic." } else { "" };
+        let doubt = if high - low > 90.0 {
+            " The direction is poorly known, and the field may well be isotropic."
+        } else {
+            ""
+        };
         Some(format!(
             "Correlation reaches furthest {direction}: {} that way and {} across, a ratio of {}{}.{doubt}",
             self.length(get(Parameter::RangeMajor)?.estimate.median),
@@ -239,7 +279,8 @@ impl FitReport<'_> {
 
     pub(super) fn priors(&self) -> Vec<String> {
         let specification = self.fit.specification();
-        let above = |name: &str, tail: Tail| format!("P({name} > {}) = {}", short(tail.limit()), tail.probability());
+        let above =
+            |name: &str, tail: Tail| format!("P({name} > {}) = {}", short(tail.limit()), tail.probability());
         let mut lines = Vec::new();
         for (index, field) in specification.fields.iter().enumerate() {
             let suffix = if index == 0 { String::new() } else { format!("_{}", index + 1) };
@@ -250,7 +291,9 @@ impl FitReport<'_> {
                 PriorFamily::Pc => format!("penalised complexity: {tails}"),
                 PriorFamily::ExponentialGaussian => format!("exponential-Gaussian: {tails}"),
                 PriorFamily::Uniform => format!("flat (improper) in log range{suffix} and the anisotropy"),
-                _ => format!("beta, nearly flat from far below range{suffix} = {limit} to far beyond the region"),
+                _ => format!(
+                    "beta, nearly flat from far below range{suffix} = {limit} to far beyond the region"
+                ),
             });
             lines.push(format!("exponential: {}", above(&format!("sigma{suffix}"), field.sigma)));
         }

@@ -1,0 +1,167 @@
+//! The flags of `spde invert`, and the library's options that they stand for.
+
+use std::path::PathBuf;
+
+use clap::{Args, ValueEnum};
+use spde_inference::{
+    Blur, BoundaryCondition, ForwardOperator, Hyperprior, Integration, Interpolation, InversionOptions, Link,
+    Sampler, Sites,
+};
+
+use crate::arguments::{Reading, With, finite, positive};
+use crate::failure::Result;
+
+const EXAMPLES: &str = "Examples:
+  spde invert mcycle.csv --out crash
+  spde invert track.csv --coords time --value distance --differentiate --out speed
+  spde invert scan.tif --blur 1.5 --noise 0.02 --out sharp
+  spde invert well.csv --hyperprior cauchy-walk --link reciprocal:2,0.001
+
+Lengths are in the unit of the coordinates, which are taken as planar.";
+
+#[derive(Args)]
+#[command(after_help = EXAMPLES)]
+pub(crate) struct Arguments {
+    /// A table with one or two coordinates and a value, or a .tif or .asc raster; - for standard input
+    pub(super) data: PathBuf,
+    /// Coordinate columns: one for a series, two for an image [default: the other numeric columns]
+    #[arg(long, value_name = "A[,B]", value_delimiter = ',')]
+    pub(super) coords: Vec<String>,
+    /// The column of measurements [default: the last numeric one]
+    #[arg(long, value_name = "COL")]
+    pub(super) value: Option<String>,
+    /// Write signal.csv, summary.json and report.html to this folder. Without it nothing is written
+    #[arg(long, value_name = "DIR")]
+    pub(super) out: Option<PathBuf>,
+    /// Recover the derivative of a series
+    #[arg(long, conflicts_with = "blur", help_heading = "Measurement")]
+    pub(super) differentiate: bool,
+    /// Undo a Gaussian blur with this standard deviation
+    #[arg(long, value_name = "X", value_parser = positive, help_heading = "Measurement")]
+    pub(super) blur: Option<f64>,
+    /// The standard deviation of the noise [default: estimated]
+    #[arg(long, value_name = "X", value_parser = positive, help_heading = "Measurement")]
+    noise: Option<f64>,
+    #[command(flatten)]
+    prior: Prior,
+    #[command(flatten)]
+    sampling: Sampling,
+    #[command(flatten)]
+    pub(super) reading: Reading,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Prior: the length scale is a base length times link(u), for a random field u")]
+struct Prior {
+    /// The prior of u [default: exponential for a series, matern for an image]
+    #[arg(long, value_name = "NAME")]
+    hyperprior: Option<HyperpriorName>,
+    /// The scale of u. Larger values allow sharper edges
+    #[arg(long, value_name = "X", value_parser = positive)]
+    hyper_scale: Option<f64>,
+    /// The distance over which u changes [default: between the gaps and the extent of the data]
+    #[arg(long, value_name = "X", value_parser = positive)]
+    hyper_length: Option<f64>,
+    /// exp, reciprocal:RATE,FLOOR or bounded:RATE,LOWER,UPPER [default: reciprocal:1,0.001 if u is Cauchy, else exp]
+    #[arg(long, value_name = "LINK", value_parser = link)]
+    link: Option<Link>,
+    /// The base length [default: estimated]
+    #[arg(long, value_name = "X", value_parser = positive)]
+    base_length: Option<f64>,
+    /// The prior standard deviation of the signal [default: estimated]
+    #[arg(long, value_name = "X", value_parser = positive)]
+    sigma: Option<f64>,
+    /// The prior mean of the signal [default: the constant that fits best]
+    #[arg(long, value_name = "X", value_parser = finite, allow_hyphen_values = true)]
+    mean: Option<f64>,
+    /// The condition at the edge of the data [default: neumann, beyond a margin for a series]
+    #[arg(long, value_name = "NAME")]
+    boundary: Option<BoundaryName>,
+    /// The number of cells along the first coordinate [default: from the gaps in the data]
+    #[arg(long, value_name = "N")]
+    cells: Option<usize>,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Sampling")]
+struct Sampling {
+    /// The sampler [default: the faster one for the prior]
+    #[arg(long, value_name = "NAME")]
+    sampler: Option<SamplerName>,
+    /// The number of chains
+    #[arg(long, value_name = "N", default_value_t = 4)]
+    chains: usize,
+    /// Iterations of each chain after its warm-up [default: fewer as the grid grows]
+    #[arg(long, value_name = "N")]
+    iterations: Option<usize>,
+    /// Iterations of warm-up in each chain [default: half of --iterations]
+    #[arg(long, value_name = "N")]
+    warm_up: Option<usize>,
+}
+
+/// Declares the names that a flag takes for the variants of a library's enum.
+macro_rules! names {
+    ($name:ident for $library:ident: $($variant:ident),*) => {
+        #[derive(Clone, Copy, ValueEnum)]
+        pub(super) enum $name {
+            $($variant),*
+        }
+
+        impl $name {
+            fn value(self) -> $library {
+                match self {
+                    $(Self::$variant => $library::$variant),*
+                }
+            }
+
+            pub(super) fn of(value: $library) -> Option<String> {
+                Self::value_variants().iter().find(|name| name.value() == value).map(crate::arguments::spelling)
+            }
+        }
+    };
+}
+names!(HyperpriorName for Hyperprior: Exponential, Matern, CauchyWalk, CauchyNoise, WhiteNoise, Constant);
+names!(BoundaryName for BoundaryCondition: Neumann, Periodic, Dirichlet);
+names!(SamplerName for Sampler: Nuts, Gibbs);
+
+fn link(text: &str) -> std::result::Result<Link, String> {
+    let (name, constants) = text.split_once(':').unwrap_or((text, ""));
+    let constants =
+        constants.split_terminator(',').map(finite).collect::<std::result::Result<Vec<_>, _>>()?;
+    match (name, &constants[..]) {
+        ("exp", []) => Ok(Link::exponential()),
+        ("reciprocal", &[rate, floor]) => Link::reciprocal(rate, floor),
+        ("bounded", &[rate, lower, upper]) => Link::bounded(rate, lower, upper),
+        _ => return Err("write it as exp, reciprocal:1,0.001 or bounded:1,0.05,3".into()),
+    }
+    .map_err(|error| error.to_string())
+}
+
+impl Arguments {
+    pub(super) fn options(&self) -> InversionOptions {
+        let Self { prior, sampling, .. } = self;
+        InversionOptions::new()
+            .with(self.noise, InversionOptions::noise_sd)
+            .with(prior.hyperprior.map(HyperpriorName::value), InversionOptions::hyperprior)
+            .with(prior.hyper_scale, InversionOptions::hyper_scale)
+            .with(prior.hyper_length, InversionOptions::hyper_length)
+            .with(prior.link, InversionOptions::link)
+            .with(prior.base_length, InversionOptions::base_length)
+            .with(prior.sigma, InversionOptions::signal_sd)
+            .with(prior.mean, InversionOptions::signal_mean)
+            .with(prior.boundary.map(BoundaryName::value), InversionOptions::boundary)
+            .with(prior.cells, InversionOptions::cells)
+            .with(sampling.sampler.map(SamplerName::value), InversionOptions::sampler)
+            .with(sampling.iterations, InversionOptions::iterations)
+            .with(sampling.warm_up, InversionOptions::warm_up)
+            .chains(sampling.chains)
+    }
+
+    pub(super) fn operator(&self, sites: Sites) -> Result<Box<dyn ForwardOperator>> {
+        Ok(match self.blur {
+            Some(sd) => Box::new(Blur::new(sites, sd)?),
+            None if self.differentiate => Box::new(Integration::new(sites)),
+            None => Box::new(Interpolation::new(sites)),
+        })
+    }
+}

@@ -1,0 +1,247 @@
+//! Inversion that keeps both smooth parts and jumps, by a random length scale.
+
+mod figures;
+mod priors;
+mod problems;
+
+use rand_chacha::ChaCha8Rng;
+use serde::Serialize;
+use serde_json::{Value, json};
+use spde_inference::{Hyperprior, Sampler};
+use spde_report::Page;
+
+use self::problems::{
+    Estimate, Hypermodel, IMAGE_NOISE, INTEGRAL_NOISE, Measurements, SERIES_NOISE, derivative, periodic,
+    picture, root_mean_square, signal,
+};
+use super::common::{largest, mean, share, spaced, standard_error};
+use crate::error::Result;
+use crate::reproduce::{Claim, DataFolder, Done, Experiment, Findings, Options};
+
+const SERIES_CELLS: [usize; 3] = [81, 161, 321];
+const DERIVATIVE_CELLS: [usize; 3] = [101, 201, 401];
+/// The paper's elements 15 and 66 of 81, counted from 0.
+const TRACED: [usize; 2] = [14, 65];
+/// The paper's elements 129 to 131 of 161, around the jump from 1 to −1.
+const AT_JUMP: [usize; 3] = [128, 129, 130];
+
+pub(super) struct Hypermodels {
+    draws: usize,
+    /// The Gibbs sweeps of each chain. NUTS makes a hundredth as many iterations.
+    sweeps: usize,
+    /// The measurements along each side of the image.
+    side: usize,
+    image_iterations: usize,
+}
+
+#[derive(Clone, Copy, PartialEq, Serialize)]
+pub(super) enum Job {
+    Image {
+        varying: bool,
+    },
+    Refinement {
+        model: Hypermodel,
+        cells: usize,
+    },
+    Derivative {
+        cells: usize,
+    },
+    Jump,
+    Interpolation {
+        model: Hypermodel,
+        draw: usize,
+    },
+    /// Gives the estimates with ℓ = 2, with the least maximum error, and with the least RMSE.
+    Constant {
+        draw: usize,
+    },
+}
+
+fn outcome(done: &Done<Hypermodels>, wanted: Job) -> &[Estimate] {
+    done.iter().find(|(job, _)| *job == wanted).map_or(&[], |(_, estimates)| estimates)
+}
+
+/// ℓ and σ are chosen with the truth in hand, which favours the constant length scale.
+fn best_constants(draw: usize, rng: &mut ChaCha8Rng) -> Result<Vec<Estimate>> {
+    let data = Measurements::series(draw);
+    let options = periodic()
+        .hyperprior(Hyperprior::Constant)
+        .noise_sd(SERIES_NOISE)
+        .cells(161)
+        .chains(1)
+        .iterations(20);
+    let mut fit = |length: f64, sd: f64| -> Result<Estimate> {
+        Ok(Estimate::new(&data.interpolate(&options.clone().base_length(length).signal_sd(sd), rng)?, &[]))
+    };
+    let mut tried = Vec::new();
+    for log_length in spaced(-3.0, 1.0, 21) {
+        for sd in [0.25, 0.35, 0.5, 0.7, 1.0, 2.0] {
+            let estimate = fit(log_length.exp(), sd)?;
+            let worst = largest(estimate.errors(|at| signal(at[0])).iter().map(|error| error.abs()));
+            tried.push(([worst, estimate.rmse(1)], log_length.exp(), sd));
+        }
+    }
+    let mut estimates = vec![fit(2.0, 0.5)?];
+    for criterion in 0..2 {
+        tried.sort_by(|a, b| a.0[criterion].total_cmp(&b.0[criterion]));
+        estimates.push(fit(tried[0].1, tried[0].2)?);
+    }
+    Ok(estimates)
+}
+
+impl Experiment for Hypermodels {
+    const NAME: &str = "hypermodels";
+    const TITLE: &str = "Edge-preserving inversion with a random length scale";
+    const SOURCE: &str =
+        "Roininen, Girolami, Lasanen and Markkanen, hyperpriors for Matérn fields, figures 1 to 8";
+    type Job = Job;
+    type Outcome = Vec<Estimate>;
+
+    fn new(options: &Options, _: &mut DataFolder) -> Result<Self> {
+        let (sweeps, side, image_iterations) = options.size((8000, 13, 40), (50_000, 41, 60));
+        Ok(Self { draws: options.replicates(2, 20), sweeps, side, image_iterations })
+    }
+
+    fn settings(&self) -> Value {
+        json!({"sweeps": self.sweeps, "side": self.side, "image_iterations": self.image_iterations})
+    }
+
+    fn jobs(&self) -> Vec<Job> {
+        let mut jobs = vec![Job::Image { varying: true }, Job::Image { varying: false }, Job::Jump];
+        jobs.extend(DERIVATIVE_CELLS.map(|cells| Job::Derivative { cells }));
+        for model in Hypermodel::COMPARED {
+            jobs.extend(SERIES_CELLS.map(|cells| Job::Refinement { model, cells }));
+            jobs.extend((0..self.draws).map(|draw| Job::Interpolation { model, draw }));
+        }
+        jobs.extend((0..self.draws).map(|draw| Job::Constant { draw }));
+        jobs
+    }
+
+    fn run(&self, job: &Job, rng: &mut ChaCha8Rng) -> Result<Vec<Estimate>> {
+        let series = |model: Hypermodel, cells| -> Result<_> {
+            let iterations = if model == Hypermodel::Gaussian { self.sweeps / 100 } else { self.sweeps };
+            Ok(model.options()?.noise_sd(SERIES_NOISE).cells(cells).chains(2).iterations(iterations))
+        };
+        let (result, chosen): (_, &[usize]) = match *job {
+            Job::Constant { draw } => return best_constants(draw, rng),
+            Job::Interpolation { model, draw } => {
+                (Measurements::series(draw).interpolate(&series(model, 161)?.chains(1), rng)?, &[])
+            }
+            Job::Refinement { model, cells } => {
+                let chosen: &[usize] = if cells == SERIES_CELLS[0] { &TRACED } else { &[] };
+                (Measurements::series(0).interpolate(&series(model, cells)?, rng)?, chosen)
+            }
+            Job::Jump => {
+                let options = series(Hypermodel::Bounded, 161)?.sampler(Sampler::Gibbs).chains(4);
+                (Measurements::series(0).interpolate(&options, rng)?, &AT_JUMP)
+            }
+            Job::Derivative { cells } => {
+                let options = series(Hypermodel::Gaussian, cells)?.noise_sd(INTEGRAL_NOISE);
+                (Measurements::integral().differentiate(&options, rng)?, &[])
+            }
+            Job::Image { varying } => {
+                let prior = if varying { Hyperprior::Matern } else { Hyperprior::Constant };
+                let options =
+                    periodic().hyperprior(prior).noise_sd(IMAGE_NOISE).cells(2 * self.side - 1).chains(1);
+                let options = options.iterations(self.image_iterations).warm_up(self.image_iterations);
+                (Measurements::image(self.side).interpolate(&options, rng)?, &[])
+            }
+        };
+        Ok(vec![Estimate::new(&result, chosen)])
+    }
+
+    fn findings(&self, done: &Done<Self>) -> Result<Findings> {
+        let (mut claims, mut values) = (Vec::new(), json!({}));
+        let over_draws = |job: &dyn Fn(usize) -> Job, index: usize, stride: usize| -> Vec<f64> {
+            (0..self.draws).map(|draw| outcome(done, job(draw))[index].rmse(stride)).collect()
+        };
+        let constant = [1, 2].map(|stride| over_draws(&|draw| Job::Constant { draw }, 2, stride));
+        let [best, best_at_data] = constant.clone().map(mean);
+        values["constant"] = json!({"rmse": best, "rmse_at_measurements": best_at_data});
+        for model in Hypermodel::COMPARED {
+            let [own, at_data] =
+                [1, 2].map(|stride| over_draws(&|draw| Job::Interpolation { model, draw }, 0, stride));
+            let gains: Vec<f64> =
+                constant[0].iter().zip(&own).map(|(constant, own)| constant - own).collect();
+            let (name, rmse) = (model.name(), mean(own));
+            let claim =
+                format!("{name}: the mean RMSE at N = 161 is below that of the best constant length scale");
+            claims.push(Claim::between(claim, "better, by eye", &[rmse], f64::NEG_INFINITY..=best));
+            let refined = SERIES_CELLS.map(|cells| &outcome(done, Job::Refinement { model, cells })[0]);
+            let distances = [0, 1].map(|coarser| refined[coarser].distance(refined[2], 81));
+            let claim =
+                format!("{name}: at the measurements, N = 81 and 161 are within half the noise of N = 321");
+            claims.push(Claim::between(
+                claim,
+                "alike, by eye",
+                &distances,
+                f64::NEG_INFINITY..=SERIES_NOISE / 2.0,
+            ));
+            values[name] = json!({
+                "rmse": rmse,
+                "rmse_at_measurements": mean(at_data),
+                "gain_standard_error": standard_error(&gains),
+                "share_of_draws_won": share(gains.iter().map(|&gain| gain > 0.0)),
+                "r_hat_by_cells": refined.map(|estimate| estimate.r_hat),
+                "ess_by_cells": refined.map(|estimate| estimate.ess),
+            });
+        }
+
+        let jump = &outcome(done, Job::Jump)[0];
+        let accepted =
+            [-largest(jump.acceptance.iter().map(|share| -share)), largest(jump.acceptance.clone())];
+        claims.push(Claim::between(
+            "Every cell's proposals are accepted 25 to 50% of the time",
+            "0.25 to 0.5",
+            &accepted,
+            0.25..=0.5,
+        ));
+        let found: Vec<usize> = jump.draws.iter().map(|[signal, _]| modes(signal)).collect();
+        let claim = "With the bounded link, the posterior has three modes at the jump and one on either side";
+        claims.push(Claim::new(claim, [1, 3, 1].to_vec(), found.clone(), "equal", found == [1, 3, 1]));
+
+        let slopes = DERIVATIVE_CELLS.map(|cells| &outcome(done, Job::Derivative { cells })[0]);
+        let distances = [0, 1].map(|coarser| slopes[coarser].distance(slopes[2], 101));
+        let claim =
+            "The derivatives at N = 101 and 201 are within 5% of a boxcar's height of that at N = 401";
+        claims.push(Claim::between(claim, "alike, by eye", &distances, f64::NEG_INFINITY..=0.05));
+        values["derivative_rmse"] =
+            json!(slopes.map(|slope| root_mean_square(slope.errors(|at| derivative(at[0])))));
+
+        let images = [true, false].map(|varying| &outcome(done, Job::Image { varying })[0]);
+        let [varying, fixed] = images.map(|image| root_mean_square(image.errors(picture)));
+        let claim = "The image has a lower RMSE than with an estimated constant length scale";
+        claims.push(Claim::between(claim, "keeps both shapes", &[varying], f64::NEG_INFINITY..=fixed));
+        values["image"] =
+            json!({"rmse": varying, "constant_rmse": fixed, "r_hat": images[0].r_hat, "ess": images[0].ess});
+        let (draws, sweeps, cells) = (self.draws, self.sweeps, 2 * self.side - 1);
+        let size = format!(
+            "{draws} noise draws, chains of {sweeps} sweeps or {} trajectories, and an image of {cells} × {cells}",
+            sweeps / 100
+        );
+        Ok(Findings { size, claims, values })
+    }
+
+    fn draw(&self, done: &Done<Self>, page: &mut Page) -> Result<()> {
+        priors::draw(page)?;
+        figures::draw(self, done, page);
+        Ok(())
+    }
+}
+
+/// The peaks of a kernel density, with the noise as its bandwidth, from which it falls by a tenth on both sides.
+fn modes(draws: &[f64]) -> usize {
+    let density = |x: f64| mean(draws.iter().map(|draw| (-0.5 * ((x - draw) / SERIES_NOISE).powi(2)).exp()));
+    let heights: Vec<f64> = spaced(-3.0, 3.0, 241).into_iter().map(density).collect();
+    let floor = 0.05 * largest(heights.iter().copied());
+    let (mut count, mut rising, mut extreme) = (0, true, 0.0_f64);
+    for height in heights {
+        extreme = if rising { extreme.max(height) } else { extreme.min(height) };
+        let turned = if rising { extreme > floor && height < 0.9 * extreme } else { 0.9 * height > extreme };
+        if turned {
+            count += usize::from(rising);
+            (rising, extreme) = (!rising, height);
+        }
+    }
+    count
+}
