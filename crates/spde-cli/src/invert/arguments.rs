@@ -85,7 +85,7 @@ struct Prior {
 #[derive(Args)]
 #[command(next_help_heading = "Sampling")]
 struct Sampling {
-    /// The sampler [default: the faster one for the prior]
+    /// The sampler: gibbs is the paper's [default: nuts]
     #[arg(long, value_name = "NAME")]
     sampler: Option<SamplerName>,
     /// The number of chains

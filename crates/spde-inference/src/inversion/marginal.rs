@@ -114,8 +114,9 @@ impl System {
 
     /// About how many seconds one gradient takes.
     pub(super) fn cost(&self) -> f64 {
-        3.0 * (self.posterior.cost() + self.operator.cost())
-            + 8e-9 * self.slots.len() as f64
+        self.posterior.cost()
+            + self.operator.cost()
+            + 3e-9 * self.slots.len() as f64
             + 2e-9 * self.forward.nnz() as f64
     }
 

@@ -2,7 +2,6 @@
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use spde_assembly::Link;
 use spde_mesh::Discretisation;
 
 use super::marginal::Marginal;
@@ -11,7 +10,7 @@ use super::{InversionOptions, Sampler};
 use crate::error::{InferenceError, Result};
 
 /// The seconds of one core that a chain may take by default, for a series and for an image.
-const BUDGETS: [f64; 2] = [25.0, 75.0];
+const BUDGETS: [f64; 2] = [20.0, 60.0];
 /// The most values of the signal that all the chains keep together.
 const MOST_KEPT: usize = 8_000_000;
 /// The most bytes of dense blocks in a Gibbs sweep over an image.
@@ -31,12 +30,10 @@ pub(super) struct Schedule<'a> {
 impl<'a> Schedule<'a> {
     pub(super) fn new(problem: &Problem, options: &'a InversionOptions) -> Result<Self> {
         let (grid, field_size) = (problem.grid(), problem.hyperfield.size());
-        let smooth = !problem.hyperprior.is_cauchy() && problem.link == Link::exponential();
         let sampler = match options.sampler {
             // With nothing else unknown, the Gibbs step gives independent draws of the signal.
             _ if field_size + problem.free.len() == 0 => Sampler::Gibbs,
-            Sampler::Auto if smooth => Sampler::Nuts,
-            Sampler::Auto => Sampler::Gibbs,
+            Sampler::Auto => Sampler::Nuts,
             chosen => chosen,
         };
         let line = grid.cells()[0].min(grid.cells()[1]) as f64;
@@ -44,11 +41,11 @@ impl<'a> Schedule<'a> {
             let message = "the image is too large for the Gibbs sampler; use NUTS, or fewer cells";
             return Err(InferenceError::TooLarge(message.into()));
         }
-        let depth = if grid.dimension() == 1 { 7 } else { 5 };
+        let depth = if grid.dimension() == 1 { 7 + u64::from(field_size > 1000) } else { 5 };
         let (cost, fewest, most) = match sampler {
             Sampler::Gibbs if field_size == 0 => (problem.system.cost(), 500.0, 2000.0),
             Sampler::Gibbs => {
-                (problem.system.cost() + 4e-10 * line * line * field_size as f64, 1000.0, 100_000.0)
+                (problem.system.cost() + (2e-7 + 2e-9 * line * line) * field_size as f64, 1000.0, 100_000.0)
             }
             _ => (problem.system.cost() * (1 << depth) as f64, 100.0, 1000.0),
         };

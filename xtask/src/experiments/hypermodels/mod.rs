@@ -27,7 +27,7 @@ const AT_JUMP: [usize; 3] = [128, 129, 130];
 
 pub(super) struct Hypermodels {
     draws: usize,
-    /// The Gibbs sweeps of each chain. NUTS makes a hundredth as many iterations.
+    /// The Gibbs sweeps of each chain. NUTS makes a hundredth as many iterations, and half that for each noise draw.
     sweeps: usize,
     /// The measurements along each side of the image.
     side: usize,
@@ -98,7 +98,7 @@ impl Experiment for Hypermodels {
     type Outcome = Vec<Estimate>;
 
     fn new(options: &Options, _: &mut DataFolder) -> Result<Self> {
-        let (sweeps, side, image_iterations) = options.size((8000, 13, 40), (50_000, 41, 60));
+        let (sweeps, side, image_iterations) = options.size((8000, 13, 40), (40_000, 41, 60));
         Ok(Self { draws: options.replicates(2, 20), sweeps, side, image_iterations })
     }
 
@@ -119,14 +119,16 @@ impl Experiment for Hypermodels {
 
     fn run(&self, job: &Job, rng: &mut ChaCha8Rng) -> Result<Vec<Estimate>> {
         let series = |model: Hypermodel, cells| -> Result<_> {
-            let iterations = if model == Hypermodel::Gaussian { self.sweeps / 100 } else { self.sweeps };
+            let iterations = if model == Hypermodel::Bounded { self.sweeps } else { self.sweeps / 100 };
             Ok(model.options()?.noise_sd(SERIES_NOISE).cells(cells).chains(2).iterations(iterations))
         };
         let (result, chosen): (_, &[usize]) = match *job {
             Job::Constant { draw } => return best_constants(draw, rng),
-            Job::Interpolation { model, draw } => {
-                (Measurements::series(draw).interpolate(&series(model, 161)?.chains(1), rng)?, &[])
-            }
+            Job::Interpolation { model, draw } => (
+                Measurements::series(draw)
+                    .interpolate(&series(model, 161)?.chains(1).iterations(self.sweeps / 200), rng)?,
+                &[],
+            ),
             Job::Refinement { model, cells } => {
                 let chosen: &[usize] = if cells == SERIES_CELLS[0] { &TRACED } else { &[] };
                 (Measurements::series(0).interpolate(&series(model, cells)?, rng)?, chosen)
@@ -216,7 +218,7 @@ impl Experiment for Hypermodels {
             json!({"rmse": varying, "constant_rmse": fixed, "r_hat": images[0].r_hat, "ess": images[0].ess});
         let (draws, sweeps, cells) = (self.draws, self.sweeps, 2 * self.side - 1);
         let size = format!(
-            "{draws} noise draws, chains of {sweeps} sweeps or {} trajectories, and an image of {cells} × {cells}",
+            "{draws} noise draws, chains of {sweeps} sweeps or up to {} trajectories, and an image of {cells} × {cells}",
             sweeps / 100
         );
         Ok(Findings { size, claims, values })
