@@ -2,9 +2,12 @@
 
 use super::{Choice, Performance, RANGE_LIMITS, SD_LIMITS, Study};
 
-/// Tables 2 to 4, by study, quantity, limit for the range and limit for σ.
+/// By limit for the range and limit for σ.
+type Table = [[(f64, f64); 4]; 4];
+
+/// Tables 2 to 4, by study and quantity.
 #[rustfmt::skip]
-const PC: [[[[(f64, f64); 4]; 4]; 2]; 3] = [
+const PC: [[Table; 2]; 3] = [
     [
         [
             [(0.755, 0.24), (0.776, 0.22), (0.760, 0.2), (0.709, 0.18)],
