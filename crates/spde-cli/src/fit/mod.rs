@@ -3,7 +3,7 @@
 mod arguments;
 mod summary;
 
-use spde_inference::{Data, Fit, FitOptions, Progress, Stage, WarningCode};
+use spde_inference::{Data, Fit, FitOptions, Progress, Sites, Stage, WarningCode};
 use spde_io::{FitDirectory, Formula, Grouping, Recipe, Roles, SavedFit, Table};
 use spde_mesh::Region;
 use spde_report::FitReport;
@@ -94,7 +94,7 @@ fn describe(progress: Progress) -> String {
     }
 }
 
-fn misplaced(boundary: &Region, sites: &spde_inference::Sites) -> Option<Warning> {
+fn misplaced(boundary: &Region, sites: &Sites) -> Option<Warning> {
     let outside = inputs::points(sites).filter(|&site| !boundary.contains(site)).count();
     (2 * outside > sites.len()).then(|| {
         let message = format!(

@@ -10,7 +10,8 @@ use crate::inputs::span;
 use crate::output::{cell_at, extension};
 
 enum Source {
-    Constant(String),
+    Number(f64),
+    Label(String),
     Raster { raster: Raster, to_raster: Converter, is_factor: bool },
 }
 
@@ -43,14 +44,19 @@ impl Covariates {
             let mut grouped =
                 groupings.filter(|grouping| grouping.column == name).map(|grouping| &grouping.levels[..]);
             let levels = recipe.design.levels(name).or_else(|| grouped.next());
-            let is_constant = value.parse::<f64>().is_ok_and(f64::is_finite)
+            let number = value.parse::<f64>().ok().filter(|number| number.is_finite());
+            let is_constant = number.is_some()
                 || levels.is_some_and(|levels| {
                     let names_file = Path::new(value).is_file()
                         || ["tif", "tiff", "asc", "csv"].contains(&&*extension(value.as_ref()));
                     levels.contains(value) || !names_file
                 });
-            let source = if is_constant {
-                Source::Constant(value.clone())
+            let source = if let Some(number) = number
+                && levels.is_none()
+            {
+                Source::Number(number)
+            } else if is_constant {
+                Source::Label(value.clone())
             } else {
                 let raster = Raster::read(value, Some(name), &ReadOptions::new())?;
                 raster
@@ -74,7 +80,8 @@ impl Covariates {
                 );
             }
             table = match source {
-                Source::Constant(value) => table.with_labels(name, &vec![value; places.len()])?,
+                Source::Number(value) => table.with_numbers(name, vec![*value; places.len()])?,
+                Source::Label(value) => table.with_labels(name, &vec![value; places.len()])?,
                 Source::Raster { raster, to_raster, is_factor } => {
                     let points: Vec<[f64; 2]> = places
                         .iter()

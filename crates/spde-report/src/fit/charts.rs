@@ -20,7 +20,10 @@ impl FitReport<'_> {
             Some(([0.0; 2], axes, value(Parameter::Angle)?.to_radians()))
         };
         let at_mode = ellipse(self.fit.mode())?;
-        let (reach, names) = (1.7 * at_mode.1[0], if self.degrees.is_some() { ["east", "north"] } else { [self.axis(0), self.axis(1)] });
+        let (reach, names) = (
+            1.7 * at_mode.1[0],
+            if self.degrees.is_some() { ["east", "north"] } else { [self.axis(0), self.axis(1)] },
+        );
         let mut figure = Figure::map("Range in each direction")
             .axes(self.with_unit(names[0]), self.with_unit(names[1]))
             .x_limits(-reach, reach)
@@ -29,7 +32,12 @@ impl FitReport<'_> {
             .caption("A place on the ellipse has a correlation of about 0.13 with the centre.");
         if !self.is_mode_only() {
             let draws = self.fit.predictor().draws().thinned(ELLIPSES);
-            figure = figure.ellipses(draws.points().filter_map(ellipse)).colour(0).faint().thickness(0.8).label("posterior draws");
+            figure = figure
+                .ellipses(draws.points().filter_map(ellipse))
+                .colour(0)
+                .faint()
+                .thickness(0.8)
+                .label("posterior draws");
         }
         Some(figure.ellipses([at_mode]).black().thickness(2.0).label("mode"))
     }
@@ -38,7 +46,9 @@ impl FitReport<'_> {
         let prior = self.fit.prior_draws(PRIOR_DRAWS, rng);
         let is_drawn = |found: &&Hyperparameter| {
             use Parameter::{Angle, Range, Ratio, Sigma, SigmaNoise};
-            matches!(found.parameter, Range | Ratio | Angle | Sigma | SigmaNoise) && !self.is_held(found) && found.index < MOST_NOISE_PANELS
+            matches!(found.parameter, Range | Ratio | Angle | Sigma | SigmaNoise)
+                && !self.is_held(found)
+                && found.index < MOST_NOISE_PANELS
         };
         self.shown().filter(is_drawn).filter_map(|found| self.marginal(found, prior.as_ref())).collect()
     }
@@ -47,16 +57,25 @@ impl FitReport<'_> {
         let is_angle = found.parameter == Parameter::Angle;
         let centre = found.estimate.median;
         let values = |draws: &Draws| {
-            let value = |theta: &[f64]| self.fit.specification().value(found.parameter, found.index, theta).unwrap_or(f64::NAN);
+            let value = |theta: &[f64]| {
+                self.fit.specification().value(found.parameter, found.index, theta).unwrap_or(f64::NAN)
+            };
             // The circle is cut opposite the median, so that a peak near 0° stays whole.
-            draws.values(|theta| if is_angle { centre - 90.0 + (value(theta) - centre + 90.0).rem_euclid(180.0) } else { value(theta) })
+            draws.values(|theta| {
+                if is_angle {
+                    centre - 90.0 + (value(theta) - centre + 90.0).rem_euclid(180.0)
+                } else {
+                    value(theta)
+                }
+            })
         };
         let draws = self.fit.predictor().draws();
         let posterior = values(draws);
         let on_log_axis = found.parameter == Parameter::Range;
         let sample = WeightedSample::new(&posterior, draws.weights()).ok()?;
         let (low, high) = (sample.quantile(0.002), sample.quantile(0.995));
-        let mut figure = Figure::new("").axes(self.label(found), if on_log_axis { "density of the logarithm" } else { "density" });
+        let mut figure = Figure::new("")
+            .axes(self.label(found), if on_log_axis { "density of the logarithm" } else { "density" });
         figure = match found.parameter {
             Parameter::Angle => figure.x_limits(centre - 90.0, centre + 90.0),
             Parameter::Range => figure.log_x().x_limits(low / 5.0, high * 5.0),
@@ -76,7 +95,8 @@ impl FitReport<'_> {
                 let sample = values(prior);
                 let mirrored: Vec<f64> = sample.iter().flat_map(|ratio| [*ratio, 2.0 - ratio]).collect();
                 let mirrored = WeightedSample::new(&mirrored, &vec![1.0; mirrored.len()]).ok()?;
-                let x: Vec<f64> = (0..=60).map(|step| 1.0 + (high - 1.0).max(0.25) * f64::from(step) / 30.0).collect();
+                let x: Vec<f64> =
+                    (0..=60).map(|step| 1.0 + (high - 1.0).max(0.25) * f64::from(step) / 30.0).collect();
                 figure.line(&x, &x.iter().map(|&x| 2.0 * mirrored.log_density(x).exp()).collect::<Vec<_>>())
             }
             _ => figure.density(&values(prior), None),
@@ -104,9 +124,11 @@ impl FitReport<'_> {
     }
 
     pub(super) fn validation(&self) -> Vec<Figure> {
-        let (values, moments, scores) = (self.fit.data().values(), self.fit.loo_moments(), self.fit.loo_scores());
+        let (values, moments, scores) =
+            (self.fit.data().values(), self.fit.loo_moments(), self.fit.loo_scores());
         let predicted: Vec<f64> = moments.iter().map(|(mean, _)| *mean).collect();
-        let errors: Vec<f64> = values.iter().zip(moments).map(|(value, (mean, sd))| (value - mean) / sd).collect();
+        let errors: Vec<f64> =
+            values.iter().zip(moments).map(|(value, (mean, sd))| (value - mean) / sd).collect();
         let is_gaussian = self.fit.specification().family == Family::Gaussian;
         let scatter = Figure::new("Observed against predicted")
             .axes("predicted from the other rows", &self.response)
@@ -115,11 +137,13 @@ impl FitReport<'_> {
 
         let mut heights = [0.0; PIT_BINS + 1];
         for score in scores {
-            heights[((score.pit * PIT_BINS as f64) as usize).min(PIT_BINS - 1)] += PIT_BINS as f64 / scores.len() as f64;
+            heights[((score.pit * PIT_BINS as f64) as usize).min(PIT_BINS - 1)] +=
+                PIT_BINS as f64 / scores.len() as f64;
         }
         let edges: Vec<f64> = (0..2 * PIT_BINS).map(|end| end.div_ceil(2) as f64 / PIT_BINS as f64).collect();
         let tops: Vec<f64> = (0..2 * PIT_BINS).map(|end| heights[end / 2]).collect();
-        let caveat = if is_gaussian { "" } else { " Small counts make it humped even when the model is right." };
+        let caveat =
+            if is_gaussian { "" } else { " Small counts make it humped even when the model is right." };
         let pit = Figure::new("Calibration")
             .axes("predicted probability of a lower value (PIT)", "density")
             .y_limits(0.0, f64::NAN)
@@ -131,21 +155,41 @@ impl FitReport<'_> {
         let shape = if is_gaussian {
             let mut sorted = errors.clone();
             sorted.sort_by(f64::total_cmp);
-            let expected: Vec<f64> = (0..sorted.len()).map(|rank| normal_quantile((rank as f64 + 0.5) / sorted.len() as f64)).collect();
-            Figure::new("Errors against the normal").axes("normal quantile", "standardised error").diagonal().points(&expected, &sorted)
+            let expected: Vec<f64> = (0..sorted.len())
+                .map(|rank| normal_quantile((rank as f64 + 0.5) / sorted.len() as f64))
+                .collect();
+            Figure::new("Errors against the normal")
+                .axes("normal quantile", "standardised error")
+                .diagonal()
+                .points(&expected, &sorted)
         } else {
-            Figure::new("Errors against predictions").axes("predicted count", "standardised error").horizontal(0.0).points(&predicted, &errors)
+            Figure::new("Errors against predictions")
+                .axes("predicted count", "standardised error")
+                .horizontal(0.0)
+                .points(&predicted, &errors)
         };
 
         let rows = self.main_replicate().1;
         let ((x, y), own) = (self.positions(&rows), Vec::from_iter(rows.iter().map(|&row| errors[row])));
         let place = if self.fit.data().sites().dimension() == 1 {
-            Figure::new("Errors along the line").axes(self.axis(0), "standardised error").horizontal(0.0).points(&x, &own)
+            Figure::new("Errors along the line")
+                .axes(self.axis(0), "standardised error")
+                .horizontal(0.0)
+                .points(&x, &own)
         } else {
             self.map("Errors on the map", |figure| {
-                figure.coloured_points(&x, &y, &own).diverging().colour_limits(-3.0, 3.0).colour_label("standardised error")
+                figure
+                    .coloured_points(&x, &y, &own)
+                    .diverging()
+                    .colour_limits(-3.0, 3.0)
+                    .colour_label("standardised error")
             })
         };
-        vec![scatter, pit, shape, place.caption("Patches of large errors show where the model is too sure of itself.")]
+        vec![
+            scatter,
+            pit,
+            shape,
+            place.caption("Patches of large errors show where the model is too sure of itself."),
+        ]
     }
 }

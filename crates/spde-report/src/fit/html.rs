@@ -32,7 +32,9 @@ impl FitReport<'_> {
         figures.extend(self.ellipse());
         if !figures.is_empty() {
             page.subheading("Priors and posteriors");
-            page.paragraph("Where a posterior looks like its prior, the data have said little about that parameter.");
+            page.paragraph(
+                "Where a posterior looks like its prior, the data have said little about that parameter.",
+            );
             page.figures(3, figures);
         }
 
@@ -77,11 +79,20 @@ impl FitReport<'_> {
                 let median = found.estimate.median;
                 let value = if parameter == Parameter::Range { self.length(median) } else { short(median) };
                 let without_interval = if self.is_held(found) { "held" } else { "at the mode" };
-                page.key_figure(label, value, self.interval(found).map_or(without_interval.into(), |interval| format!("95%: {interval}")));
+                page.key_figure(
+                    label,
+                    value,
+                    self.interval(found)
+                        .map_or(without_interval.into(), |interval| format!("95%: {interval}")),
+                );
             }
         }
         let loo = self.fit.loo();
-        page.key_figure("Leave-one-out RMSE", short(loo.rmse), format!("95% intervals hold {:.1}%", 100.0 * loo.coverage95));
+        page.key_figure(
+            "Leave-one-out RMSE",
+            short(loo.rmse),
+            format!("95% intervals hold {:.1}%", 100.0 * loo.coverage95),
+        );
         page.paragraph(self.findings().join(" "));
         for [code, message, remedy] in &self.warnings {
             page.warning(code, message, remedy);
@@ -97,11 +108,12 @@ impl FitReport<'_> {
     fn surface_section(&self, page: &mut Page) {
         let is_line = self.fit.data().sites().dimension() == 1;
         page.heading(if is_line { "Surface" } else { "Maps" }).paragraph(self.surface_remarks());
-        let mut figures = (if is_line { self.curves() } else { self.surface_maps() }).unwrap_or_else(|error| {
-            page.note(format!("The surface could not be drawn: {error}."));
-            Vec::new()
-        });
+        let mut figures =
+            (if is_line { self.curves() } else { self.surface_maps() }).unwrap_or_else(|error| {
+                page.note(format!("The surface could not be drawn: {error}."));
+                Vec::new()
+            });
         figures.extend((!is_line).then(|| self.data_map()));
-        page.figures(2, figures);
+        page.figures(if is_line { 2 } else { self.map_columns() }, figures);
     }
 }

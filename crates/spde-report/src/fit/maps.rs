@@ -57,9 +57,10 @@ impl FitReport<'_> {
         let (coordinates, dimension) = (self.sites().coordinates(), self.sites().dimension());
         let position = |&row: &usize| {
             let site = &coordinates[row * dimension..][..dimension];
-            self.shown_at([site[0], site.get(1).copied().unwrap_or(0.0)]).into()
+            let [x, y] = self.shown_at([site[0], site.get(1).copied().unwrap_or(0.0)]);
+            (x, y)
         };
-        rows.iter().map(position).map(|(x, y): (f64, f64)| (x, y)).unzip()
+        rows.iter().map(position).unzip()
     }
 
     /// The box that the maps show.
@@ -81,8 +82,15 @@ impl FitReport<'_> {
         1.0 / latitude.to_radians().cos().max(0.1)
     }
 
+    /// Maps of a long, low region would be slivers side by side.
+    pub(super) fn map_columns(&self) -> usize {
+        let window @ [low, high] = self.window();
+        if high[0] - low[0] > 2.5 * self.aspect(window) * (high[1] - low[1]) { 1 } else { 2 }
+    }
+
     pub(super) fn map(&self, title: &str, draw: impl FnOnce(Figure) -> Figure) -> Figure {
-        let figure = draw(Figure::map(title).axes(self.axis(0), self.axis(1)).aspect(self.aspect(self.window())));
+        let figure =
+            draw(Figure::map(title).axes(self.axis(0), self.axis(1)).aspect(self.aspect(self.window())));
         let rings = self.outline.iter().flat_map(|outline| outline.rings());
         rings.fold(figure, |figure, ring| figure.outline(&self.all_shown(ring)))
     }
@@ -111,7 +119,7 @@ impl FitReport<'_> {
         let replicate = self.replicates.get(self.main_replicate().0).filter(|_| self.replicates.len() > 1);
         let remarks = [
             Some(format!("The surface is shown without noise, as {}.", self.scale())),
-            self.has_covariates().then(|| "The covariates are known only at the sites, so they are held at their means: this is the field alone, not a full prediction. For that, give the covariates to `spde predict`.".into()),
+            self.has_covariates().then(|| "The covariates are known only at the sites, so they are held at their means: this is the field alone, not a full prediction. For that, give the covariates to the predict command.".into()),
             self.sites().offsets().iter().any(|&offset| offset != 0.0).then(|| "The offset is left out.".into()),
             replicate.map(|label| format!("Of the {} replicates, this is {label}, which has the most rows.", self.replicates.len())),
             self.depth().map(|depth| format!("The maps cut through {} = {}.", self.axis(2), super::words::short(depth))),
@@ -127,7 +135,8 @@ impl FitReport<'_> {
             sites = sites.with_covariate(name, vec![mean(values); places])?;
         }
         let sites = sites.with_replicates(vec![self.main_replicate().0; places])?;
-        let nodes: usize = self.fit.specification().fields.iter().filter_map(|field| field.support.node_count()).sum();
+        let nodes: usize =
+            self.fit.specification().fields.iter().filter_map(|field| field.support.node_count()).sum();
         let is_costly = nodes * self.replicates.len().max(1) > 50_000;
         let predictor = self.fit.predictor().clone().with_components(if is_costly { 1 } else { 6 });
         let inside = predictor.model().covers(&sites);
@@ -138,18 +147,26 @@ impl FitReport<'_> {
     /// These rows' observations on the scale of the surface, less their offsets.
     fn observed(&self, rows: &[usize]) -> Vec<f64> {
         let (values, likelihood) = (self.fit.data().values(), self.fit.specification().family.likelihood());
-        let linked = |row: usize| likelihood.as_ref().map_or(values[row], |family| family.start(values[row], self.sites().trials()[row]));
+        let linked = |row: usize| {
+            likelihood
+                .as_ref()
+                .map_or(values[row], |family| family.start(values[row], self.sites().trials()[row]))
+        };
         rows.iter().map(|&row| linked(row) - self.sites().offsets()[row]).collect()
     }
 
     pub(super) fn curves(&self) -> Result<Vec<Figure>> {
         let ([[low, _], [high, _]], rows) = (self.window(), self.main_replicate().1);
-        let x: Vec<f64> = (0..=CURVE_POINTS).map(|step| low + (high - low) * step as f64 / CURVE_POINTS as f64).collect();
+        let x: Vec<f64> =
+            (0..=CURVE_POINTS).map(|step| low + (high - low) * step as f64 / CURVE_POINTS as f64).collect();
         let surface = self.surface(x.clone(), |_| true)?;
         let mut observed = self.observed(&rows);
         for ((_, values), (_, effect)) in self.sites().covariates().zip(self.fit.fixed_effects()) {
             let centre = mean(values);
-            observed.iter_mut().zip(&rows).for_each(|(value, &row)| *value -= effect.mean * (values[row] - centre));
+            observed
+                .iter_mut()
+                .zip(&rows)
+                .for_each(|(value, &row)| *value -= effect.mean * (values[row] - centre));
         }
         let chart = |title: &str| Figure::new(title).axes(self.axis(0), self.scale());
         let centre = chart("Posterior mean and the data")
@@ -160,7 +177,8 @@ impl FitReport<'_> {
             .label(if self.has_covariates() { "data, at the mean covariates" } else { "data" })
             .line(&x, &surface.values(|at| at.mean())?)
             .label("mean");
-        let spread = chart("Posterior standard deviation").line(&x, &surface.values(|at| at.variance().sqrt())?);
+        let spread =
+            chart("Posterior standard deviation").line(&x, &surface.values(|at| at.variance().sqrt())?);
         Ok(vec![centre, spread.y_limits(0.0, f64::NAN)])
     }
 
@@ -168,26 +186,41 @@ impl FitReport<'_> {
         let window @ [low, high] = self.window();
         // The exact engine's work for each cell grows with the square of the number of rows.
         let is_exact = self.fit.specification().fields[0].support.node_count().is_none();
-        let cells = if is_exact { (CELLS * (300.0 / self.sites().len() as f64).powi(2)).clamp(1500.0, CELLS) } else { CELLS };
+        let cells = if is_exact {
+            (CELLS * (300.0 / self.sites().len() as f64).powi(2)).clamp(1500.0, CELLS)
+        } else {
+            CELLS
+        };
         let shape = (high[0] - low[0]) / (self.aspect(window) * (high[1] - low[1]));
-        let [across, down] = [cells * shape, cells / shape].map(|square| square.sqrt().clamp(8.0, 600.0) as usize);
+        let [across, down] =
+            [cells * shape, cells / shape].map(|square| square.sqrt().clamp(8.0, 600.0) as usize);
         let centre = |cell: usize| {
-            let shares = [((cell % across) as f64 + 0.5) / across as f64, ((cell / across) as f64 + 0.5) / down as f64];
+            let shares = [
+                ((cell % across) as f64 + 0.5) / across as f64,
+                ((cell / across) as f64 + 0.5) / down as f64,
+            ];
             let point = [0, 1].map(|axis| low[axis] + shares[axis] * (high[axis] - low[axis]));
             self.degrees.as_ref().map_or(point, |[to_plane, _]| to_plane(point))
         };
         let (centres, depth) = (Vec::from_iter((0..across * down).map(centre)), self.depth());
         let coordinates = centres.iter().flat_map(|centre| centre.iter().copied().chain(depth)).collect();
-        let surface = self.surface(coordinates, |cell| self.region.is_none_or(|region| region.contains(centres[cell])))?;
+        let surface = self
+            .surface(coordinates, |cell| self.region.is_none_or(|region| region.contains(centres[cell])))?;
         let map = |title: &str, label: &str, values: Vec<f64>| {
-            self.map(title, |figure| figure.raster(&values, across, [low[0], high[0]], [low[1], high[1]]).colour_label(label))
+            self.map(title, |figure| {
+                figure.raster(&values, across, [low[0], high[0]], [low[1], high[1]]).colour_label(label)
+            })
         };
         let mut maps = vec![
             map("Posterior mean", self.scale(), surface.values(|at| at.mean())?),
             map("Posterior standard deviation", self.scale(), surface.values(|at| at.variance().sqrt())?),
         ];
         if let Some((name, to_original)) = &self.original {
-            maps.push(map("Posterior median, on the original scale", name, surface.values(|at| to_original(at.quantile(0.5)))?));
+            maps.push(map(
+                "Posterior median, on the original scale",
+                name,
+                surface.values(|at| to_original(at.quantile(0.5)))?,
+            ));
         }
         Ok(maps)
     }
@@ -195,17 +228,24 @@ impl FitReport<'_> {
     pub(super) fn data_map(&self) -> Figure {
         let rows = self.main_replicate().1;
         let (x, y) = self.positions(&rows);
-        self.map("Observations", |figure| figure.coloured_points(&x, &y, &self.observed(&rows)).colour_label(self.scale()))
+        self.map("Observations", |figure| {
+            figure.coloured_points(&x, &y, &self.observed(&rows)).colour_label(self.scale())
+        })
     }
 
     pub(super) fn mesh_maps(&self) -> Vec<Figure> {
         let fields = &self.fit.specification().fields;
-        let (x, y) = self.positions(&Vec::from_iter((0..self.sites().len()).step_by(self.sites().len().div_ceil(2000))));
+        let (x, y) = self
+            .positions(&Vec::from_iter((0..self.sites().len()).step_by(self.sites().len().div_ceil(2000))));
         let draw = |(index, field): (usize, &spde_inference::FieldSpecification)| {
             let Support::Triangles(mesh) = &field.support else { return None };
             let owner = if fields.len() > 1 { format!("Field {}: ", index + 1) } else { String::new() };
             Some(self.map(&format!("{owner}{} vertices", mesh.vertices().len()), |figure| {
-                figure.mesh(&self.all_shown(mesh.vertices()), mesh.triangles()).points(&x, &y).colour(1).thickness(2.0)
+                figure
+                    .mesh(&self.all_shown(mesh.vertices()), mesh.triangles())
+                    .points(&x, &y)
+                    .colour(1)
+                    .thickness(2.0)
             }))
         };
         fields.iter().enumerate().filter_map(draw).collect()
