@@ -1,7 +1,8 @@
 //! Figures of the parameters, and of how well the fit describes the data.
 
+use pc_priors::AnisotropicPc;
 use rand::Rng;
-use spde_inference::{Draws, Family, Hyperparameter, Parameter};
+use spde_inference::{Draws, Family, Hyperparameter, Parameter, PriorFamily};
 use spde_scoring::{Predictive, WeightedSample, normal_quantile};
 
 use super::FitReport;
@@ -90,14 +91,13 @@ impl FitReport<'_> {
         let Some(prior) = prior else { return (!self.is_mode_only()).then_some(figure) };
         let figure = match found.parameter {
             Parameter::Angle => figure.line(&[centre - 90.0, centre + 90.0], &[1.0 / 180.0; 2]),
-            Parameter::Ratio => {
-                // A kernel estimate would round off the edge at 1, so the density is that of ratio − 1, reflected.
-                let sample = values(prior);
-                let mirrored: Vec<f64> = sample.iter().flat_map(|ratio| [*ratio, 2.0 - ratio]).collect();
-                let mirrored = WeightedSample::new(&mirrored, &vec![1.0; mirrored.len()]).ok()?;
+            // A kernel estimate would hide that the density vanishes at a ratio of 1.
+            Parameter::Ratio if self.fit.specification().prior == PriorFamily::Pc => {
+                let field = &self.fit.specification().fields[0];
+                let exact = AnisotropicPc::new(field.range, field.ratio?).ok()?;
                 let x: Vec<f64> =
                     (0..=60).map(|step| 1.0 + (high - 1.0).max(0.25) * f64::from(step) / 30.0).collect();
-                figure.line(&x, &x.iter().map(|&x| 2.0 * mirrored.log_density(x).exp()).collect::<Vec<_>>())
+                figure.line(&x, &x.iter().map(|&x| exact.ratio_density(x)).collect::<Vec<_>>())
             }
             _ => figure.density(&values(prior), None),
         };
