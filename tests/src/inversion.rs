@@ -8,7 +8,7 @@ use rand_distr::{Distribution, StandardNormal};
 use spde_assembly::{FieldModel, FiniteDifferences, LengthScale, Scheme, VaryingField};
 use spde_inference::{
     Blur, BoundaryCondition, ForwardOperator, Hyperprior, Integration, Interpolation, InversionOptions, Link,
-    Sampler, Sites, WarningCode, invert,
+    Sampler, Sites, Trace, WarningCode, invert,
 };
 use spde_mesh::{Discretisation, Grid};
 use spde_scoring::ks_uniform;
@@ -95,7 +95,7 @@ fn calibrate(grid: Grid, prior: Hyperprior, link: Link, sampler: Sampler, iterat
     let model = InversionOptions::new().grid(grid.clone()).boundary(boundary).hyperprior(prior).link(link);
     let held = model.hyper_scale(1.0).hyper_length(1.5).base_length(1.5).signal_sd(1.0).signal_mean(0.0);
     let options = held.noise_sd(0.3).sampler(sampler).chains(1).iterations(iterations);
-    let mut ranks = [const { Vec::new() }; 3];
+    let mut ranks: [Vec<f64>; 3] = Default::default();
     for _ in 0..250 {
         let field = prior.sample(1.0, 1.5, &grid, boundary, rng).unwrap();
         let lengths: Vec<f64> = field.iter().map(|&u| 1.5 * link.log_with_slope(u).0.exp()).collect();
@@ -145,7 +145,7 @@ fn the_samplers_agree_when_every_scale_is_estimated() {
     };
     let (gibbs, nuts) = (run(Sampler::Gibbs, 40_000), run(Sampler::Nuts, 1000));
     assert!(gibbs.acceptance.len() == 12 && gibbs.acceptance.iter().all(|share| (0.25..0.5).contains(share)));
-    let [gibbs, nuts] = [gibbs, nuts].map(|found| {
+    let [gibbs, nuts]: [Vec<Trace>; 2] = [gibbs, nuts].map(|found| {
         [found.signal, found.length_scale, vec![found.base_length, found.signal_sd, found.noise_sd]].concat()
     });
     for (a, b) in gibbs.iter().zip(&nuts) {
@@ -178,7 +178,7 @@ fn a_constant_length_scale_gives_the_dense_posterior_mean_for_every_operator() {
         (&Integration::new(sites), integral, 1e7),
     ];
     for (operator, matrix, offset_variance) in cases {
-        let (mean, noise) = (DVector::from_element(10, 0.5), 0.09 * DMatrix::identity(6, 6));
+        let (mean, noise) = (DVector::from_element(10, 0.5_f64), DMatrix::<f64>::identity(6, 6) * 0.09);
         let of_data = (&matrix * &covariance * matrix.transpose() + &noise).add_scalar(offset_variance);
         let weights = of_data.lu().solve(&(DVector::from_column_slice(&values) - &matrix * &mean)).unwrap();
         let result = invert(operator, &values, &options, &mut rng(1)).unwrap();
