@@ -153,19 +153,25 @@ fn too_few_draws() {
 }
 
 #[test]
-fn a_likelihood_without_a_maximum() {
-    // Identical values at repeated sites reward ever less noise, without end.
-    let points = scatter(30, 1).repeat(3);
-    let data =
-        Data::new(Sites::planar(&points).unwrap(), simulate(&points[..30], THETA, 1).repeat(3)).unwrap();
-    assert_warns(data, FitOptions::new(), Code::NoConvergence);
+fn copied_rows_reward_ever_less_noise() {
+    let points = scatter(30, 1).repeat(2);
+    let values = simulate(&points[..30], THETA, 1).repeat(2);
+    for engine in [Engine::Exact, Engine::Mesh] {
+        let found =
+            codes(&quick_fit(with_intercept(&points, values.clone()), FitOptions::new().engine(engine)));
+        assert!(found.contains(&Code::NoiseVanished) && !found.contains(&Code::NoConvergence), "{found:?}");
+    }
+    // Only a single noise level is held, so with two there is no maximum.
+    let sites =
+        Sites::planar(&points).unwrap().with_noise_groups((0..60).map(|row| row % 2).collect()).unwrap();
+    assert_warns(Data::new(sites, values).unwrap(), FitOptions::new(), Code::NoConvergence);
 }
 
 #[test]
 fn two_scales_call_for_two_fields() {
     let points = scatter(2500, 1);
     let (fine, wide) =
-        (simulate(&points, [1.8, 0.0, 0.0, 0.0, -3.0], 1), simulate(&points, [-1.0, 0.0, 0.0, 1.0, -3.0], 2));
+        (simulate(&points, [1.8, 0.0, 0.0, 0.0, -3.0], 1), simulate(&points, [-1.0, 0.0, 0.0, 0.3, -3.0], 2));
     let data = with_intercept(&points, fine.iter().zip(wide).map(|(fine, wide)| fine + wide).collect());
     let options = FitOptions::new().isotropic(true).max_vertices(8000);
     assert_warns(data.clone(), options.clone(), Code::GapsFilledBadly);

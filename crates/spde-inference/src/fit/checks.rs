@@ -32,7 +32,7 @@ impl Checks<'_> {
             self.separation(),
             collapsed,
         ];
-        let of_data = [self.line(), self.collinearity(), self.outliers(), self.calibration()];
+        let of_data = [self.noise(), self.line(), self.collinearity(), self.outliers(), self.calibration()];
         of_search
             .into_iter()
             .chain(of_field)
@@ -184,6 +184,19 @@ impl Checks<'_> {
                 Code::FieldCollapsed,
                 "The field cannot be told from noise: nearby sites hardly help to predict each other, and the range means little.",
                 "Check the coordinates, and look for outliers. If they are right, the covariates alone describe the data at this spacing.",
+            )
+        })
+    }
+
+    fn noise(&self) -> Option<Warning> {
+        self.found.noise_vanished.then(|| {
+            Warning::new(
+                Code::NoiseVanished,
+                format!(
+                    "The noise level falls to nothing, so it is held at {} and the map passes through every observation.",
+                    rounded(self.value(Parameter::SigmaNoise))
+                ),
+                "If rows were entered twice, remove the copies: they also flatter the leave-one-out scores.",
             )
         })
     }

@@ -14,7 +14,9 @@ use crate::numeric::largest;
 const EDGES_PER_RANGE: f64 = 8.0;
 /// The extension, in longest ranges. The boundary's effect on the variance is then below 0.1%.
 const EXTENSION: f64 = 1.5;
-const MAX_LINE_NODES: f64 = 4e6;
+/// The factor of a larger mesh would be refused, but only after minutes of analysis.
+const MAX_VERTICES: usize = 3_000_000;
+const MAX_LINE_NODES: f64 = MAX_VERTICES as f64;
 
 /// What the mesh must resolve.
 #[derive(Clone, Copy, Debug)]
@@ -73,13 +75,13 @@ impl<'a> Mesher<'a> {
         self.geometry.extent * ((8.0 * (length / self.geometry.extent).log2()).round() / 8.0).exp2()
     }
 
-    fn extension(&self, wish: &Wish) -> f64 {
-        self.rung((EXTENSION * wish.major).clamp(0.1 * self.geometry.extent, 30.0 * self.geometry.extent))
+    fn extension(&self, major: f64) -> f64 {
+        self.rung((EXTENSION * major).clamp(0.1 * self.geometry.extent, 30.0 * self.geometry.extent))
     }
 
     /// The mesh of the first field.
     pub(super) fn fine(&self, wish: &Wish) -> Result<Meshed> {
-        let extension = self.extension(wish);
+        let extension = self.extension(wish.major);
         if let Some(mesh) = &self.options.mesh {
             let edges: Vec<f64> = self
                 .places
@@ -99,7 +101,7 @@ impl<'a> Mesher<'a> {
         }
         if let Some(edge) = self.options.max_edge {
             return Ok(Meshed {
-                support: self.uniform(edge, wish)?,
+                support: self.uniform(edge, wish.major)?,
                 extension,
                 edge,
                 is_final: true,
@@ -120,7 +122,7 @@ impl<'a> Mesher<'a> {
             let wished = (0.3 * edge).max(self.rung(wish.minor / 300.0).min(background));
             let edge = wished.max(span.min(3.0 * self.geometry.extent) / wish.max_vertices as f64);
             return Ok(Meshed {
-                support: self.uniform(edge, wish)?,
+                support: self.uniform(edge, wish.major)?,
                 extension,
                 edge,
                 is_final: edge > wished,
@@ -137,7 +139,7 @@ impl<'a> Mesher<'a> {
                 .iter()
                 .map(|[_, (_, second)]| edge_at(*second, near, background))
                 .collect();
-            self.builder(background, wish).refine_near(&self.places, &edges)
+            self.builder(background, wish.major).refine_near(&self.places, &edges)
         };
         let mut is_final = false;
         for _ in 0..40 {
@@ -146,10 +148,10 @@ impl<'a> Mesher<'a> {
                 break;
             }
             is_final = true;
-            let growth = ((size / wish.max_vertices as f64).log2() * 4.0 / 8.0).max(0.125).min(1.0);
-            let growth = ((8.0 * growth).round() / 8.0).exp2();
+            let growth =
+                ((4.0 * (size / wish.max_vertices as f64).log2()).round().clamp(1.0, 8.0) / 8.0).exp2();
             // Where the empty parts hold most of the vertices, they alone give way.
-            if self.builder(background, wish).estimate_vertices()? as f64 <= 0.7 * size {
+            if self.builder(background, wish.major).estimate_vertices()? as f64 <= 0.7 * size {
                 near *= growth;
             }
             background *= growth;
@@ -170,7 +172,7 @@ impl<'a> Mesher<'a> {
         let pixels = lattice.counts().iter().product::<usize>() as f64;
         let fitting = |stride: f64| pixels / (stride * stride) <= wish.max_vertices as f64;
         let stride = (edge / pixel).floor().max((pixels / wish.max_vertices as f64).sqrt().ceil());
-        let extension = self.extension(wish);
+        let extension = self.extension(wish.major);
         let mut edge_made = stride * pixel;
         let mut mesh = lattice.mesh(stride as usize, 2.0 * edge_made, extension)?;
         while edge_made > 1.5 * edge && 4 * mesh.vertices().len() <= wish.max_vertices {
@@ -188,16 +190,16 @@ impl<'a> Mesher<'a> {
         })
     }
 
-    /// A mesh with edges of one length among the sites.
-    pub(super) fn uniform(&self, edge: f64, wish: &Wish) -> Result<Support> {
+    /// A mesh with edges of one length among the sites, for a field whose longest range is `major`.
+    pub(super) fn uniform(&self, edge: f64, major: f64) -> Result<Support> {
         if self.dimension == 1 {
-            return self.line(edge, self.extension(wish));
+            return self.line(edge, self.extension(major));
         }
-        Ok(Support::Triangles(Arc::new(self.builder(edge, wish).build()?)))
+        Ok(Support::Triangles(Arc::new(self.builder(edge, major).build()?)))
     }
 
-    fn builder(&self, edge: f64, wish: &Wish) -> MeshBuilder {
-        let extension = self.extension(wish);
+    fn builder(&self, edge: f64, major: f64) -> MeshBuilder {
+        let extension = self.extension(major);
         let hull = if self.geometry.remote.is_empty() {
             Hull::Convex
         } else {
@@ -207,6 +209,7 @@ impl<'a> Mesher<'a> {
             .sites(&self.places)
             .sites_as_vertices(false)
             .hull(hull)
+            .max_vertices(MAX_VERTICES)
             .margin((2.0 * edge).max(0.03 * self.geometry.extent))
             .extension(extension)
             .outer_edge((extension / 4.0).max(edge));

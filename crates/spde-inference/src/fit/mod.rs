@@ -65,7 +65,7 @@ pub fn fit(data: Data, options: &FitOptions, rng: &mut dyn Rng) -> Result<Fit> {
     let exact = choose_exact(&data, options, &mut notes)?;
     let specification = first_specification(&data, options, exact, &geometry, &trend, &mut notes)?;
     let search = Search { data: &data, options, geometry: &geometry, sd: trend.sd };
-    let mut found = if exact { search.exact(specification)? } else { search.on_mesh(specification)? };
+    let mut found = search.run(specification, exact)?;
     if found.on_pixels {
         notes.push("The sites lie on a regular grid, so the mesh has its nodes on the pixels.".into());
     }
@@ -115,7 +115,7 @@ pub fn fit(data: Data, options: &FitOptions, rng: &mut dyn Rng) -> Result<Fit> {
         lost_weight: predictions.lost_weight(),
     }
     .run();
-    fit.warnings.extend(gaps::check(&found, &geometry, &trend, rng));
+    fit.warnings.extend(gaps::check(&search, &found, rng));
     model.release_memory();
     Ok(fit)
 }

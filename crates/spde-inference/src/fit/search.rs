@@ -11,6 +11,8 @@ use crate::{Data, Mode, ModeSearch, Posterior};
 
 /// The mesh is refined until it moves the range and σ by less than this.
 const TARGET_ERROR: f64 = 0.03;
+/// Noise below this share of the response's spread is as good as none, and nearly too little to compute with.
+const LEAST_NOISE: f64 = 1e-4;
 const MAX_MESHES: usize = 5;
 /// With a budget above this, a mesh an eighth of the size is fitted first.
 const COARSE_START: usize = 25_000;
@@ -22,6 +24,7 @@ pub(super) struct Found {
     pub(super) mode: Mode,
     pub(super) mesh_check: Option<MeshCheck>,
     pub(super) on_pixels: bool,
+    pub(super) noise_vanished: bool,
 }
 
 impl Found {
@@ -39,22 +42,46 @@ pub(super) struct Search<'a> {
 }
 
 impl Search<'_> {
+    /// `specification` has one field, with no mesh yet.
+    pub(super) fn run(&self, mut specification: Specification, exact: bool) -> Result<Found> {
+        let search =
+            |specification| if exact { self.exact(specification) } else { self.on_mesh(specification) };
+        let found = search(specification.clone())?;
+        let (theta, noise) = (found.theta(), found.specification.noise_start());
+        // Rows that are exact copies reward ever less noise, so that there is no mode to find.
+        if theta.len() == noise + 1
+            && found.posterior.is_free(noise)
+            && theta[noise].exp() < LEAST_NOISE * self.sd
+        {
+            specification.held.push((Parameter::SigmaNoise, LEAST_NOISE * self.sd));
+            return Ok(Found { noise_vanished: true, ..search(specification)? });
+        }
+        Ok(found)
+    }
+
     /// `specification` has one exact field.
-    pub(super) fn exact(&self, specification: Specification) -> Result<Found> {
+    fn exact(&self, specification: Specification) -> Result<Found> {
         self.options.report(Stage::Mode, 0);
         let posterior = specification.posterior(self.data.clone())?;
         let mode = start::search(&posterior, specification.matern, self.geometry, self.sd, 3)?;
-        let found = Found { specification, posterior, mode, mesh_check: None, on_pixels: false };
+        let found = Found {
+            specification,
+            posterior,
+            mode,
+            mesh_check: None,
+            on_pixels: false,
+            noise_vanished: false,
+        };
         if self.options.fields == 1 {
             return Ok(found);
         }
         let (specification, theta) =
-            self.with_more_fields(&found.specification, &found.theta(), 0.0, |_, _| Ok(Support::Exact))?;
+            self.with_more_fields(&found.specification, &found.theta(), self.options.fields, None)?;
         self.climb(specification, &theta, ModeSearch::new())
     }
 
     /// `specification` has one field, whose support is replaced.
-    pub(super) fn on_mesh(&self, mut specification: Specification) -> Result<Found> {
+    fn on_mesh(&self, mut specification: Specification) -> Result<Found> {
         specification.matern.order()?;
         self.options.report(Stage::Start, 0);
         let mut theta = start::pilot(&specification, self.data, self.geometry, self.sd)?;
@@ -79,16 +106,12 @@ impl Search<'_> {
             let mut found = if self.options.fields == 1 {
                 self.climb(single, &theta, quick)?
             } else {
-                let (sum, theta) = self.with_more_fields(&single, &theta, meshed.edge, |edge, range| {
-                    mesher.uniform(
-                        edge,
-                        &Wish {
-                            minor: range,
-                            major: range.max(self.geometry.extent),
-                            ..wish(&single, &theta, 1.0, budget)
-                        },
-                    )
-                })?;
+                let (sum, theta) = self.with_more_fields(
+                    &single,
+                    &theta,
+                    self.options.fields,
+                    Some((&mesher, meshed.edge)),
+                )?;
                 self.climb(sum, &theta, quick)?
             };
             theta = found.theta();
@@ -118,19 +141,32 @@ impl Search<'_> {
         start.resize(posterior.model().parameter_count(), theta[theta.len() - 1]);
         let mode =
             search.run(&Observed::new(&posterior, self.options, Stage::Mode), &posterior.point(&start))?;
-        Ok(Found { specification, posterior, mode, mesh_check: None, on_pixels: false })
+        Ok(Found {
+            specification,
+            posterior,
+            mode,
+            mesh_check: None,
+            on_pixels: false,
+            noise_vanished: false,
+        })
+    }
+
+    /// A fitted model with a coarse field added, and its starting θ.
+    pub(super) fn with_second_field(&self, found: &Found) -> Result<(Specification, Vec<f64>)> {
+        let mesher = Mesher::new(self.data.sites(), self.geometry, self.options);
+        self.with_more_fields(&found.specification, &found.theta(), 2, Some((&mesher, self.geometry.extent)))
     }
 
     /// Adds isotropic fields whose starting ranges climb from the first field's to the size of the region.
-    /// `support` makes each one's mesh from an edge length and a range.
+    /// `meshing` has the first field's edge length, unless the fields are exact.
     fn with_more_fields(
         &self,
         single: &Specification,
         theta: &[f64],
-        fine_edge: f64,
-        support: impl Fn(f64, f64) -> Result<Support>,
+        count: usize,
+        meshing: Option<(&Mesher, f64)>,
     ) -> Result<(Specification, Vec<f64>)> {
-        let (count, extent, matern) = (self.options.fields, self.geometry.extent, single.matern);
+        let (extent, matern) = (self.geometry.extent, single.matern);
         let (own, noise) = theta.split_at(single.noise_start());
         let shortest = (0.5 * matern.range(own[0].exp())).min(extent / 20.0);
         let mut sum = single.clone();
@@ -141,9 +177,13 @@ impl Search<'_> {
         start[own.len() - 1] += matern.smoothness() * shrinkage;
         for index in 1..count {
             let range = shortest * (extent / shortest).powf(index as f64 / (count as f64 - 0.5));
-            let edge = (range / 8.0).max(4.0 * fine_edge).min(extent / 25.0);
+            let support = match meshing {
+                None => Support::Exact,
+                Some((mesher, fine_edge)) => mesher
+                    .uniform((range / 8.0).max(4.0 * fine_edge).min(extent / 25.0), range.max(extent))?,
+            };
             let prior = Tail::new(range / 4.0, 0.05);
-            sum.fields.push(FieldSpecification::new(support(edge, range)?, prior, single.fields[0].sigma));
+            sum.fields.push(FieldSpecification::new(support, prior, single.fields[0].sigma));
             start.extend(start::isotropic(matern, range, self.sd / (count as f64).sqrt()));
         }
         start.extend(noise);

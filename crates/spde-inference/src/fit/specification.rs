@@ -204,7 +204,8 @@ impl Specification {
 
     /// The place in θ of a held parameter, and its value there.
     fn held_place(&self, parameter: Parameter, value: f64) -> Result<(usize, f64)> {
-        let anisotropic = self.fields.first().is_some_and(|field| field.ratio.is_some());
+        let anisotropic = self.fields.first().is_some_and(|field| field.ratio.is_some())
+            || (value == 0.0 && self.matern.dimension() == 2);
         let (place, held) = match parameter {
             Parameter::Range => (0, self.matern.kappa(value).ln()),
             Parameter::V1 if anisotropic => (1, value),

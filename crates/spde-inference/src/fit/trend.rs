@@ -11,9 +11,7 @@ use crate::{Data, Likelihood};
 const MAX_INFLATION: f64 = 100.0;
 
 pub(super) struct Trend {
-    /// What least squares leaves of the response, on the scale of η.
-    pub(super) residuals: Vec<f64>,
-    /// Their standard deviation. On the scale of a link it is at least 0.3.
+    /// The standard deviation that least squares leaves, on the scale of η. On the scale of a link it is at least 0.3.
     pub(super) sd: f64,
     /// The covariates that the others nearly determine.
     pub(super) collinear: Vec<String>,
@@ -46,7 +44,7 @@ impl Trend {
 
         let sd = spread(&residuals, 0.0) * (rows / (rows - count as f64).max(1.0)).sqrt();
         if likelihood.is_some() {
-            return Ok(Self { residuals, sd: sd.max(0.3), collinear });
+            return Ok(Self { sd: sd.max(0.3), collinear });
         }
         let total = spread(&working, mean(&working));
         if total <= 1e-14 * largest(working.iter().map(|value| value.abs())) {
@@ -58,6 +56,6 @@ impl Trend {
         if sd <= 1e-7 * total {
             return Err(InferenceError::Data("the covariates fit the response exactly, so nothing is left for a field; remove some of them".into()));
         }
-        Ok(Self { residuals, sd, collinear })
+        Ok(Self { sd, collinear })
     }
 }

@@ -20,6 +20,8 @@ pub enum WarningCode {
     RangeNotIdentified,
     /// The field cannot be told from noise.
     FieldCollapsed,
+    /// The noise level fell to nothing, and was held at a tiny value.
+    NoiseVanished,
     /// The estimate is where the prior says it should not be.
     PriorConflict,
     /// Some covariates nearly determine each other.
@@ -49,6 +51,7 @@ impl std::fmt::Display for WarningCode {
             Self::BoundaryTooClose => "boundary_too_close",
             Self::RangeNotIdentified => "range_not_identified",
             Self::FieldCollapsed => "field_collapsed",
+            Self::NoiseVanished => "noise_vanished",
             Self::PriorConflict => "prior_conflict",
             Self::CollinearCovariates => "collinear_covariates",
             Self::Outliers => "outliers",

@@ -62,6 +62,19 @@ impl Model {
         self.predict_each(&[theta], sites)?.swap_remove(0)
     }
 
+    /// The means of [`predict`](Self::predict), which on a mesh need no selected inverse.
+    pub(crate) fn predict_means(&self, theta: &[f64], sites: &Sites) -> Result<Vec<f64>> {
+        let target = self.target(&[theta], sites)?;
+        let Some(projector) = self.stacked_projector(sites)? else {
+            return Ok(self.predict(theta, sites)?.means);
+        };
+        let rows = Rows { projector: &projector, design: &target.design };
+        let means = self
+            .each_precision(&self.layout()?, &[theta], |route, _| Ok(rows.times(&route.mean)))
+            .swap_remove(0)?;
+        Ok(means.iter().zip(&target.prior_mean).map(|(mean, prior)| mean + prior).collect())
+    }
+
     /// [`predict`](Self::predict) for each θ, in parallel.
     pub(crate) fn predict_each(&self, thetas: &[&[f64]], sites: &Sites) -> Result<Vec<Result<Moments>>> {
         let (target, inputs) = (self.target(thetas, sites)?, &self.inputs);
@@ -121,21 +134,14 @@ impl Model {
             None => self.each_exact(thetas, |route, solution, index| {
                 each_seed(index, &mut |rng| exact_sample(inputs, route, solution, &target, rng))
             }),
-            Some(projector) => {
-                let layout = if let Plan::Precision(layout) = &self.plan {
-                    layout.clone()
-                } else {
-                    self.new_layout(None)?
-                };
-                self.each_precision(&layout, thetas, |route, index| {
-                    each_seed(index, &mut |rng| {
-                        let mut latent = route.mean.clone();
-                        gmrf_linalg::sample(&mut *route.factor, rng, &mut latent);
-                        latent.iter_mut().zip(&route.mean).for_each(|(value, mean)| *value += mean);
-                        Rows { projector: &projector, design: &target.design }.times(&latent)
-                    })
+            Some(projector) => self.each_precision(&self.layout()?, thetas, |route, index| {
+                each_seed(index, &mut |rng| {
+                    let mut latent = route.mean.clone();
+                    gmrf_linalg::sample(&mut *route.factor, rng, &mut latent);
+                    latent.iter_mut().zip(&route.mean).for_each(|(value, mean)| *value += mean);
+                    Rows { projector: &projector, design: &target.design }.times(&latent)
                 })
-            }
+            }),
         };
         results.into_iter().collect()
     }
@@ -158,6 +164,10 @@ impl Model {
             sites.replicates(),
             self.inputs.terms.replicates,
         )))
+    }
+
+    fn layout(&self) -> Result<Arc<Layout>> {
+        if let Plan::Precision(layout) = &self.plan { Ok(layout.clone()) } else { self.new_layout(None) }
     }
 
     fn new_layout(&self, targets: Option<&CsMat<f64>>) -> Result<Arc<Layout>> {
