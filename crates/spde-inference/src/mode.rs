@@ -145,6 +145,15 @@ impl ModeSearch {
     /// # Errors
     /// If the density or its gradient is not finite at `start`.
     pub fn run(&self, density: &dyn LogDensity, start: &[f64]) -> Result<Mode> {
+        self.climb(density, start, None)
+    }
+
+    /// Climbs from the mode of a similar density, whose curvature steers the first steps.
+    pub(crate) fn run_from(&self, density: &dyn LogDensity, similar: &Mode) -> Result<Mode> {
+        self.climb(density, similar.point(), similar.covariance_matrix().try_inverse())
+    }
+
+    fn climb(&self, density: &dyn LogDensity, start: &[f64], guess: Option<DMatrix<f64>>) -> Result<Mode> {
         let size = density.dimension();
         require_length("the starting point", start.len(), size)?;
         let tolerance = self.tolerance.unwrap_or((0.3 * density.cost()).clamp(1e-4, 0.03));
@@ -154,7 +163,8 @@ impl ModeSearch {
             evaluations: 1.into(),
             limit: self.max_evaluations,
         };
-        let mut curvature = DMatrix::identity(size, size);
+        let guessed = guess.is_some();
+        let mut curvature = guess.unwrap_or_else(|| DMatrix::identity(size, size));
         let (mut round, mut stalls) = (0, 0);
         let distance = loop {
             let spot = climb.best.borrow().clone();
@@ -163,13 +173,15 @@ impl ModeSearch {
                 .filter(|values| values.iter().all(|value| value.is_finite()));
             let estimated = estimate.is_some();
             // An estimate that leads nowhere is replaced by the real thing.
-            if (round > 0 && !estimated || stalls > 0 || round > 7) && size <= FEW {
+            if (round > 0 && !estimated && (self.hessian || !guessed) || stalls > 0 || round > 7)
+                && size <= FEW
+            {
                 curvature = hessian(density, &spot, &curvature);
             } else if let Some(values) = estimate {
                 curvature = DMatrix::from_vec(size, size, values);
             }
             let distance = inverse_root(&curvature, 0.0).tr_mul(&spot.gradient).norm();
-            let known = round > 0 || estimated;
+            let known = round > 0 || estimated || guessed;
             if size == 0
                 || (known && distance < tolerance)
                 || stalls > 1

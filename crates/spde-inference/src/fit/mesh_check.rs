@@ -9,8 +9,11 @@ use super::{Specification, Support};
 use crate::error::Result;
 use crate::{LogDensity, Mode, ModeSearch, Posterior};
 
-/// Up to this many rows the exact model is refitted. Up to the next, it gives one Newton step.
+/// With more rows than this, one Newton step stands for the refit, unless it is longer than the reach below.
 const REFIT_ROWS: usize = 600;
+/// In posterior standard deviations.
+const NEWTON_REACH: f64 = 4.0;
+/// Up to this many rows the reference is the exact covariance.
 const EXACT_ROWS: usize = 2500;
 /// A mesh with more nodes, in all its replicates, is too costly to subdivide.
 const MAX_NODES: usize = 130_000;
@@ -59,18 +62,20 @@ impl MeshCheck {
             }
         }
         let better = better.posterior(data.clone()).ok()?;
-        let moved: Vec<f64> = if rows <= REFIT_ROWS {
-            ModeSearch::new().tolerance(0.01).run(&better, mode.point()).ok()?.point().to_vec()
+        let start = DVector::from_column_slice(mode.point());
+        let mut gradient = DVector::zeros(start.len());
+        better.log_density_gradient(mode.point(), gradient.as_mut_slice()).ok()?;
+        let whitened = mode.root().tr_mul(&gradient);
+        let step = if rows <= REFIT_ROWS || whitened.norm() > NEWTON_REACH {
+            let tolerance = if rows <= REFIT_ROWS { 0.01 } else { 0.3 };
+            let search = ModeSearch::new().tolerance(tolerance).hessian(false).max_evaluations(40);
+            DVector::from_column_slice(search.run_from(&better, mode).ok()?.point()) - &start
         } else {
-            let mut gradient = DVector::zeros(better.dimension());
-            better.log_density_gradient(mode.point(), gradient.as_mut_slice()).ok()?;
-            // The error falls with the square of the edge, so halving it removes three quarters.
-            let step = mode.covariance_matrix()
-                * gradient
-                * if reference == MeshReference::Exact { 1.0 } else { 4.0 / 3.0 };
-            mode.point().iter().zip(&step).map(|(value, step)| value + step).collect()
+            mode.root() * whitened
         };
-        let (found, truth) = (posterior.theta(mode.point()), posterior.theta(&moved));
+        // The error falls with the square of the edge, so halving it removes three quarters.
+        let moved = start + step * if reference == MeshReference::Exact { 1.0 } else { 4.0 / 3.0 };
+        let (found, truth) = (posterior.theta(mode.point()), posterior.theta(moved.as_slice()));
         let error = |place: usize, sign: f64| {
             let difference = if posterior.is_free(place) { found[place] - truth[place] } else { 0.0 };
             (sign * difference).clamp(-5.0, 5.0).exp_m1()

@@ -181,8 +181,8 @@ fn first_specification(
     if anisotropic && smoothness != 1.0 && options.prior == PriorFamily::Pc {
         notes.push("The anisotropic PC prior is derived for smoothness 1. The same density for the range and ratio is used here.".into());
     }
-    // Ranges below a few site spacings look like noise, and the data can hardly show them.
-    let shortest = (3.0 * geometry.spacing).clamp(geometry.extent / 1000.0, geometry.extent / 20.0);
+    // Ranges below the spacing of the sites look like noise, and the data can hardly show them.
+    let shortest = geometry.spacing.clamp(geometry.extent / 1000.0, geometry.extent / 30.0);
     let scale = if options.family == Family::Gaussian { trend.sd } else { trend.sd.max(1.0) };
     let field = FieldSpecification {
         support: Support::Exact,
