@@ -125,7 +125,7 @@ fn calibrate(grid: Grid, prior: Hyperprior, link: Link, sampler: Sampler, iterat
 #[test]
 fn gibbs_is_calibrated() {
     calibrate(line(8), Hyperprior::Exponential, Link::exponential(), Sampler::Gibbs, 400);
-    calibrate(line(8), Hyperprior::CauchyWalk, Link::reciprocal(1.0, 0.05).unwrap(), Sampler::Gibbs, 400);
+    calibrate(line(8), Hyperprior::CauchyNoise, Link::reciprocal(1.0, 0.05).unwrap(), Sampler::Gibbs, 400);
     calibrate(square(3), Hyperprior::WhiteNoise, Link::exponential(), Sampler::Gibbs, 200);
 }
 

@@ -41,6 +41,11 @@ impl Link {
         Ok(Self(Shape::Bounded { rate, lower, upper }))
     }
 
+    /// Whether it is the [`bounded`](Self::bounded) link, whose slope drops to zero at its cap.
+    pub fn is_capped(self) -> bool {
+        matches!(self.0, Shape::Bounded { .. })
+    }
+
     /// log g(u), and its derivative by u.
     #[inline]
     pub fn log_with_slope(self, u: f64) -> (f64, f64) {

@@ -85,7 +85,7 @@ struct Prior {
 #[derive(Args)]
 #[command(next_help_heading = "Sampling")]
 struct Sampling {
-    /// The sampler: gibbs is the paper's [default: nuts]
+    /// The sampler: gibbs is the paper's [default: nuts, or gibbs for the bounded link]
     #[arg(long, value_name = "NAME")]
     sampler: Option<SamplerName>,
     /// The number of chains

@@ -12,7 +12,7 @@ use crate::error::{Result, require_setting};
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Sampler {
-    /// NUTS, which gives more effective draws per second, unless the signal is the only unknown.
+    /// The one with more effective draws per second: Gibbs for the bounded link, and otherwise NUTS.
     #[default]
     Auto,
     /// Draws the signal given the length scale, then updates the hyperfield one cell at a time.

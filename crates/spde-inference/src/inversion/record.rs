@@ -33,6 +33,7 @@ impl<'a> Schedule<'a> {
         let sampler = match options.sampler {
             // With nothing else unknown, the Gibbs step gives independent draws of the signal.
             _ if field_size + problem.free.len() == 0 => Sampler::Gibbs,
+            Sampler::Auto if problem.link.is_capped() => Sampler::Gibbs,
             Sampler::Auto => Sampler::Nuts,
             chosen => chosen,
         };

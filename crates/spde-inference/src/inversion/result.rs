@@ -164,14 +164,17 @@ impl Inversion {
         if poor(self.mixing) {
             let share =
                 |traces: &[Trace]| traces.iter().filter(|trace| trace.mixing.is_some_and(poor)).count();
+            let scales = [&self.base_length, &self.signal_sd, &self.noise_sd];
+            let scales_in_doubt = scales.iter().any(|trace| trace.mixing.is_some_and(poor));
             let message = format!(
-                "The chains have not mixed (largest R-hat {:.2}, smallest effective sample size {:.0}). Of {} \
-                 cells, the signal is in doubt in {} and the length scale in {}, so the bands may be wrong.",
+                "The chains have not mixed (largest R-hat {:.2}, smallest effective sample size {:.0}), so the \
+                 bands may be wrong. Of {} cells, the signal is in doubt in {} and the length scale in {}.{}",
                 self.mixing.r_hat,
                 self.mixing.ess,
                 self.signal.len(),
                 share(&self.signal),
-                share(&self.length_scale)
+                share(&self.length_scale),
+                if scales_in_doubt { " The estimated scales are in doubt." } else { "" }
             );
             warn(WarningCode::PoorMixing, message, "Run more iterations, or use fewer cells.");
         }
