@@ -24,7 +24,9 @@ def read(path: str, names: list[str]) -> list[list[float]]:
 def crps(error: float, sd: float) -> float:
     """The continuous ranked probability score of a Gaussian."""
     normal, z = NormalDist(), error / sd
-    return sd * (z * (2 * normal.cdf(z) - 1) + 2 * normal.pdf(z) - math.pi**-0.5)
+    return sd * (
+        z * (2 * normal.cdf(z) - 1) + 2 * normal.pdf(z) - 1 / math.sqrt(math.pi)
+    )
 
 
 def main(train_path: str, test_path: str, response: str, covariate: str) -> None:
