@@ -3,6 +3,7 @@
 mod counts;
 mod fitting;
 mod hazards;
+mod inverting;
 mod predicting;
 mod saved;
 mod tools;
