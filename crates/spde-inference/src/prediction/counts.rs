@@ -80,8 +80,9 @@ impl Counts {
         for &[weight, mean, sd] in &components {
             let sd = sd.max(0.6 * step);
             let reach = |sds: f64| (((mean + sds * sd - low) / step).max(0.0) as usize).min(masses.len() - 1);
-            for node in reach(-7.0)..=reach(13.0) {
-                masses[node] += weight / sd * (-0.5 * ((low + step * node as f64 - mean) / sd).powi(2)).exp();
+            let (first, last) = (reach(-7.0), reach(13.0));
+            for (node, mass) in masses.iter_mut().enumerate().take(last + 1).skip(first) {
+                *mass += weight / sd * (-0.5 * ((low + step * node as f64 - mean) / sd).powi(2)).exp();
             }
         }
         let total: f64 = masses.iter().sum();
