@@ -55,7 +55,19 @@ impl Basis for Covariates {
         for weights in projector.outer_iterator() {
             values.extend(self.columns.iter().map(|column| weights.dot_dense(column)));
         }
-        let starts = (0..=rows).map(|row| row * count).collect();
-        Ok(CsMat::new((rows, count), starts, (0..rows).flat_map(|_| 0..count).collect(), values))
+        Ok(dense_rows(rows, count, values))
     }
+}
+
+/// A matrix that stores every one of `values`, given row by row.
+pub(crate) fn dense_rows(rows: usize, columns: usize, values: Vec<f64>) -> CsMat<f64> {
+    let starts = (0..=rows).map(|row| row * columns).collect();
+    CsMat::new((rows, columns), starts, (0..rows).flat_map(|_| 0..columns).collect(), values)
+}
+
+/// The number of `points`, which must be whole and finite.
+pub(crate) fn require_points(points: &[f64], dimension: usize) -> Result<usize, AssemblyError> {
+    require_length("the list of coordinates", points.len(), points.len().next_multiple_of(dimension))?;
+    points.iter().try_for_each(|&value| require(true, "a coordinate", value, "finite"))?;
+    Ok(points.len() / dimension)
 }

@@ -1,9 +1,6 @@
 //! From θ to the local coefficients of the SPDE.
 
-use std::ops::Range;
-
-use sprs::CsMat;
-
+use crate::expansion::Expansion;
 use crate::stationary::scale_exponent;
 use crate::{Anisotropy, AssemblyError, Basis, Matern, Scheme};
 
@@ -75,14 +72,7 @@ pub struct HalfAngle {
     order: usize,
     nodes: Vec<f64>,
     tensor_points: Vec<f64>,
-    terms: Vec<Term>,
-}
-
-#[derive(Debug)]
-struct Term {
-    quantity: Quantity,
-    weights: Range<usize>,
-    design: CsMat<f64>,
+    expansion: Expansion<Quantity>,
 }
 
 impl HalfAngle {
@@ -93,7 +83,8 @@ impl HalfAngle {
     pub fn new(scheme: &dyn Scheme, smoothness: f64) -> Result<Self, AssemblyError> {
         let matern = Matern::new(smoothness, scheme.discretisation().dimension())?;
         let (nodes, tensor_points) = (scheme.discretisation().nodes(), scheme.tensor_points());
-        Ok(Self { matern, order: matern.order()?, nodes, tensor_points, terms: Vec::new() })
+        let expansion = Expansion::new(matern.parameter_count());
+        Ok(Self { matern, order: matern.order()?, nodes, tensor_points, expansion })
     }
 
     /// Adds a weighted sum of the functions of `basis` to `quantity`.
@@ -104,9 +95,26 @@ impl HalfAngle {
         let dimension = self.matern.dimension();
         let possible = self.constant(quantity).is_some();
         crate::error::require(possible, "the dimension of an anisotropic field", dimension as f64, "2")?;
-        let design = basis.evaluate(self.points(quantity))?.into_csr();
-        let first = self.parameter_count();
-        self.terms.push(Term { quantity, weights: first..first + basis.function_count(), design });
+        self.expansion.push(quantity, basis.evaluate(self.points(quantity))?);
+        Ok(self)
+    }
+
+    /// Adds one weight b that stretches the field along a given vector field w: alone, it makes the ratio of
+    /// ranges exp(b|w|²). The sign of w does not matter.
+    ///
+    /// # Errors
+    /// If the field is not finite somewhere, or the scheme is not in the plane.
+    pub fn along(mut self, field: impl Fn([f64; 2]) -> [f64; 2]) -> Result<Self, AssemblyError> {
+        let dimension = self.matern.dimension();
+        crate::error::require(
+            dimension == 2,
+            "the dimension of an anisotropic field",
+            dimension as f64,
+            "2",
+        )?;
+        let vectors = self.tensor_points.chunks(2).map(|point| field([point[0], point[1]]));
+        let doubled: Vec<_> = vectors.map(|[x, y]| [x * x - y * y, 2.0 * x * y]).collect();
+        self.expansion.push_vectors([Quantity::V1, Quantity::V2], &doubled)?;
         Ok(self)
     }
 
@@ -131,12 +139,7 @@ impl HalfAngle {
     pub fn local(&self, quantity: Quantity, theta: &[f64]) -> Vec<f64> {
         let constant = self.constant(quantity).map_or(0.0, |index| theta[index]);
         let mut values = vec![constant; self.points(quantity).len() / self.matern.dimension()];
-        for term in self.terms.iter().filter(|term| term.quantity == quantity) {
-            let weights = &theta[term.weights.clone()];
-            for (value, row) in values.iter_mut().zip(term.design.outer_iterator()) {
-                *value += row.iter().map(|(function, entry)| entry * weights[function]).sum::<f64>();
-            }
-        }
+        self.expansion.add(quantity, theta, &mut values);
         values
     }
 
@@ -149,19 +152,13 @@ impl HalfAngle {
         if let Some(index) = self.constant(quantity) {
             gradient[index] += by_values.iter().sum::<f64>();
         }
-        for term in self.terms.iter().filter(|term| term.quantity == quantity) {
-            for (by_value, row) in by_values.iter().zip(term.design.outer_iterator()) {
-                for (function, entry) in row.iter() {
-                    gradient[term.weights.start + function] += by_value * entry;
-                }
-            }
-        }
+        self.expansion.pull_back(quantity, by_values, gradient);
     }
 }
 
 impl Coefficients for HalfAngle {
     fn parameter_count(&self) -> usize {
-        self.terms.last().map_or(self.matern.parameter_count(), |term| term.weights.end)
+        self.expansion.parameter_count()
     }
 
     fn order(&self) -> usize {

@@ -29,6 +29,13 @@ pub enum AssemblyError {
         /// The values that work.
         choices: &'static str,
     },
+    /// A scheme does not offer this boundary condition.
+    #[error("the scheme does not offer this boundary condition; choose {choices}")]
+    #[non_exhaustive]
+    Boundary {
+        /// The conditions that work.
+        choices: &'static str,
+    },
     /// Two lengths that must agree do not.
     #[error("{name} has {found} values where {expected} are needed")]
     #[non_exhaustive]
