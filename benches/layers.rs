@@ -5,10 +5,11 @@ use std::sync::Arc;
 use criterion::{BenchmarkId, Criterion};
 use gmrf_linalg::{FaerCholesky, SparseSolver, Supernodal, SymmetricPattern};
 use spde_assembly::{
-    FieldModel, Matern, MaternCovariance, Precision, PrecisionPlan, StationaryField, TriangleElements,
+    BoundaryCondition, FieldModel, FiniteVolumes, GammaVector, GammaVectorPart, Matern, MaternCovariance,
+    Precision, PrecisionPlan, Splines, StationaryField, TriangleElements, VaryingField,
 };
 use spde_inference::{Data, Model, ModelBuilder, Sites};
-use spde_mesh::{MeshBuilder, TriangleMesh};
+use spde_mesh::{Grid, MeshBuilder, TriangleMesh};
 
 const SIZES: [usize; 3] = [2000, 20_000, 200_000];
 const THETA: [f64; 5] = [0.0, 0.3, -0.2, 0.0, -1.0];
@@ -89,6 +90,28 @@ fn likelihood(criterion: &mut Criterion) {
     }
 }
 
+/// The gradient on a 400 × 200 grid with constant coefficients, and with 16 × 8 splines for each.
+fn varying(criterion: &mut Criterion) {
+    use GammaVectorPart::{LogGamma, LogKappaSquared, Vx, Vy};
+    let grid = |cells| Grid::rectangle([0.0; 2], [10.0; 2], cells).unwrap();
+    let scheme = Arc::new(FiniteVolumes::new(grid([400, 200]), BoundaryCondition::Neumann).unwrap());
+    let splines = Splines::new(grid([16, 8])).unwrap();
+    for (name, parts) in [("constants", &[][..]), ("splines", &[LogKappaSquared, LogGamma, Vx, Vy])] {
+        let constant = GammaVector::new(&*scheme).unwrap();
+        let coefficients = parts.iter().fold(constant, |own, &part| own.vary(part, &splines).unwrap());
+        let field = VaryingField::new(scheme.clone(), Arc::new(coefficients)).unwrap();
+        let model = observations(7000).field(Arc::new(field)).build().unwrap();
+        let mut theta = vec![0.1; model.parameter_count()];
+        let mut gradient = theta.clone();
+        criterion.bench_function(&format!("finite volumes/{name}"), |bencher| {
+            bencher.iter(|| {
+                theta[0] += 1e-9;
+                model.log_likelihood_gradient(&theta, &mut gradient).unwrap()
+            })
+        });
+    }
+}
+
 fn main() {
     let second = std::time::Duration::from_secs(1);
     let mut criterion = Criterion::default()
@@ -98,5 +121,6 @@ fn main() {
         .configure_from_args();
     linear_algebra(&mut criterion);
     likelihood(&mut criterion);
+    varying(&mut criterion);
     criterion.final_summary();
 }

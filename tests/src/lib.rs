@@ -3,6 +3,7 @@
 
 mod approximations;
 mod checks;
+mod coefficients;
 mod continuum;
 mod counts;
 mod errors;
@@ -13,3 +14,4 @@ mod reference;
 mod routes;
 mod support;
 mod swaps;
+mod varying;

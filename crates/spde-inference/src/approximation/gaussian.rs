@@ -13,10 +13,15 @@ use crate::{LogDensity, Mode};
 #[derive(Clone, Copy, Debug, Default)]
 pub struct PointMass;
 
+impl PointMass {
+    pub(crate) fn at(point: &[f64]) -> Draws {
+        Draws::single(point).with_diagnostics(Diagnostics { method: "map".into(), ..Default::default() })
+    }
+}
+
 impl Approximation for PointMass {
     fn approximate(&self, _: &dyn LogDensity, mode: &Mode, _: &mut dyn Rng) -> Result<Draws> {
-        Ok(Draws::single(mode.point())
-            .with_diagnostics(Diagnostics { method: "map".into(), ..Default::default() }))
+        Ok(Self::at(mode.point()))
     }
 
     fn needs_hessian(&self) -> bool {

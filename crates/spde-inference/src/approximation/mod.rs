@@ -35,4 +35,9 @@ pub trait Approximation: Send + Sync + std::fmt::Debug {
     fn needs_hessian(&self) -> bool {
         true
     }
+
+    /// Whether it still works with hundreds of parameters. If not, a fit with splines uses a Gaussian instead.
+    fn suits_many_parameters(&self) -> bool {
+        false
+    }
 }

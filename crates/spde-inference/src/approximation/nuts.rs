@@ -85,6 +85,10 @@ impl Nuts {
 }
 
 impl Approximation for Nuts {
+    fn suits_many_parameters(&self) -> bool {
+        true
+    }
+
     fn approximate(&self, density: &dyn LogDensity, mode: &Mode, rng: &mut dyn Rng) -> Result<Draws> {
         let size = density.dimension();
         if size == 0 {

@@ -14,6 +14,7 @@ mod specification;
 mod start;
 mod trend;
 mod variogram;
+mod varying;
 mod warning;
 
 use pc_priors::Tail;
@@ -30,13 +31,17 @@ pub use result::Fit;
 pub use specification::{Family, FieldSpecification, PriorFamily, Specification, Support};
 pub use start::starting_points;
 pub use variogram::Variogram;
+pub use varying::{
+    Aspect, CovariateEffect, HeldOut, LocalField, Shape, Strength, Term, Variation, VariationSummary,
+};
 pub use warning::{Warning, WarningCode};
 
 use self::checks::Checks;
 use self::geometry::Geometry;
 use self::progress::Observed;
-use self::search::Search;
+use self::search::{Found, Search};
 use self::trend::Trend;
+use self::varying::Estimated;
 use crate::error::{InferenceError, Result, require_setting};
 use crate::{Data, ModeSearch, Predictor, Weighting};
 
@@ -61,6 +66,7 @@ pub fn fit(data: Data, options: &FitOptions, rng: &mut dyn Rng) -> Result<Fit> {
         ));
     }
     let trend = Trend::of(&data, likelihood.as_deref())?;
+    options.variation.check(options, data.sites().dimension())?;
     let mut notes = Vec::new();
     let exact = choose_exact(&data, options, &mut notes)?;
     let specification = first_specification(&data, options, exact, &geometry, &trend, &mut notes)?;
@@ -70,16 +76,13 @@ pub fn fit(data: Data, options: &FitOptions, rng: &mut dyn Rng) -> Result<Fit> {
         notes.push("The sites lie on a regular grid, so the mesh has its nodes on the pixels.".into());
     }
 
-    let density = Observed::new(&found.posterior, options, Stage::Posterior);
-    if !exact && options.approximation.needs_hessian() {
-        found.mode = ModeSearch::new().run(&density, found.mode.point())?;
-    }
-    let (mode, model) = (found.theta(), found.posterior.model());
+    let Estimated { specification, posterior, mode, draws, variation } = if options.variation.is_empty() {
+        estimate(&mut found, options, exact, rng)?
+    } else {
+        varying::estimate(&found, options, &geometry, &mut notes, rng)?
+    };
+    let model = posterior.model();
     let log_likelihood = model.log_likelihood(&mode)?;
-    let draws = options
-        .approximation
-        .approximate(&density, &found.mode, rng)?
-        .mapped(|point| found.posterior.theta(point))?;
 
     options.report(Stage::Validation, 0);
     let predictor = Predictor::new(model.clone(), draws)?;
@@ -93,10 +96,11 @@ pub fn fit(data: Data, options: &FitOptions, rng: &mut dyn Rng) -> Result<Fit> {
         data.values().par_iter().enumerate().map(score).collect::<Result<_>>()?;
     let names = data.sites().covariates().map(|(name, _)| name.to_string());
     let mut fit = Fit {
-        hyperparameters: found.specification.summarise(&mode, predictor.draws())?,
+        hyperparameters: specification.summarise(&mode, predictor.draws())?,
         fixed_effects: names.zip(left_out.fixed_effects().iter().map(Estimate::of_mixture)).collect(),
-        specification: found.specification.clone(),
-        posterior: found.posterior.clone(),
+        specification,
+        posterior: posterior.clone(),
+        variation,
         predictor,
         mode,
         log_likelihood,
@@ -115,9 +119,27 @@ pub fn fit(data: Data, options: &FitOptions, rng: &mut dyn Rng) -> Result<Fit> {
         lost_weight: predictions.lost_weight(),
     }
     .run();
-    fit.warnings.extend(gaps::check(&search, &found, rng));
+    match &fit.variation {
+        Some(variation) => fit.warnings = [variation.warnings(), fit.warnings].concat(),
+        None => fit.warnings.extend(gaps::check(&search, &found, rng)),
+    }
     model.release_memory();
     Ok(fit)
+}
+
+fn estimate(found: &mut Found, options: &FitOptions, exact: bool, rng: &mut dyn Rng) -> Result<Estimated> {
+    let density = Observed::new(&found.posterior, options, Stage::Posterior);
+    if !exact && options.approximation.needs_hessian() {
+        found.mode = ModeSearch::new().run(&density, found.mode.point())?;
+    }
+    let draws = options.approximation.approximate(&density, &found.mode, rng)?;
+    Ok(Estimated {
+        specification: found.specification.clone(),
+        posterior: found.posterior.clone(),
+        mode: found.theta(),
+        draws: draws.mapped(|point| found.posterior.theta(point))?,
+        variation: None,
+    })
 }
 
 fn choose_exact(data: &Data, options: &FitOptions, notes: &mut Vec<String>) -> Result<bool> {

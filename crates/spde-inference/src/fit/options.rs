@@ -5,7 +5,7 @@ use std::sync::Arc;
 use pc_priors::Tail;
 use spde_mesh::{Region, TriangleMesh};
 
-use super::{Family, Parameter, PriorFamily, Progress, Stage};
+use super::{Family, Parameter, PriorFamily, Progress, Stage, Variation};
 use crate::{Adaptive, Approximation};
 
 /// How the field is represented.
@@ -42,6 +42,7 @@ pub struct FitOptions {
     pub(super) fixed_effect_sd: Option<f64>,
     pub(super) held: Vec<(Parameter, f64)>,
     pub(super) approximation: Arc<dyn Approximation>,
+    pub(super) variation: Variation,
     observer: Option<Arc<dyn Fn(Progress) + Send + Sync>>,
 }
 
@@ -65,6 +66,7 @@ impl Default for FitOptions {
             fixed_effect_sd: None,
             held: Vec::new(),
             approximation: Arc::new(Adaptive::new()),
+            variation: Variation::new(),
             observer: None,
         }
     }
@@ -162,6 +164,11 @@ impl FitOptions {
         Self { approximation, ..self }
     }
 
+    /// Lets the first field change over the map. It then needs a mesh, which is the one of the stationary fit.
+    pub fn variation(self, variation: Variation) -> Self {
+        Self { variation, ..self }
+    }
+
     /// Calls `observer`, from any thread, as the fit goes on.
     pub fn observer(self, observer: impl Fn(Progress) + Send + Sync + 'static) -> Self {
         Self { observer: Some(Arc::new(observer)), ..self }
@@ -178,6 +185,7 @@ impl FitOptions {
             || self.max_edge.is_some()
             || self.boundary.is_some()
             || self.max_vertices.is_some()
+            || !self.variation.is_empty()
     }
 }
 

@@ -168,7 +168,7 @@ impl Estimate {
         }
     }
 
-    fn of_sample(values: &[f64], weights: &[f64]) -> Result<Self> {
+    pub(super) fn of_sample(values: &[f64], weights: &[f64]) -> Result<Self> {
         let sample = WeightedSample::new(values, weights)?;
         Ok(Self::from_quantiles(sample.mean(), sample.variance().sqrt(), |p| sample.quantile(p)))
     }

@@ -18,6 +18,10 @@ pub enum Stage {
     Mode,
     /// Measuring the error of the mesh.
     MeshCheck,
+    /// Refitting a varying field and a stationary one without some rows, to compare them there.
+    HeldOut,
+    /// Fitting a varying field.
+    Variation,
     /// Drawing from the posterior.
     Posterior,
     /// Predicting each observation from the others, and checking the fit.

@@ -3,7 +3,7 @@
 use rand::Rng;
 use spde_scoring::{MeanScores, Scores};
 
-use super::{Estimate, Hyperparameter, MeshCheck, Parameter, Specification, Warning};
+use super::{Estimate, Hyperparameter, MeshCheck, Parameter, Specification, VariationSummary, Warning};
 use crate::numeric::normals;
 use crate::{Chart, Data, Diagnostics, Draws, LogDensity, Posterior, Predictor};
 
@@ -21,6 +21,7 @@ pub struct Fit {
     pub(super) loo_scores: Vec<Scores>,
     pub(super) loo_moments: Vec<(f64, f64)>,
     pub(super) mesh_check: Option<MeshCheck>,
+    pub(super) variation: Option<VariationSummary>,
     pub(super) notes: Vec<String>,
     pub(super) warnings: Vec<Warning>,
 }
@@ -110,6 +111,11 @@ impl Fit {
     /// The error that the mesh causes, where there is one and it could be measured.
     pub fn mesh_check(&self) -> Option<&MeshCheck> {
         self.mesh_check.as_ref()
+    }
+
+    /// What was found about the way the field varies, if it was allowed to.
+    pub fn variation(&self) -> Option<&VariationSummary> {
+        self.variation.as_ref()
     }
 
     /// Choices that were made for the user, in whole sentences.

@@ -7,7 +7,7 @@ use pc_priors::{AnisotropicPc, ExponentialGaussian, Prior, RangePc, ScaledBeta, 
 use spde_assembly::{IntervalElements, Matern, MaternCovariance, Scheme, StationaryField, TriangleElements};
 use spde_mesh::{IntervalMesh, TriangleMesh};
 
-use super::Parameter;
+use super::{Parameter, Term};
 use crate::error::{InferenceError, Result, require_setting};
 use crate::{Binomial, Data, Likelihood, Model, Poisson, Posterior};
 
@@ -125,6 +125,8 @@ pub struct Specification {
     pub fixed_effect_sd: Option<f64>,
     /// Parameters of the first field, or the noise, that are held at a value.
     pub held: Vec<(Parameter, f64)>,
+    /// The ways in which the first field varies.
+    pub terms: Vec<Term>,
 }
 
 impl Specification {
@@ -139,6 +141,7 @@ impl Specification {
             noise,
             fixed_effect_sd: None,
             held: Vec::new(),
+            terms: Vec::new(),
         }
     }
 
@@ -147,8 +150,16 @@ impl Specification {
     /// # Errors
     /// If a prior or held value is impossible, or as for [`ModelBuilder::build`](crate::ModelBuilder::build).
     pub fn posterior(&self, data: Data) -> Result<Posterior> {
+        self.with_penalties(self.unpenalised(data)?)
+    }
+
+    /// The posterior with no prior on the terms' weights.
+    pub(super) fn unpenalised(&self, data: Data) -> Result<Posterior> {
         let mut builder = Model::builder(data);
-        for field in &self.fields {
+        if !self.terms.is_empty() {
+            builder = self.add_varying_field(builder)?;
+        }
+        for field in self.fields.iter().skip(usize::from(!self.terms.is_empty())) {
             builder = match field.support.scheme()? {
                 None => builder.exact_field(MaternCovariance::new(self.matern)),
                 Some(scheme) => {
@@ -195,7 +206,12 @@ impl Specification {
 
     /// The places in θ of a field's log κ, v and log σ.
     pub(super) fn parameters(&self, field: usize) -> Range<usize> {
-        field * self.matern.parameter_count()..(field + 1) * self.matern.parameter_count()
+        let start = field * self.matern.parameter_count() + if field > 0 { self.weight_count() } else { 0 };
+        start..start + self.matern.parameter_count()
+    }
+
+    pub(super) fn weight_count(&self) -> usize {
+        self.terms.iter().map(Term::weight_count).sum()
     }
 
     pub(super) fn noise_start(&self) -> usize {

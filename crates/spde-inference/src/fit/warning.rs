@@ -38,6 +38,8 @@ pub enum WarningCode {
     GapsFilledBadly,
     /// The counts are all at one extreme, or a covariate separates the extremes.
     Separation,
+    /// The varying field predicts held-out rows worse than the stationary one.
+    VariationHurts,
 }
 
 impl std::fmt::Display for WarningCode {
@@ -60,6 +62,7 @@ impl std::fmt::Display for WarningCode {
             Self::SitesOnALine => "sites_on_a_line",
             Self::GapsFilledBadly => "gaps_filled_badly",
             Self::Separation => "separation",
+            Self::VariationHurts => "variation_hurts",
         })
     }
 }

@@ -7,6 +7,7 @@ use spde_assembly::{FieldModel, MaternCovariance};
 use spde_mesh::MeshError;
 use sprs::CsMat;
 
+use super::constrained::ConstrainedSolver;
 use super::covariance::CovariancePlan;
 use super::layout::Layout;
 use super::prior_factor::PriorPlan;
@@ -43,6 +44,7 @@ pub struct ModelBuilder {
     fixed_effect_sd: Option<f64>,
     solver: Arc<dyn SparseSolver>,
     route: Route,
+    constraints: Vec<Vec<f64>>,
 }
 
 impl ModelBuilder {
@@ -56,6 +58,7 @@ impl ModelBuilder {
             fixed_effect_sd: None,
             solver: Arc::new(Supernodal::new()),
             route: Route::Auto,
+            constraints: Vec::new(),
         }
     }
 
@@ -67,7 +70,7 @@ impl ModelBuilder {
     /// Adds a field on a mesh or grid, observed at the sites.
     pub fn field(mut self, model: Arc<dyn FieldModel>) -> Self {
         let parameters = self.next_parameters(model.parameter_count());
-        self.mesh_fields.push(MeshField { model, parameters, operator: None });
+        self.mesh_fields.push(MeshField { model, parameters, operator: None, whole: false });
         self
     }
 
@@ -98,6 +101,33 @@ impl ModelBuilder {
         Self { fixed_effect_sd: Some(sd), ..self }
     }
 
+    /// Conditions the field, in every replicate, on ∫fu = 0 for the function f with these values at the nodes.
+    /// This keeps it from standing in for a covariate.
+    pub fn orthogonal_to(mut self, values: Vec<f64>) -> Self {
+        self.constraints.push(values);
+        self
+    }
+
+    fn apply_constraints(&mut self) -> Result<()> {
+        if self.constraints.is_empty() {
+            return Ok(());
+        }
+        let possible = self.mesh_fields.len() == 1 && self.route != Route::Covariance;
+        require_setting(possible, "constraints need one field on a mesh, and the precision route")?;
+        let field = &mut self.mesh_fields[0];
+        let masses = field.model.scheme().masses();
+        let room = self.data.sites().covariates().len().max(self.constraints.len()) < masses.len();
+        require_setting(room, "a constrained field needs more nodes than covariates or constraints")?;
+        let weigh = |values: &Vec<f64>| {
+            require_length("a constraint", values.len(), masses.len())?;
+            Ok(values.iter().zip(masses).map(|(value, mass)| value * mass).collect())
+        };
+        let rows = self.constraints.iter().map(weigh).collect::<Result<_>>()?;
+        self.solver = Arc::new(ConstrainedSolver { solver: self.solver.clone(), rows });
+        (field.whole, self.route) = (true, Route::Precision);
+        Ok(())
+    }
+
     /// Replaces the sparse solver.
     pub fn solver(self, solver: Arc<dyn SparseSolver>) -> Self {
         Self { solver, ..self }
@@ -113,7 +143,8 @@ impl ModelBuilder {
     /// # Errors
     /// If a site is outside a mesh, an observation does not suit the likelihood, there is no field or a mix of
     /// exact and mesh fields, or the model is too large.
-    pub fn build(self) -> Result<Model> {
+    pub fn build(mut self) -> Result<Model> {
+        self.apply_constraints()?;
         let one_kind = self.mesh_fields.is_empty() != self.exact_fields.is_empty();
         require_setting(
             one_kind,

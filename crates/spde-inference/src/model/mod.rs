@@ -1,6 +1,7 @@
 //! The latent Gaussian model: its likelihood, gradient and conditional moments at a given θ.
 
 mod builder;
+mod constrained;
 mod covariance;
 mod dense;
 mod exact;
@@ -12,6 +13,7 @@ mod predict;
 mod prior_factor;
 mod route;
 mod solution;
+mod whole_field;
 
 use std::ops::Range;
 use std::sync::{Arc, Mutex, PoisonError};
@@ -22,6 +24,7 @@ use spde_assembly::{FieldModel, MaternCovariance};
 pub use builder::{ModelBuilder, Route};
 pub use predict::Moments;
 pub use solution::Conditional;
+pub use whole_field::{FieldDistribution, WholeField};
 
 pub(crate) use self::builder::require_valid_values;
 use self::covariance::{Batch, CovariancePlan};
@@ -73,6 +76,8 @@ struct MeshField {
     parameters: Range<usize>,
     /// What the rows observe of the nodes, where that is not the field at their sites.
     operator: Option<Arc<sprs::CsMat<f64>>>,
+    /// Whether to factorise its precision even if K is symmetric.
+    whole: bool,
 }
 
 struct Inputs {

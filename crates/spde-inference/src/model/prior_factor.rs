@@ -16,18 +16,25 @@ pub(super) struct PriorPlan {
     pub(super) field: Arc<dyn FieldModel>,
     pub(super) parameters: Range<usize>,
     pub(super) symbolic: Arc<dyn Symbolic>,
+    through_operator: bool,
 }
 
 impl PriorPlan {
     pub(super) fn new(field: &MeshField, solver: &dyn SparseSolver) -> Result<Self> {
         let scheme = field.model.scheme();
-        let half = if scheme.is_symmetric() {
+        let through_operator = scheme.is_symmetric() && !field.whole;
+        let half = if through_operator {
             half_pattern(scheme.pattern())
         } else {
             half_pattern(PrecisionPlan::new(field.model.clone()).pattern())
         };
         let symbolic = solver.analyse(&half?.with_positions(node_positions(&*field.model)))?;
-        Ok(Self { field: field.model.clone(), parameters: field.parameters.clone(), symbolic })
+        Ok(Self {
+            field: field.model.clone(),
+            parameters: field.parameters.clone(),
+            symbolic,
+            through_operator,
+        })
     }
 
     pub(super) fn node_count(&self) -> usize {
@@ -65,11 +72,17 @@ pub(super) struct PriorFactor {
     field: Arc<dyn FieldModel>,
     pub(super) factor: Box<dyn Factor>,
     half: Vec<f64>,
+    through_operator: bool,
 }
 
 impl PriorFactor {
     pub(super) fn new(plan: &PriorPlan) -> Self {
-        Self { field: plan.field.clone(), factor: plan.symbolic.clone().new_factor(), half: Vec::new() }
+        Self {
+            field: plan.field.clone(),
+            factor: plan.symbolic.clone().new_factor(),
+            half: Vec::new(),
+            through_operator: plan.through_operator,
+        }
     }
 
     /// Factorises a symmetric K.
@@ -84,7 +97,7 @@ impl PriorFactor {
 
     /// Factorises, and returns log det Q.
     pub(super) fn factorise(&mut self, precision: &Precision) -> Result<f64> {
-        if !self.field.scheme().is_symmetric() {
+        if !self.through_operator {
             self.half.resize(precision.values().len(), 0.0);
             self.factor.factorise(precision.values())?;
             return Ok(self.factor.log_determinant());
@@ -106,7 +119,7 @@ impl PriorFactor {
     ) {
         self.factor.selected_inverse(&mut self.half);
         sensitivity.clear();
-        if self.field.scheme().is_symmetric() {
+        if self.through_operator {
             let (pattern, order) = (self.field.scheme().pattern(), self.field.order() as f64);
             for ((_, entry), inverse) in half_entries(pattern).zip(&self.half) {
                 sensitivity.matrix[entry] = weight * order * inverse;
@@ -125,7 +138,7 @@ impl PriorFactor {
 
     /// Replaces each vector b by Q⁻¹b.
     pub(super) fn solve(&mut self, operator: &Operator, vectors: &mut [f64]) {
-        if !self.field.scheme().is_symmetric() {
+        if !self.through_operator {
             return self.factor.solve(vectors);
         }
         let scale = |vectors: &mut [f64]| {

@@ -1,0 +1,208 @@
+//! From a stationary fit to one whose range, σ or anisotropy change over the map.
+
+mod held_out;
+mod request;
+mod terms;
+
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use rand::Rng;
+use spde_scoring::Folds;
+
+pub use held_out::HeldOut;
+pub use request::{Strength, Variation};
+pub use terms::{Aspect, LocalField, Shape, Term};
+
+use super::geometry::Geometry;
+use super::search::Found;
+use super::warning::rounded;
+use super::{Estimate, FitOptions, Specification, Stage, Warning, WarningCode};
+use crate::error::Result;
+use crate::{Draws, Hierarchy, PenalisedMode, Posterior};
+
+/// The multiples of the automatic scales among which cross-validation chooses.
+const MULTIPLES: [f64; 5] = [0.1, 0.25, 0.5, 1.0, 2.0];
+/// The rates among which coverage chooses, weakest first, and the number of data sets that it simulates.
+const RATES: [f64; 6] = [2.0, 5.0, 10.0, 20.0, 40.0, 80.0];
+const DATASETS: usize = 100;
+
+/// What a fit found about the way its field varies.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct VariationSummary {
+    /// For each of the specification's [terms](Specification::terms), how many weights the data determine.
+    pub effective_parameters: Vec<f64>,
+    /// The effect of each covariate.
+    pub effects: Vec<CovariateEffect>,
+    /// The comparison with the stationary model, unless it was declined or there are under 30 rows.
+    pub held_out: Option<HeldOut>,
+    /// Whether the search for the mode converged.
+    pub converged: bool,
+}
+
+/// How a covariate changes the range or σ.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct CovariateEffect {
+    /// What it changes.
+    pub aspect: Aspect,
+    /// Its name.
+    pub name: String,
+    /// The factor for a rise of one standard deviation over the sites.
+    pub factor: Estimate,
+}
+
+/// A model with its mode and its draws of the whole of θ.
+pub(super) struct Estimated {
+    pub(super) specification: Specification,
+    pub(super) posterior: Posterior,
+    pub(super) mode: Vec<f64>,
+    pub(super) draws: Draws,
+    pub(super) variation: Option<VariationSummary>,
+}
+
+/// Frees the terms that `options` asks for, on the mesh and from the mode of the `stationary` fit.
+pub(super) fn estimate(
+    stationary: &Found,
+    options: &FitOptions,
+    geometry: &Geometry,
+    notes: &mut Vec<String>,
+    rng: &mut dyn Rng,
+) -> Result<Estimated> {
+    let (variation, data) = (&options.variation, stationary.posterior.model().data());
+    stationary.posterior.model().release_memory();
+    let mut specification = stationary.specification.clone();
+    specification.terms = variation.terms(&specification.fields[0].support, data.sites(), geometry, rng)?;
+    let (constants, weights) = (specification.parameters(0).end, specification.weight_count());
+    let widen = |theta: &[f64]| [&theta[..constants], &vec![0.0; weights], &theta[constants..]].concat();
+    let start = widen(&stationary.theta());
+    if variation.strength == Strength::Coverage {
+        let hierarchy = reporting(specification.hierarchy(data.clone())?, options, Stage::Variation);
+        let coverages = hierarchy.coverage(&start, &RATES, DATASETS, rng)?;
+        let chosen = coverages.iter().position(|&share| share >= 0.95).unwrap_or(RATES.len() - 1);
+        specification.terms.iter_mut().for_each(|term| term.rate = RATES[chosen]);
+        notes.push(format!(
+            "The variation's prior has rate {}, at which 95% intervals held zero in {:.1}% of cases on {DATASETS} simulated stationary data sets.",
+            RATES[chosen],
+            100.0 * coverages[chosen]
+        ));
+    }
+    let hierarchy = specification.hierarchy(data.clone())?;
+    let scales: Vec<f64> = specification.terms.iter().map(|term| term.scale).collect();
+    let compared = if variation.compare {
+        held_out::compare(
+            stationary,
+            &reporting(hierarchy.clone(), options, Stage::HeldOut),
+            &scales,
+            &widen,
+            rng,
+        )?
+    } else {
+        None
+    };
+
+    let hierarchy = reporting(hierarchy, options, Stage::Variation);
+    let mut mode = match &compared {
+        Some((_, refit)) => hierarchy.choose_scales(&refit.theta, &refit.scales)?,
+        None => hierarchy.choose_scales(&start, &scales)?,
+    };
+    if variation.strength == Strength::CrossValidation {
+        mode = cross_validated(&hierarchy, &start, &mode, notes, rng)?;
+    }
+    specification.terms.iter_mut().zip(&mode.scales).for_each(|(term, &scale)| term.scale = scale);
+    let draws = draw(&reporting(hierarchy.clone(), options, Stage::Posterior), &mode, options, notes, rng)?;
+    notes
+        .push("The range, sigma and anisotropy in the table are their typical values over the sites.".into());
+    notes.push("Leave-one-out scores flatter a varying field, whose many weights have seen every row. Compare models on held-out rows.".into());
+    let summary = VariationSummary {
+        effective_parameters: mode.effective_parameters,
+        effects: effects(&specification, &draws)?,
+        held_out: compared.map(|(held_out, _)| held_out),
+        converged: mode.converged,
+    };
+    let posterior = specification.with_penalties(hierarchy.posterior().clone())?;
+    Ok(Estimated { specification, posterior, mode: mode.theta, draws, variation: Some(summary) })
+}
+
+fn reporting(hierarchy: Hierarchy, options: &FitOptions, stage: Stage) -> Hierarchy {
+    options.report(stage, 0);
+    let (options, count) = (options.clone(), AtomicUsize::new(0));
+    hierarchy.observed(move || options.report(stage, count.fetch_add(1, Ordering::Relaxed) + 1))
+}
+
+fn cross_validated(
+    hierarchy: &Hierarchy,
+    start: &[f64],
+    automatic: &PenalisedMode,
+    notes: &mut Vec<String>,
+    rng: &mut dyn Rng,
+) -> Result<PenalisedMode> {
+    let candidates =
+        MULTIPLES.map(|multiple| automatic.scales.iter().map(|scale| multiple * scale).collect());
+    let rows = hierarchy.posterior().model().data().values().len();
+    let scores = hierarchy.score_scales(start, &candidates, &Folds::random(rows, rows.min(5), rng)?)?;
+    let best = (0..scores.len()).min_by(|&a, &b| scores[a].total_cmp(&scores[b])).unwrap_or(0);
+    notes.push(format!(
+        "Cross-validation chose {} times the automatic scales of the variation. The held-out comparison uses the automatic ones.",
+        MULTIPLES[best]
+    ));
+    hierarchy.maximise(&automatic.theta, &candidates[best])
+}
+
+fn draw(
+    hierarchy: &Hierarchy,
+    mode: &PenalisedMode,
+    options: &FitOptions,
+    notes: &mut Vec<String>,
+    rng: &mut dyn Rng,
+) -> Result<Draws> {
+    let approximation = &*options.approximation;
+    // Scales that cross-validation chose have no posterior to integrate over.
+    let held = options.variation.strength == Strength::CrossValidation && approximation.needs_hessian();
+    if !held && !hierarchy.replaces(approximation) {
+        return hierarchy.approximate(mode, approximation, rng);
+    }
+    notes.push(format!(
+        "The posterior of the {} parameters is a Gaussian at their mode, with the scales of the variation held at their estimates.",
+        hierarchy.dimension()
+    ));
+    hierarchy.gaussian_draws(mode, rng)
+}
+
+fn effects(specification: &Specification, draws: &Draws) -> Result<Vec<CovariateEffect>> {
+    let mut effects = Vec::new();
+    for (term, places) in specification.placed_terms() {
+        let Shape::Covariates(columns) = &term.shape else { continue };
+        // The weights are on log κ, which falls as the range rises.
+        let sign = if term.aspect == Aspect::Range { -1.0 } else { 1.0 };
+        for ((name, _), place) in columns.iter().zip(places) {
+            let factor =
+                Estimate::of_sample(&draws.values(|theta| (sign * theta[place]).exp()), draws.weights())?;
+            effects.push(CovariateEffect { aspect: term.aspect, name: name.clone(), factor });
+        }
+    }
+    Ok(effects)
+}
+
+impl VariationSummary {
+    pub(super) fn warnings(&self) -> Vec<Warning> {
+        let unconverged = (!self.converged).then(|| {
+            Warning::new(
+                WarningCode::NoConvergence,
+                "The search for the varying field did not end at a maximum, so its maps may be wrong.",
+                "Let fewer things vary, or use a tighter bound on the variation.",
+            )
+        });
+        let worse = self.held_out.filter(|held| held.log_score.mean > 2.0 * held.log_score.standard_error).map(|held| {
+            Warning::new(
+                WarningCode::VariationHurts,
+                format!(
+                    "On held-out rows the varying field predicts worse than the stationary one: its log score is higher by {}.",
+                    rounded(held.log_score.mean)
+                ),
+                "Use the stationary fit. If the errors differ between regions, try a noise level for each.",
+            )
+        });
+        unconverged.into_iter().chain(worse).collect()
+    }
+}

@@ -1,0 +1,81 @@
+//! The log likelihood to second order, under which the weights integrate out and scales are cheap to choose.
+
+use faer::linalg::solvers::DenseSolveCore;
+use faer::{MatRef, Side};
+use nalgebra::{DMatrix, DVector};
+
+use super::Hierarchy;
+use crate::error::{InferenceError, Result};
+
+const MAX_UPDATES: usize = 40;
+/// The expansion is trusted to change a scale by this factor at most.
+const TRUST: f64 = 4.0;
+
+/// bᵀx − xᵀIx/2.
+pub(super) struct Quadratic<'a> {
+    information: &'a DMatrix<f64>,
+    linear: DVector<f64>,
+}
+
+/// A [`Quadratic`] times a Gaussian prior.
+pub(super) struct Gaussian {
+    pub(super) mean: DVector<f64>,
+    pub(super) covariance: DMatrix<f64>,
+    /// The logarithm of its integral, up to a term that the prior does not change.
+    pub(super) log_evidence: f64,
+}
+
+impl<'a> Quadratic<'a> {
+    pub(super) fn new(at: &DVector<f64>, gradient: &DVector<f64>, information: &'a DMatrix<f64>) -> Self {
+        Self { information, linear: gradient + information * at }
+    }
+
+    pub(super) fn with_prior(&self, precisions: &DVector<f64>) -> Result<Gaussian> {
+        let size = precisions.len();
+        // A prior on the other parameters may curve the wrong way where the data say little.
+        let factor = [0.0, 1e-4, 1e-2, 1.0, 1e2, 1e4].into_iter().find_map(|ridge| {
+            let total = self.information + DMatrix::from_diagonal(&precisions.add_scalar(ridge));
+            MatRef::from_column_major_slice(total.as_slice(), size, size).llt(Side::Lower).ok()
+        });
+        let factor = factor.ok_or_else(|| {
+            InferenceError::Numerical("the posterior has no peak here; let fewer things vary".into())
+        })?;
+        let inverse = factor.inverse();
+        let covariance = DMatrix::from_fn(size, size, |i, j| inverse[(i, j)]);
+        let mean = &covariance * &self.linear;
+        let of_prior: f64 = precisions.iter().filter(|&&value| value > 0.0).map(|value| value.ln()).sum();
+        let of_total: f64 = (0..size).map(|k| 2.0 * factor.L()[(k, k)].ln()).sum();
+        Ok(Gaussian { log_evidence: 0.5 * (mean.dot(&self.linear) + of_prior - of_total), mean, covariance })
+    }
+}
+
+impl Hierarchy {
+    /// For each block, its rank less the share of each coordinate's variance that the prior still sets.
+    pub(super) fn effective_parameters(&self, gaussian: &Gaussian, precisions: &DVector<f64>) -> Vec<f64> {
+        let learnt = |k: usize| (1.0 - gaussian.covariance[(k, k)] * precisions[k]).max(0.0);
+        self.blocks.iter().map(|block| block.coordinates.clone().map(learnt).sum()).collect()
+    }
+
+    /// Moves towards the mode of log s with the weights integrated out, where wᵀMw/s² + 1 = edf + λs. This is the
+    /// update of Wood and Fasiolo (2017) with the terms of the PC prior added.
+    pub(super) fn update_scales(&self, quadratic: &Quadratic, scales: &mut [f64]) -> Result<()> {
+        let before = scales.to_vec();
+        for _ in 0..MAX_UPDATES {
+            let precisions = self.precisions(scales);
+            let gaussian = quadratic.with_prior(&precisions)?;
+            let mut change: f64 = 0.0;
+            for (index, effective) in self.effective_parameters(&gaussian, &precisions).iter().enumerate() {
+                let (block, scale) = (&self.blocks[index], scales[index]);
+                let size: f64 =
+                    block.coordinates.clone().map(|k| precisions[k] * gaussian.mean[k].powi(2)).sum();
+                let factor = ((size + 1.0) / (effective + block.prior.scale().rate() * scale)).sqrt();
+                scales[index] = (scale * factor).clamp(before[index] / TRUST, before[index] * TRUST);
+                change = change.max((scales[index] / scale).ln().abs());
+            }
+            if change < 2e-3 {
+                break;
+            }
+        }
+        Ok(())
+    }
+}
