@@ -50,6 +50,9 @@ pub(crate) fn run(arguments: &Arguments, common: &Common, console: &mut Console)
     };
     let entries: Vec<Entry> = arguments.fits.iter().map(read).collect::<Result<_>>()?;
     entries[1..].iter().try_for_each(|other| require_comparable(&entries[0], other))?;
+    if entries.iter().any(|entry| !entry.saved.specification.terms.is_empty()) {
+        console.note("leave-one-out scores flatter a field that varies; compare it by `spde score --test` or `--folds`");
+    }
     let mut ranked: Vec<&Entry> = entries.iter().collect();
     ranked.sort_by(|a, b| a.means.log_score.total_cmp(&b.means.log_score));
     let best = ranked[0];

@@ -191,9 +191,14 @@ fn by_refitting(
     let like_fit = if saved.draws.weights().len() == 1 { Method::Map } else { Method::Adaptive };
     let approximation = arguments.posterior.unwrap_or(like_fit).approximation(None);
     console.progress("refitting without each fold", None);
-    let posterior = saved.specification.posterior(saved.data.clone())?;
-    let results = cross_validate(&posterior, &saved.mode, &folds, &*approximation, rng)
-        .map_err(|error| Failure::from(error).about("a refit failed"))?;
+    let (specification, data) = (&saved.specification, saved.data.clone());
+    let results = if specification.terms.is_empty() {
+        cross_validate(&specification.posterior(data)?, &saved.mode, &folds, &*approximation, rng)
+    } else {
+        let scales: Vec<f64> = specification.terms.iter().map(|term| term.scale).collect();
+        specification.hierarchy(data)?.validate(&saved.mode, &scales, &folds, &*approximation, rng)
+    };
+    let results = results.map_err(|error| Failure::from(error).about("a refit failed"))?;
     let doubtful = results.iter().filter(|fold| fold.doubtful).count();
     console.warn((doubtful > 0).then(|| {
         let message = format!(

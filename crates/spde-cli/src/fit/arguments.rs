@@ -35,6 +35,8 @@ pub(crate) struct Arguments {
     #[command(flatten)]
     pub(super) model: Model,
     #[command(flatten)]
+    pub(super) varying: super::varying::Varying,
+    #[command(flatten)]
     pub(super) mesh: Mesh,
     #[command(flatten)]
     pub(super) priors: Priors,

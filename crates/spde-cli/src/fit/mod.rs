@@ -2,6 +2,7 @@
 
 mod arguments;
 mod summary;
+mod varying;
 
 use spde_inference::{Data, Fit, FitOptions, Progress, Sites, Stage, WarningCode};
 use spde_io::{FitDirectory, Formula, Grouping, Recipe, Roles, SavedFit, Table};
@@ -44,10 +45,13 @@ pub(crate) fn run(arguments: &Arguments, common: &Common, console: &mut Console)
         .as_ref()
         .map(|path| inputs::mesh(path, &recipe.projection, &selection.sites, console));
 
+    let variation = arguments.varying.variation(&recipe.projection, &selection.sites, console)?;
+
     let bar = console.progress("starting", None);
     let options = options
         .with(boundary.clone(), FitOptions::boundary)
         .with(mesh.transpose()?, FitOptions::mesh)
+        .variation(variation)
         .observer(move |progress| bar.set_message(describe(progress)));
     let rng = &mut common.rng();
     let fit = Data::new(selection.sites, selection.response)
@@ -83,6 +87,8 @@ fn describe(progress: Progress) -> String {
         Stage::Mesh => "making the mesh",
         Stage::Mode => "finding the mode",
         Stage::MeshCheck => "measuring the mesh's error",
+        Stage::HeldOut => "comparing with a stationary field on held-out rows",
+        Stage::Variation => "letting the field vary",
         Stage::Posterior => "drawing from the posterior",
         Stage::Validation => "leaving out each row in turn",
         _ => "fitting",
@@ -119,7 +125,8 @@ fn translated(warning: &spde_inference::Warning, table: &Table, rows: &[usize]) 
         WarningCode::RangeNotIdentified => Some("--prior-range"),
         WarningCode::FieldCollapsed => Some("--coords"),
         WarningCode::PriorConflict => Some("--prior-range, --prior-ratio, --prior-sigma, --prior-noise"),
-        WarningCode::PoorCalibration => Some("--formula, --noise-by"),
+        WarningCode::PoorCalibration => Some("--formula, --noise-by, --vary"),
+        WarningCode::VariationHurts => Some("--noise-by"),
         WarningCode::RemoteSite => Some("--na"),
         WarningCode::SitesOnALine => Some("--isotropic, --coords"),
         WarningCode::GapsFilledBadly => Some("--fields"),

@@ -27,7 +27,7 @@ pub(crate) fn tail_json(tail: Tail) -> Value {
     json!({"limit": tail.limit(), "probability": tail.probability()})
 }
 
-fn estimate_json(estimate: &Estimate, mode: Option<f64>, has_spread: bool) -> Value {
+pub(super) fn estimate_json(estimate: &Estimate, mode: Option<f64>, has_spread: bool) -> Value {
     let spread = |value: f64| json!(has_spread.then_some(value));
     let entries = [
         ("mean", json!(estimate.mean)),
@@ -96,6 +96,7 @@ pub(super) fn document(
         "complexity": fit.complexity(),
         "hyper": fit.hyperparameters().iter().map(hyper).collect::<Map<_, _>>(),
         "fixed": fit.fixed_effects().iter().map(fixed).collect::<Map<_, _>>(),
+        "variation": super::varying::document(fit, !report.is_mode_only()),
         "priors": priors(arguments, fit),
         "loo": scores_json(fit.loo()),
         "diagnostics": {

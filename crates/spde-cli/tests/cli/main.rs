@@ -7,6 +7,7 @@ mod inverting;
 mod predicting;
 mod saved;
 mod tools;
+mod varying;
 
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output};

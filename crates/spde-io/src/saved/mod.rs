@@ -3,6 +3,7 @@
 mod model;
 mod packed;
 mod rows;
+mod terms;
 
 use std::path::Path;
 
@@ -147,7 +148,9 @@ impl SavedFit {
         }
         let noise_levels =
             if specification.family == Family::Gaussian { count(&recipe.noise_groups) } else { 0 };
-        let length = specification.fields.len() * specification.matern.parameter_count() + noise_levels;
+        let weights: usize = specification.terms.iter().map(spde_inference::Term::weight_count).sum();
+        let length =
+            specification.fields.len() * specification.matern.parameter_count() + weights + noise_levels;
         require(stored.mode.0.len() == length, "its parameters do not match its model")?;
         // The logarithm of a noise level held at zero is −∞.
         let usable = stored.mode.0.iter().chain(&stored.draws.0).all(|&value| value < f64::INFINITY);

@@ -9,6 +9,7 @@ use spde_inference::{Binomial, Family, FieldSpecification, PriorFamily, Specific
 use spde_mesh::{IntervalMesh, TriangleMesh};
 
 use super::packed::Packed;
+use super::terms::StoredTerm;
 use super::{Checked, require};
 
 const FAMILIES: [(Family, &str); 4] = [
@@ -35,6 +36,8 @@ pub(super) struct StoredModel {
     fixed_effect_sd: Option<f64>,
     held: Vec<(String, f64)>,
     fields: Vec<StoredField>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    terms: Vec<StoredTerm>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -82,6 +85,7 @@ impl StoredModel {
             fixed_effect_sd: specification.fixed_effect_sd,
             held: specification.held.iter().map(|(name, value)| (name.to_string(), *value)).collect(),
             fields: specification.fields.iter().map(StoredField::of).collect::<Checked<_>>()?,
+            terms: specification.terms.iter().map(StoredTerm::of).collect::<Checked<_>>()?,
         })
     }
 
@@ -94,6 +98,8 @@ impl StoredModel {
         specification.family = named(&FAMILIES, &self.family)?;
         specification.prior = named(&PRIORS, &self.prior)?;
         specification.fixed_effect_sd = self.fixed_effect_sd;
+        specification.terms =
+            self.terms.into_iter().map(|term| term.restore(dimension)).collect::<Checked<_>>()?;
         for (name, value) in self.held {
             specification.held.push((name.parse()?, value));
         }

@@ -24,6 +24,7 @@ impl FitReport<'_> {
         let page = &mut Page::new(&self.formula);
         self.headline(page);
         self.surface_section(page);
+        self.variation_section(page);
 
         page.heading("Estimates");
         table(page, "The field and the noise", &self.parameter_rows());
@@ -43,6 +44,9 @@ impl FitReport<'_> {
             page.heading("Variograms").paragraph(
                 "Half the mean squared difference between pairs of observations, less the fixed effects. The points should follow the curve at short distances; at long ones they wander, since the data are one realisation of the field.",
             );
+            if self.fit.variation().is_some() {
+                page.note("The curve is that of the typical field, while the points mix all parts of the map, so they need not agree.");
+            }
             page.figures(2, variograms);
         }
 

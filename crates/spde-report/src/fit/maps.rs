@@ -44,7 +44,7 @@ impl FitReport<'_> {
         self.fit.data().sites()
     }
 
-    fn shown_at(&self, point: [f64; 2]) -> [f64; 2] {
+    pub(super) fn shown_at(&self, point: [f64; 2]) -> [f64; 2] {
         self.degrees.as_ref().map_or(point, |[_, to_degrees]| to_degrees(point))
     }
 
@@ -64,7 +64,7 @@ impl FitReport<'_> {
     }
 
     /// The box that the maps show.
-    fn window(&self) -> [[f64; 2]; 2] {
+    pub(super) fn window(&self) -> [[f64; 2]; 2] {
         let [low, high] = match self.region {
             Some(region) => bounds(self.all_shown(&region.rings().concat())),
             None => {
@@ -77,7 +77,7 @@ impl FitReport<'_> {
     }
 
     /// How much longer a unit of y is than a unit of x.
-    fn aspect(&self, [low, high]: [[f64; 2]; 2]) -> f64 {
+    pub(super) fn aspect(&self, [low, high]: [[f64; 2]; 2]) -> f64 {
         let latitude = if self.degrees.is_some() { f64::midpoint(low[1], high[1]) } else { 0.0 };
         1.0 / latitude.to_radians().cos().max(0.1)
     }

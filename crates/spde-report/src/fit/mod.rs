@@ -4,6 +4,7 @@ mod charts;
 mod html;
 mod maps;
 mod text;
+mod variation;
 mod words;
 
 use spde_inference::{Fit, Hyperparameter, Parameter};

@@ -16,6 +16,8 @@ impl FitReport<'_> {
         if !self.fit.fixed_effects().is_empty() {
             blocks.push(text_table(&self.effect_rows(), 1));
         }
+        let variation = self.variation_tables().into_iter();
+        blocks.extend(variation.map(|(caption, rows)| format!("{caption}\n{}", text_table(&rows, 1))));
         blocks.push(format!("Priors\n{priors}"));
         blocks.push(format!("Leave-one-out scores (lower is better)\n{}", text_table(&self.score_rows(), 0)));
         blocks.push(wrapped("", &self.evidence()));

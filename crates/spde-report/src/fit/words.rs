@@ -235,6 +235,10 @@ impl FitReport<'_> {
                 noise.len()
             )),
         }
+        if let Some(verdict) = self.verdict() {
+            sentences
+                .push(format!("The field changes over the map, and these are its typical values. {verdict}"));
+        }
         sentences
     }
 
