@@ -6,11 +6,17 @@ mod aniso_study;
 mod bounded_priors;
 mod common;
 mod hypermodels;
+mod local_anisotropy;
 mod matern_coverage;
 mod mesh_field;
 mod norway;
 mod norway_data;
+mod norway_nonstationary;
 mod norway_synthetic;
+mod us_maps;
+mod us_model;
+mod us_precipitation;
+mod us_replicates;
 
 use crate::reproduce::Entry;
 
@@ -22,4 +28,8 @@ pub(crate) const ALL: &[Entry] = &[
     Entry::of::<matern_coverage::MaternCoverage>(),
     Entry::of::<bounded_priors::BoundedPriors>(),
     Entry::of::<hypermodels::Hypermodels>(),
+    Entry::of::<norway_nonstationary::NorwayNonstationary>(),
+    Entry::of::<local_anisotropy::LocalAnisotropy>(),
+    Entry::of::<us_precipitation::UsPrecipitation>(),
+    Entry::of::<us_replicates::UsReplicates>(),
 ];
