@@ -152,11 +152,13 @@ fn no_information() -> InferenceError {
 }
 
 type Slope = (f64, DVector<f64>);
+/// Coordinates, and the slope there.
+type Known = (DVector<f64>, Slope);
 
 /// Counts gradients and remembers the latest, at which one climb ends and the next begins.
 struct Slopes<'a> {
     hierarchy: &'a Hierarchy,
-    latest: Mutex<(Option<(DVector<f64>, Slope)>, usize)>,
+    latest: Mutex<(Option<Known>, usize)>,
 }
 
 impl Slopes<'_> {

@@ -10,6 +10,8 @@ use crate::{Figure, Page, format_number};
 const CELLS: f64 = 12_000.0;
 const ELLIPSES: f64 = 110.0;
 
+/// A point on the model's plane, and the field there.
+type Place = ([f64; 2], LocalField);
 type Result<T> = std::result::Result<T, InferenceError>;
 
 impl FitReport<'_> {
@@ -105,7 +107,7 @@ impl FitReport<'_> {
 
     /// The number of columns of a grid of about `count` cells over the window, and each cell's centre on the
     /// model's plane with the field there, where the map has one.
-    fn local_grid(&self, count: f64) -> Result<(usize, Vec<Option<([f64; 2], LocalField)>>)> {
+    fn local_grid(&self, count: f64) -> Result<(usize, Vec<Option<Place>>)> {
         let window @ [low, high] = self.window();
         let shape = (high[0] - low[0]) / (self.aspect(window) * (high[1] - low[1]));
         let cells = [count * shape, count / shape].map(|square| square.sqrt().clamp(1.0, 600.0) as usize);
@@ -154,12 +156,10 @@ impl FitReport<'_> {
 
         let places: Vec<_> = self.local_grid(ELLIPSES)?.1.into_iter().flatten().collect();
         let major = |own: &LocalField| own.range * own.anisotropy.ratio().sqrt();
-        let gap = |pair: &[([f64; 2], LocalField)]| {
-            (pair[0].0[0] - pair[1].0[0]).hypot(pair[0].0[1] - pair[1].0[1])
-        };
+        let gap = |pair: &[Place]| (pair[0].0[0] - pair[1].0[0]).hypot(pair[0].0[1] - pair[1].0[1]);
         let spacing = places.windows(2).map(gap).fold(self.fit.specification().extent, f64::min);
         let share = 0.6 * spacing / places.iter().map(|(_, own)| major(own)).fold(spacing * 1e-9, f64::max);
-        let ring = |([x, y], own): &([f64; 2], LocalField)| -> Vec<[f64; 2]> {
+        let ring = |([x, y], own): &Place| -> Vec<[f64; 2]> {
             let (long, (sin, cos)) = (share * major(own), own.anisotropy.angle().to_radians().sin_cos());
             let point = |step: i32| {
                 let (v, u) = (f64::from(step) * 10.0).to_radians().sin_cos();
