@@ -38,6 +38,9 @@ pub(crate) struct Options {
     /// In aniso-simulation, run only the paper's recipe
     #[arg(long, conflicts_with = "all_adaptive")]
     pub(crate) recipe_only: bool,
+    /// In aniso-simulation, only calibrate the recipe and the adaptive sampler under the PC prior
+    #[arg(long, conflicts_with_all = ["all_adaptive", "recipe_only"])]
+    pub(crate) calibration: bool,
 }
 
 impl Options {

@@ -35,6 +35,11 @@ impl<'a> Cells<'a> {
         self.iter().find(|cell| cell.case == Case { method, truth, fitted })
     }
 
+    /// Whether the recipe ran for every pair of priors.
+    pub(super) fn compares_priors(&self) -> bool {
+        self.iter().any(|cell| cell.case.truth != cell.case.fitted)
+    }
+
     pub(super) fn recipe(&self, truth: Family, fitted: Family) -> &Cell<'a> {
         self.get(Method::Recipe, truth, fitted).expect("the recipe runs in every cell")
     }

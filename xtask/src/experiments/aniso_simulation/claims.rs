@@ -39,6 +39,9 @@ pub(super) const PUBLISHED_P: [[[f64; 5]; 4]; 4] = [
 ];
 
 pub(super) fn all(cells: &Cells, replicates: usize) -> Vec<Claim> {
+    if !cells.compares_priors() {
+        return default_calibration(cells);
+    }
     [comparisons(cells, replicates), recipe_calibration(cells, replicates), default_calibration(cells)]
         .concat()
 }

@@ -26,6 +26,9 @@ pub(super) fn draw(study: &Study, cells: &Cells, page: &mut Page) {
         });
         page.figures(2, figures);
     }
+    if !cells.compares_priors() {
+        return ks_table(cells, page);
+    }
 
     let by_parameter = |page: &mut Page, heading: &str, figure: &dyn Fn(Family, usize) -> Figure| {
         page.heading(heading).figures(4, (0..5).flat_map(|i| Family::ALL.map(|truth| figure(truth, i))));

@@ -116,6 +116,9 @@ impl Experiment for AnisoSimulation {
         let pairs =
             |method| Family::ALL.map(|truth| Family::ALL.map(|fitted| Case { method, truth, fitted }));
         let wanted = |case: &Case| {
+            if options.calibration {
+                return case.truth == Family::Pc && case.fitted == Family::Pc;
+            }
             case.method == Method::Recipe
                 || options.all_adaptive
                 || (case.matches_truth() && !options.recipe_only)
