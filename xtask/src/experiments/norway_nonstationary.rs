@@ -136,6 +136,8 @@ impl NorwayNonstationary {
     fn picture(&self, title: &str, values: &[f64]) -> Result<Figure> {
         let image = self.country.field.interpolate(values, &pixels(WINDOW[0], WINDOW[1], [100, 150]))?;
         Ok(Figure::map(title)
+            .x_limits(WINDOW[0][0], WINDOW[0][1])
+            .y_limits(WINDOW[1][0], WINDOW[1][1])
             .raster(&image, 100, WINDOW[0], WINDOW[1])
             .outline(&self.country.mainland.rings()[0])
             .thickness(0.5))
@@ -278,7 +280,9 @@ impl Experiment for NorwayNonstationary {
             MODELS.iter().zip(done).map(row),
         );
         page.heading("Figure 12: the covariates on the mesh");
-        page.note("The slope comes from a 7 km grid of Norway alone, so it is much coarser than the paper's, from a 1 km grid.");
+        page.note(
+            "The slope comes from a 7 km grid, so it is much coarser than the paper's, from a 1 km grid.",
+        );
         page.figures(
             2,
             [
