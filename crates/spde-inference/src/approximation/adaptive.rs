@@ -13,9 +13,14 @@ use crate::{Chart, LogDensity, Mode};
 const COMFORTABLE_SECONDS: f64 = 3.0;
 /// Above this cost of one evaluation, the tens of thousands of gradients of NUTS take too long to run unasked.
 const MAX_FALLBACK_COST: f64 = 2e-3;
+/// The weight that the first proposal keeps beside a refitted one, in case the refit is too narrow.
+const DEFENSIVE_SHARE: f64 = 0.2;
 
 /// The default approximation. It draws from a mixture of Student t densities, refits the mixture to all the
 /// weighted draws so far, and goes on until the effective sample size and the Pareto k are good.
+///
+/// Only draws made after the last refit are returned. A refit moves towards the draws with large weights and so
+/// lowers those weights, which would thin the tails and shorten the intervals.
 ///
 /// If the draws run out first, a cheap density is handed to [`Nuts`], and a costly one is marked as doubtful.
 #[derive(Clone, Copy, Debug)]
@@ -58,34 +63,41 @@ impl Adaptive {
         let max_draws = self.max_draws.unwrap_or(target as usize * if density.cost() > 0.1 { 8 } else { 20 });
         let mut history = History::default();
         let mut proposal = mixture::around_mode(mode, chart);
-        let mut batch = (0.3 * target).clamp(80.0, 1000.0);
+        let first_batch = (0.3 * target).clamp(80.0, 1000.0);
+        let (mut batch, mut patience, mut fresh) = (first_batch, 1.6, Mark::default());
         loop {
             let first = history.cloud.len();
-            history.draw(proposal, (batch as usize).min(max_draws - first), chart, rng);
+            history.draw(&proposal, (batch as usize).min(max_draws - first), chart, rng);
             history.log_densities.extend(density.log_densities(&history.cloud.points[first * size..]));
-            let log_proposals = history.log_proposals();
-            let weighing = Weighing {
-                points: &history.cloud.points,
-                log_densities: &history.log_densities,
-                log_proposals: &log_proposals,
-            };
-            let log_ratios = weighing.log_ratios();
-            let draws = weighing.into_draws(mode, "adaptive", true)?;
-            let (count, ess) = (history.cloud.len() as f64, draws.diagnostics().ess.unwrap_or_default());
-            if (ess >= target && !draws.diagnostics().doubtful) || history.cloud.len() >= max_draws {
-                return Ok(draws);
+            if history.cloud.len() >= max_draws {
+                return history
+                    .weigh(Mark::default(), mode, |weighing| weighing.into_draws(mode, "adaptive", true));
             }
-            // A fit to few points is noisier than a proposal that already works.
-            let works = ess > 0.6 * count && ess < 40.0 * size as f64;
-            proposal = if works {
-                Vec::new()
-            } else {
-                mixture::fit(&history.cloud, &tempered(&log_ratios, 6.0 * size as f64), chart.is_some(), rng)
-            };
-            if proposal.is_empty() {
-                proposal = mixture::around_mode(mode, chart);
+            let draws = history.weigh(fresh, mode, |weighing| weighing.into_draws(mode, "adaptive", true));
+            let ess = draws.as_ref().ok().and_then(|draws| draws.diagnostics().ess).unwrap_or(1.0);
+            if let Some(draws) = draws.ok().filter(|draws| ess >= target && !draws.diagnostics().doubtful) {
+                let failures = history.log_densities.iter().filter(|density| density.is_none()).count();
+                let diagnostics =
+                    Diagnostics { evaluations: history.cloud.len(), failures, ..draws.diagnostics().clone() };
+                return Ok(draws.with_diagnostics(diagnostics));
             }
-            batch = (1.1 * (target - ess) * count / ess).clamp(0.2 * count, count);
+            // Going on is better than starting afresh, unless the weights are poor or their tail stays heavy.
+            let count = (history.cloud.len() - fresh.point) as f64;
+            let still_needed = (target - ess) * count / ess;
+            if still_needed < patience * target && ess < 1.5 * target {
+                batch = (1.05 * still_needed).max(0.15 * count);
+                continue;
+            }
+            let weights = tempered(
+                &history.weigh(Mark::default(), mode, |weighing| weighing.log_ratios()),
+                6.0 * size as f64,
+            );
+            proposal = mixture::around_mode(mode, chart);
+            proposal.iter_mut().for_each(|component| component.share *= DEFENSIVE_SHARE);
+            proposal.extend(mixture::fit(&history.cloud, &weights, chart.is_some(), rng));
+            fresh = Mark { point: history.cloud.len(), source: history.sources.len() };
+            patience *= 1.3;
+            batch = first_batch.max(0.6 * history.cloud.len() as f64);
         }
     }
 }
@@ -115,7 +127,14 @@ impl Approximation for Adaptive {
     }
 }
 
-/// Every draw so far. All are weighted against the mixture of all the proposals.
+/// A place in the history.
+#[derive(Clone, Copy, Default)]
+struct Mark {
+    point: usize,
+    source: usize,
+}
+
+/// Every draw so far.
 #[derive(Default)]
 struct History {
     cloud: Cloud,
@@ -125,32 +144,32 @@ struct History {
 }
 
 impl History {
-    fn draw(&mut self, proposal: Vec<Component>, count: usize, chart: Option<&dyn Chart>, rng: &mut dyn Rng) {
+    fn draw(&mut self, proposal: &[Component], count: usize, chart: Option<&dyn Chart>, rng: &mut dyn Rng) {
         let total: f64 = proposal.iter().map(|component| component.share).sum();
         for component in proposal {
             let pairs = (count as f64 * component.share / total / 2.0).ceil().max(1.0) as usize;
             (0..pairs).for_each(|_| component.draw_pair(&mut self.cloud, chart, rng));
-            self.sources.push((component, 2 * pairs, Vec::new()));
+            self.sources.push((component.clone(), 2 * pairs, Vec::new()));
         }
         for (component, _, densities) in &mut self.sources {
             densities.extend(component.log_densities(&self.cloud, densities.len()));
         }
     }
 
-    fn log_proposals(&self) -> Vec<f64> {
-        let log_shares: Vec<f64> =
-            self.sources.iter().map(|(_, count, _)| (*count as f64 / self.cloud.len() as f64).ln()).collect();
+    /// Weighs the draws from `from` on against the mixture of the proposals that gave them.
+    fn weigh<T>(&self, from: Mark, mode: &Mode, summarise: impl FnOnce(Weighing) -> T) -> T {
+        let (sources, count) = (&self.sources[from.source..], (self.cloud.len() - from.point) as f64);
+        let log_shares: Vec<f64> = sources.iter().map(|(_, own, _)| (*own as f64 / count).ln()).collect();
         let mixture = |index: usize| {
-            log_sum_exp(
-                &self
-                    .sources
-                    .iter()
-                    .zip(&log_shares)
-                    .map(|((.., densities), share)| densities[index] + share)
-                    .collect::<Vec<_>>(),
-            )
+            let terms =
+                sources.iter().zip(&log_shares).map(|((.., densities), share)| densities[index] + share);
+            log_sum_exp(&terms.collect::<Vec<_>>())
         };
-        (0..self.cloud.len()).map(mixture).collect()
+        summarise(Weighing {
+            points: &self.cloud.points[from.point * mode.point().len()..],
+            log_densities: &self.log_densities[from.point..],
+            log_proposals: &(from.point..self.cloud.len()).map(mixture).collect::<Vec<_>>(),
+        })
     }
 }
 

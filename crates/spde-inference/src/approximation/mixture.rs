@@ -16,6 +16,9 @@ use crate::{Chart, Mode};
 /// Heavy enough to bound the weights of exponential tails, and light enough to lose little on a Gaussian.
 const FREEDOM: usize = 6;
 const EM_ROUNDS: usize = 8;
+/// A posterior is broad if it is typically more than this share of the prior's width.
+const BROAD: f64 = 0.15;
+const WIDE_SHARE: f64 = 0.8;
 
 /// Points, each also in the chart's coordinates.
 #[derive(Default)]
@@ -42,6 +45,7 @@ impl Cloud {
     }
 }
 
+#[derive(Clone)]
 pub(super) struct Component {
     charted: bool,
     pub(super) share: f64,
@@ -102,6 +106,9 @@ impl Component {
 }
 
 /// The Gaussian at the mode with heavier tails, and its image in the chart.
+///
+/// A broad posterior also gets a component as wide as the prior. Few observations leave other explanations open,
+/// such as all noise or no noise, and draws from near the mode never find them.
 pub(super) fn around_mode(mode: &Mode, chart: Option<&dyn Chart>) -> Vec<Component> {
     let (size, centre) = (mode.point().len(), DVector::from_column_slice(mode.point()));
     let charted = chart.and_then(|chart| {
@@ -127,7 +134,14 @@ pub(super) fn around_mode(mode: &Mode, chart: Option<&dyn Chart>) -> Vec<Compone
     });
     let plain =
         Component::new(false, if charted.is_some() { 0.5 } else { 1.0 }, centre, mode.covariance_matrix());
-    plain.into_iter().chain(charted).collect()
+    let wide = charted
+        .as_ref()
+        .filter(|near| near.root.diagonal().map(f64::ln).mean() > BROAD.ln())
+        .and_then(|near| {
+            let scale = &near.root * near.root.transpose() + DMatrix::identity(size, size);
+            Component::new(true, WIDE_SHARE, near.centre.clone(), scale)
+        });
+    plain.into_iter().chain(charted).chain(wide).collect()
 }
 
 /// Fits a mixture to weighted points by expectation-maximisation. Each component's scale is the covariance of
