@@ -37,16 +37,17 @@ def main(train_path: str, test_path: str, response: str, covariate: str) -> None
         np.column_stack([np.ones(len(rows)), rows[:, 3] - train[:, 3].mean()])
         for rows in (train, test)
     )
+    # Columns are copied, because GPBoost misreads a strided view.
     start = time.perf_counter()
     model = gpboost.GPModel(
-        gp_coords=train[:, :2],
+        gp_coords=train[:, :2].copy(),
         cov_function="matern_ard",
         cov_fct_shape=1.5,
         gp_approx="vecchia",
     )
-    model.fit(y=train[:, 2], X=train_design)
+    model.fit(y=train[:, 2].copy(), X=train_design)
     prediction = model.predict(
-        gp_coords_pred=test[:, :2],
+        gp_coords_pred=test[:, :2].copy(),
         X_pred=test_design,
         predict_var=True,
         predict_response=True,

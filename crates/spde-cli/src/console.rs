@@ -101,7 +101,8 @@ impl Console {
     }
 
     pub(crate) fn warn(&mut self, warning: impl Into<Option<Warning>>) {
-        if let Some(warning) = warning.into() {
+        let is_new = |new: &Warning| self.warnings.iter().all(|old| old.message != new.message);
+        if let Some(warning) = warning.into().filter(is_new) {
             let Warning { code, message, remedy, .. } = &warning;
             self.bar.suspend(|| tell(&format!("warning [{code}]: {message}\n  {remedy}")));
             self.warnings.push(warning);

@@ -21,9 +21,10 @@ pub(super) struct Checks<'a> {
 impl Checks<'_> {
     pub(super) fn run(&self) -> Vec<Warning> {
         let collapsed = self.field_collapsed();
-        // Without a field there is no range to identify, or for a mesh to move.
-        let of_field = [self.mesh(), self.boundary(), self.range()]
-            .map(|warning| warning.filter(|_| collapsed.is_none()));
+        // Without a field there is no range to identify, or for a mesh to move, unless the mesh is the cause.
+        let has_field = collapsed.is_none() || self.found.mesh_check.is_some_and(|check| check.worst() > 0.5);
+        let of_field =
+            [self.mesh(), self.boundary(), self.range()].map(|warning| warning.filter(|_| has_field));
         let of_search = [
             self.convergence(),
             self.draws(),
