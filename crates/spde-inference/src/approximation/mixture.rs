@@ -71,6 +71,12 @@ impl Component {
         })
     }
 
+    /// A copy three times as wide, with a quarter of the share.
+    fn widened(&self) -> Self {
+        let log_constant = self.log_constant - self.centre.len() as f64 * 3f64.ln();
+        Self { share: self.share / 4.0, root: &self.root * 3.0, log_constant, ..self.clone() }
+    }
+
     /// The density of the points, not of their coordinates, from `first` on.
     pub(super) fn log_densities(&self, cloud: &Cloud, first: usize) -> Vec<f64> {
         let size = self.centre.len();
@@ -103,6 +109,14 @@ impl Component {
             cloud.push(&point, chart);
         }
     }
+}
+
+/// Without a chart no component follows the prior into the tails, so wider copies guard them instead.
+fn guarded(mut components: Vec<Component>, has_chart: bool) -> Vec<Component> {
+    if !has_chart {
+        components.extend(components.iter().map(Component::widened).collect::<Vec<_>>());
+    }
+    components
 }
 
 /// The Gaussian at the mode with heavier tails, and its image in the chart.
@@ -141,7 +155,7 @@ pub(super) fn around_mode(mode: &Mode, chart: Option<&dyn Chart>) -> Vec<Compone
             let scale = &near.root * near.root.transpose() + DMatrix::identity(size, size);
             Component::new(true, WIDE_SHARE, near.centre.clone(), scale)
         });
-    plain.into_iter().chain(charted).chain(wide).collect()
+    guarded(plain.into_iter().chain(charted).chain(wide).collect(), chart.is_some())
 }
 
 /// Fits a mixture to weighted points by expectation-maximisation. Each component's scale is the covariance of
@@ -194,5 +208,5 @@ pub(super) fn fit(cloud: &Cloud, weights: &[f64], has_chart: bool, rng: &mut dyn
             })
             .collect();
     }
-    components
+    guarded(components, has_chart)
 }
