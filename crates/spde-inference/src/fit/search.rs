@@ -28,6 +28,10 @@ pub(super) struct Found {
 }
 
 impl Found {
+    fn new(specification: Specification, posterior: Posterior, mode: Mode) -> Self {
+        Self { specification, posterior, mode, mesh_check: None, on_pixels: false, noise_vanished: false }
+    }
+
     pub(super) fn theta(&self) -> Vec<f64> {
         self.posterior.theta(self.mode.point())
     }
@@ -64,14 +68,7 @@ impl Search<'_> {
         self.options.report(Stage::Mode, 0);
         let posterior = specification.posterior(self.data.clone())?;
         let mode = start::search(&posterior, specification.matern, self.geometry, self.sd, 3)?;
-        let found = Found {
-            specification,
-            posterior,
-            mode,
-            mesh_check: None,
-            on_pixels: false,
-            noise_vanished: false,
-        };
+        let found = Found::new(specification, posterior, mode);
         if self.options.fields == 1 {
             return Ok(found);
         }
@@ -141,14 +138,7 @@ impl Search<'_> {
         start.resize(posterior.model().parameter_count(), theta[theta.len() - 1]);
         let mode =
             search.run(&Observed::new(&posterior, self.options, Stage::Mode), &posterior.point(&start))?;
-        Ok(Found {
-            specification,
-            posterior,
-            mode,
-            mesh_check: None,
-            on_pixels: false,
-            noise_vanished: false,
-        })
+        Ok(Found::new(specification, posterior, mode))
     }
 
     /// A fitted model with a coarse field added, and its starting θ.
