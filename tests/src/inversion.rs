@@ -5,10 +5,12 @@ use std::sync::Arc;
 use nalgebra::{DMatrix, DVector};
 use rand::RngExt;
 use rand_distr::{Distribution, StandardNormal};
-use spde_assembly::{FieldModel, FiniteDifferences, LengthScale, Scheme, VaryingField};
+use spde_assembly::{
+    BoundaryCondition, FieldModel, FiniteDifferences, LengthLink, LengthScale, Scheme, VaryingField,
+};
 use spde_inference::{
-    Blur, BoundaryCondition, ForwardOperator, Hyperprior, Integration, Interpolation, InversionOptions, Link,
-    Sampler, Sites, Trace, WarningCode, invert,
+    Blur, ForwardOperator, Hyperprior, Integration, Interpolation, InversionOptions, Sampler, Sites, Trace,
+    WarningCode, invert,
 };
 use spde_mesh::{Discretisation, Grid};
 use spde_scoring::ks_uniform;
@@ -51,7 +53,7 @@ fn step(count: usize) -> Vec<f64> {
 fn the_field_is_that_of_the_paper() {
     for grid in [Grid::line(0.0, 2.0, 7).unwrap(), Grid::rectangle([0.0; 2], [2.0, 1.5], [4, 3]).unwrap()] {
         let scheme = Arc::new(FiniteDifferences::new(grid.clone(), BoundaryCondition::Periodic));
-        let coefficients = Arc::new(LengthScale::new(&*scheme, Link::exponential()).unwrap());
+        let coefficients = Arc::new(LengthScale::new(&*scheme, LengthLink::exponential()).unwrap());
         let field: Arc<dyn FieldModel> = Arc::new(VaryingField::new(scheme, coefficients).unwrap());
         let u = normals(grid.node_count(), 1);
         let root = paper_operator(&grid, &u.iter().map(|u| u.exp()).collect::<Vec<_>>());
@@ -89,10 +91,11 @@ fn each_boundary_has_its_eigenfunctions_and_tilted_differences_converge() {
 }
 
 /// When data are simulated from the prior, each truth has a uniform rank among its posterior draws.
-fn calibrate(grid: Grid, prior: Hyperprior, link: Link, sampler: Sampler, iterations: usize) {
+fn calibrate(grid: Grid, prior: Hyperprior, link: LengthLink, sampler: Sampler, iterations: usize) {
     let (size, rng, boundary) = (grid.node_count(), &mut rng(7), BoundaryCondition::Periodic);
     let operator = Interpolation::new(centres(&grid));
-    let model = InversionOptions::new().grid(grid.clone()).boundary(boundary).hyperprior(prior).link(link);
+    let model =
+        InversionOptions::new().grid(grid.clone()).boundary_condition(boundary).hyperprior(prior).link(link);
     let held = model.hyper_scale(1.0).hyper_length(1.5).base_length(1.5).signal_sd(1.0).signal_mean(0.0);
     let options = held.noise_sd(0.3).sampler(sampler).chains(1).iterations(iterations);
     let mut ranks: [Vec<f64>; 3] = Default::default();
@@ -124,15 +127,27 @@ fn calibrate(grid: Grid, prior: Hyperprior, link: Link, sampler: Sampler, iterat
 
 #[test]
 fn gibbs_is_calibrated() {
-    calibrate(line(8), Hyperprior::Exponential, Link::exponential(), Sampler::Gibbs, 400);
-    calibrate(line(8), Hyperprior::CauchyNoise, Link::reciprocal(1.0, 0.05).unwrap(), Sampler::Gibbs, 400);
-    calibrate(square(3), Hyperprior::WhiteNoise, Link::exponential(), Sampler::Gibbs, 200);
+    calibrate(line(8), Hyperprior::Exponential, LengthLink::exponential(), Sampler::Gibbs, 400);
+    calibrate(
+        line(8),
+        Hyperprior::CauchyNoise,
+        LengthLink::reciprocal(1.0, 0.05).unwrap(),
+        Sampler::Gibbs,
+        400,
+    );
+    calibrate(square(3), Hyperprior::WhiteNoise, LengthLink::exponential(), Sampler::Gibbs, 200);
 }
 
 #[test]
 fn nuts_is_calibrated() {
-    calibrate(line(8), Hyperprior::Matern, Link::exponential(), Sampler::Nuts, 60);
-    calibrate(square(3), Hyperprior::CauchyNoise, Link::reciprocal(1.0, 0.05).unwrap(), Sampler::Nuts, 60);
+    calibrate(line(8), Hyperprior::Matern, LengthLink::exponential(), Sampler::Nuts, 60);
+    calibrate(
+        square(3),
+        Hyperprior::CauchyNoise,
+        LengthLink::reciprocal(1.0, 0.05).unwrap(),
+        Sampler::Nuts,
+        60,
+    );
 }
 
 #[test]
@@ -160,8 +175,10 @@ fn a_constant_length_scale_gives_the_dense_posterior_mean_for_every_operator() {
     let (grid, values) = (Grid::line(0.0, 5.0, 10).unwrap(), normals(6, 4));
     let points = [0.4, 1.1, 1.1, 2.75, 3.0, 4.9];
     let sites = Sites::new(1, points.to_vec()).unwrap();
-    let options =
-        InversionOptions::new().grid(grid.clone()).boundary(BoundaryCondition::Periodic).iterations(20);
+    let options = InversionOptions::new()
+        .grid(grid.clone())
+        .boundary_condition(BoundaryCondition::Periodic)
+        .iterations(20);
     let options = options
         .hyperprior(Hyperprior::Constant)
         .base_length(0.8)

@@ -70,7 +70,7 @@ fn predictions_and_joint_scores_match_dense_kriging() {
 fn samples_have_the_joint_distribution_and_do_not_depend_on_the_chunk() {
     const COUNT: usize = 1200;
     let all = data(36, 1);
-    let sites = all.sites().select(&(FITTED..36).collect::<Vec<_>>());
+    let sites = all.sites().select(&(FITTED..36).collect::<Vec<_>>()).unwrap();
     for (model, theta, prior) in cases(&all) {
         let (mean, covariance) = krige(&all, &prior);
         let predictor = Predictor::new(model, Draws::single(&theta)).unwrap();
@@ -82,7 +82,7 @@ fn samples_have_the_joint_distribution_and_do_not_depend_on_the_chunk() {
             (&white * white.transpose() / COUNT as f64 - DMatrix::identity(6, 6)).amax()
                 < 4.0 * (2.0 / COUNT as f64).sqrt()
         );
-        let [whole, part] = [sites.clone(), sites.select(&[4])]
+        let [whole, part] = [sites.clone(), sites.select(&[4]).unwrap()]
             .map(|sites| predictor.sample(&sites, 3, &mut rng(2)).unwrap());
         assert_close(part[2][0], whole[2][4], 1e-12);
     }
@@ -95,7 +95,7 @@ fn leave_one_out_equals_refitting_at_a_fixed_theta() {
         for row in 0..FITTED {
             let others: Vec<usize> = (0..FITTED).filter(|&other| other != row).collect();
             let refit = model.with_data(model.data().select(&others).unwrap()).unwrap();
-            let expected = refit.predict(&theta, &model.data().sites().select(&[row])).unwrap();
+            let expected = refit.predict(&theta, &model.data().sites().select(&[row]).unwrap()).unwrap();
             assert_close(given.loo_means[row], expected.means[0], 1e-8);
             assert_close(given.loo_variances[row], expected.variances[0], 1e-8);
         }
@@ -114,7 +114,7 @@ fn reweighting_gives_the_posterior_of_the_other_rows() {
     let left_out = predictor(&model).leave_one_out().unwrap();
     let without = model.with_data(model.data().select(&(1..20).collect::<Vec<_>>()).unwrap()).unwrap();
     let expected =
-        predictor(&without).predict(&model.data().sites().select(&[0])).unwrap().surface(0).unwrap();
+        predictor(&without).predict(&model.data().sites().select(&[0]).unwrap()).unwrap().surface(0).unwrap();
     let found = |weighting| left_out.predictions(weighting).unwrap().surface(0).unwrap();
     assert_close(found(Weighting::Reweighted).mean(), expected.mean(), 1e-9);
     assert_close(found(Weighting::Reweighted).variance(), expected.variance(), 1e-9);

@@ -84,7 +84,7 @@ fn a_covariate_has_the_effect_that_was_simulated() {
         assert!((contrast(&found).ln() - 1.5).abs() < 0.4, "{}", contrast(&found));
         // The sites' x has a standard deviation near 10/√12.
         let effect = &found.variation().unwrap().effects[0];
-        assert_close(effect.factor.median.ln() / (10.0 / 12_f64.sqrt()), contrast(&found).ln() / 6.0, 0.02);
+        assert_close(effect.factor.q50.ln() / (10.0 / 12_f64.sqrt()), contrast(&found).ln() / 6.0, 0.02);
     }
 }
 
@@ -125,7 +125,7 @@ fn one_weight(rate: f64) -> (Hierarchy, Vec<f64>) {
     let theta = vec![0.0, 0.0, 0.0, 0.0, 0.0, -0.7];
     let held = [0, 1, 2, 3, 5].into_iter();
     let posterior =
-        held.fold(Posterior::new(model), |own, place| own.with_fixed(place, theta[place]).unwrap());
+        held.fold(Posterior::new(model), |own, place| own.with_held(place, theta[place]).unwrap());
     let prior = Shrinkage::new(GaussianPenalty::new(&[4.0]).unwrap(), rate).unwrap();
     (Hierarchy::new(posterior, [(4, prior)]).unwrap(), theta)
 }

@@ -32,7 +32,7 @@ impl Constraints {
         let size = factor.size();
         let (expected, found) = (size * targets.len(), rows.len());
         if expected != found {
-            return Err(LinalgError::SizeMismatch { what: "constraint coefficients", expected, found });
+            return Err(LinalgError::Length { name: "constraint coefficients", expected, found });
         }
         for (row, (values, target)) in rows.chunks_exact(size).zip(targets).enumerate() {
             if let Some(column) = values.iter().chain([target]).position(|value| !value.is_finite()) {
@@ -73,7 +73,7 @@ impl Constraints {
     ///
     /// # Panics
     /// If the entry lies outside the matrix.
-    pub fn covariance_reduction(&self, row: usize, column: usize) -> f64 {
+    fn covariance_reduction(&self, row: usize, column: usize) -> f64 {
         self.gains.chunks_exact(self.size).map(|gain| gain[row] * gain[column]).sum()
     }
 

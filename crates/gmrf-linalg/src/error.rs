@@ -1,7 +1,7 @@
 //! What can go wrong with a pattern, a matrix or a set of constraints.
 
 /// A failure of the linear algebra. Indices count from zero, in the caller's numbering.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
 #[non_exhaustive]
 pub enum LinalgError {
     /// A pivot was not positive.
@@ -22,6 +22,7 @@ pub enum LinalgError {
     },
     /// The arrays do not describe the lower triangle of a symmetric matrix.
     #[error("the sparse pattern is not valid in column {column}: {reason}")]
+    #[non_exhaustive]
     InvalidPattern {
         /// The first column at fault.
         column: usize,
@@ -32,6 +33,7 @@ pub enum LinalgError {
     #[error(
         "the matrix is not symmetric in row {row}, column {column}; pass both triangles, with equal values"
     )]
+    #[non_exhaustive]
     NotSymmetric {
         /// The entry's row.
         row: usize,
@@ -39,10 +41,11 @@ pub enum LinalgError {
         column: usize,
     },
     /// A slice or a matrix has the wrong size.
-    #[error("expected {expected} {what}, but found {found}")]
-    SizeMismatch {
+    #[error("expected {expected} {name}, but found {found}")]
+    #[non_exhaustive]
+    Length {
         /// What was counted.
-        what: &'static str,
+        name: &'static str,
         /// The count that fits.
         expected: usize,
         /// The count that was given.
@@ -50,6 +53,7 @@ pub enum LinalgError {
     },
     /// The problem exceeds what the solver can index.
     #[error("the problem needs {entries} entries, over the limit of {limit}; use a coarser mesh")]
+    #[non_exhaustive]
     TooLarge {
         /// The number of entries needed.
         entries: usize,
@@ -58,8 +62,12 @@ pub enum LinalgError {
     },
     /// A constraint is zero or a combination of earlier ones.
     #[error("constraint {row} is zero or follows from the constraints before it; remove it")]
+    #[non_exhaustive]
     DependentConstraint {
         /// The constraint's row.
         row: usize,
     },
+    /// The failure of a solver that was written outside this crate, with its cause and remedy.
+    #[error("{0}")]
+    Other(String),
 }

@@ -23,3 +23,6 @@ pub use sampling::sample;
 pub use simplicial::Simplicial;
 pub use solver::{BatchFactor, Factor, LANES, Lanes, SparseSolver, Symbolic};
 pub use supernodal::Supernodal;
+
+// Their types appear in signatures here, so callers need these very versions.
+pub use {rand, sprs};

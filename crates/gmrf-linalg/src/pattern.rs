@@ -61,7 +61,7 @@ impl SymmetricPattern {
     pub fn from_matrix(matrix: CsMatView<'_, f64>) -> Result<(Self, Vec<f64>), LinalgError> {
         let size = matrix.rows();
         if matrix.cols() != size {
-            return Err(LinalgError::SizeMismatch { what: "columns", expected: size, found: matrix.cols() });
+            return Err(LinalgError::Length { name: "columns", expected: size, found: matrix.cols() });
         }
         if let Some((_, (row, column))) = matrix.iter().find(|(value, _)| !value.is_finite()) {
             return Err(LinalgError::NotFinite { row, column });
@@ -139,7 +139,7 @@ impl SymmetricPattern {
     pub(crate) fn check_values(&self, values: &[f64]) -> Result<(), LinalgError> {
         let (expected, found) = (self.entry_count(), values.len());
         if expected != found {
-            return Err(LinalgError::SizeMismatch { what: "matrix values", expected, found });
+            return Err(LinalgError::Length { name: "matrix values", expected, found });
         }
         // Without an early exit this pass is vectorised.
         if values.iter().fold(true, |finite, value| finite & value.is_finite()) {

@@ -38,11 +38,6 @@ impl BoundedUniform {
         let log_kappa_bounds = log_kappa_bounds(lower, upper, smoothness)?;
         Ok(Self { log_kappa_bounds, intercept: -(log_kappa_bounds.1 - log_kappa_bounds.0).ln(), slope: 0.0 })
     }
-
-    /// The smallest and largest log κ in the support.
-    pub fn log_kappa_bounds(&self) -> (f64, f64) {
-        self.log_kappa_bounds
-    }
 }
 
 fn log_kappa_bounds(lower: f64, upper: f64, smoothness: f64) -> Result<(f64, f64), PriorError> {

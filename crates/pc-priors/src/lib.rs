@@ -34,3 +34,6 @@ pub use scale::{PrecisionPc, SdPc};
 pub use shrinkage::Shrinkage;
 pub use simple::{Normal, Uniform};
 pub use tail::Tail;
+
+// Their types appear in signatures here, so callers need these very versions.
+pub use rand;

@@ -1,7 +1,7 @@
 //! What a field does at the edge of a grid.
 
 /// The condition at the outer edges of a grid's cells.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum BoundaryCondition {
     /// Opposite edges are joined.

@@ -1,19 +1,19 @@
 use spde_mesh::MeshError;
 
 /// Why a field could not be set up.
-#[derive(Clone, Debug, thiserror::Error)]
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
 #[non_exhaustive]
 pub enum AssemblyError {
     /// A number is outside its range.
-    #[error("{name} is {value}, but must be {expected}")]
+    #[error("{name} is {value}, but must be {requirement}")]
     #[non_exhaustive]
-    OutOfRange {
+    Setting {
         /// What the number is.
         name: &'static str,
         /// The number.
         value: f64,
         /// What it should be.
-        expected: &'static str,
+        requirement: &'static str,
     },
     /// No sparse operator gives this smoothness.
     #[error(
@@ -57,6 +57,9 @@ pub enum AssemblyError {
     /// No periodic grid of bearable size holds the covariance.
     #[error("the range is too long for FFT simulation on this grid; use larger cells or a shorter range")]
     Embedding,
+    /// The failure of a part that was written outside this crate, with its cause and remedy.
+    #[error("{0}")]
+    Other(String),
     /// The discretisation refused a point.
     #[error(transparent)]
     Mesh(#[from] MeshError),
@@ -66,9 +69,9 @@ pub(crate) fn require(
     holds: bool,
     name: &'static str,
     value: f64,
-    expected: &'static str,
+    requirement: &'static str,
 ) -> Result<(), AssemblyError> {
-    if holds && value.is_finite() { Ok(()) } else { Err(AssemblyError::OutOfRange { name, value, expected }) }
+    if holds && value.is_finite() { Ok(()) } else { Err(AssemblyError::Setting { name, value, requirement }) }
 }
 
 pub(crate) fn require_length(name: &'static str, found: usize, expected: usize) -> Result<(), AssemblyError> {

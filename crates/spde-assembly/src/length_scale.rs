@@ -5,7 +5,7 @@ use crate::{Anisotropy, Coefficients, LocalCoefficients, Matern, Scheme};
 
 /// The map g from a hyperfield u to the length scale ℓ = ℓ₀ g(u).
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Link(Shape);
+pub struct LengthLink(Shape);
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Shape {
@@ -14,7 +14,7 @@ enum Shape {
     Bounded { rate: f64, lower: f64, upper: f64 },
 }
 
-impl Link {
+impl LengthLink {
     /// g = exp u: equation 8.
     pub fn exponential() -> Self {
         Self(Shape::Exponential)
@@ -67,7 +67,7 @@ impl Link {
     }
 }
 
-impl std::fmt::Display for Link {
+impl std::fmt::Display for LengthLink {
     fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         match self.0 {
             Shape::Exponential => write!(formatter, "exp(u)"),
@@ -85,7 +85,7 @@ impl std::fmt::Display for Link {
 /// standard deviation of v wherever ℓ is constant.
 #[derive(Clone, Debug)]
 pub struct LengthScale {
-    link: Link,
+    link: LengthLink,
     nodes: usize,
     tensors: Vec<[f64; 3]>,
     smoothness: f64,
@@ -97,7 +97,7 @@ impl LengthScale {
     ///
     /// # Errors
     /// If the scheme is not on a line or in the plane.
-    pub fn new(scheme: &dyn Scheme, link: Link) -> Result<Self, AssemblyError> {
+    pub fn new(scheme: &dyn Scheme, link: LengthLink) -> Result<Self, AssemblyError> {
         let dimension = scheme.discretisation().dimension();
         require((1..=2).contains(&dimension), "the dimension", dimension as f64, "1 or 2")?;
         let smoothness = 2.0 - dimension as f64 / 2.0;

@@ -38,7 +38,7 @@ pub use fft::FftSimulator;
 pub use field::{FieldModel, Operator, Sensitivity};
 pub use fourier::Fourier;
 pub use gamma_vector::{GammaVector, GammaVectorPart};
-pub use length_scale::{LengthScale, Link};
+pub use length_scale::{LengthLink, LengthScale};
 pub use matern::Matern;
 pub use pattern::Pattern;
 pub use precision::{Precision, PrecisionPlan};
@@ -49,3 +49,6 @@ pub use stationary::StationaryField;
 pub use varying::VaryingField;
 pub use volumes::FiniteVolumes;
 pub use waves::RandomWaves;
+
+// Their types appear in signatures here, so callers need these very versions.
+pub use {rand, spde_mesh, sprs};

@@ -65,7 +65,7 @@ impl Splines {
 
     fn along(&self, axis: usize, coordinate: f64) -> [(usize, f64); 3] {
         let count = self.grid.cells()[axis];
-        let position = (coordinate - self.grid.bounds().0[axis]) / self.grid.spacing()[axis];
+        let position = (coordinate - self.grid.bounds()[0][axis]) / self.grid.spacing()[axis];
         let position = position.clamp(0.0, count as f64);
         let cell = (position as usize).min(count - 1);
         pieces(count, cell, position - cell as f64, 0)

@@ -44,7 +44,7 @@ impl FiniteVolumes {
             BoundaryCondition::Neumann => false,
             _ => return Err(AssemblyError::Boundary { choices: "a periodic or Neumann boundary" }),
         };
-        let (counts, spacing, (min, _)) = (grid.cells(), grid.spacing(), grid.bounds());
+        let (counts, spacing, [min, _]) = (grid.cells(), grid.spacing(), grid.bounds());
         let step = |mut cell: [usize; 2], axis: usize, by: isize| {
             let (moved, count) = (cell[axis] as isize + by, counts[axis] as isize);
             cell[axis] = if periodic { moved.rem_euclid(count) } else { moved.clamp(0, count - 1) } as usize;

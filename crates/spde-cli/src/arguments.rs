@@ -4,8 +4,7 @@ use std::sync::Arc;
 
 use clap::{Args, ValueEnum, value_parser};
 use pc_priors::Tail;
-use rand::SeedableRng;
-use rand_chacha::ChaCha8Rng;
+use rand::Rng;
 use spde_inference::{Adaptive, Approximation, GaussianApproximation, ImportanceSampling, Nuts, PointMass};
 use spde_io::{CrsChoice, Decimal, ReadOptions, Separator};
 
@@ -31,8 +30,8 @@ pub(crate) struct Common {
 }
 
 impl Common {
-    pub(crate) fn rng(&self) -> ChaCha8Rng {
-        ChaCha8Rng::seed_from_u64(self.seed)
+    pub(crate) fn rng(&self) -> impl Rng + use<> {
+        spde_inference::seeded(self.seed)
     }
 }
 

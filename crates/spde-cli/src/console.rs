@@ -6,6 +6,7 @@ use std::time::Duration;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use serde_json::{Value, json};
 use spde_io::{IncompleteRow, Table};
+use spde_report::Remarks;
 
 use crate::failure::Result;
 
@@ -107,6 +108,15 @@ impl Console {
             self.bar.suspend(|| tell(&format!("warning [{code}]: {message}\n  {remedy}")));
             self.warnings.push(warning);
         }
+    }
+
+    /// The warnings and notes for a report.
+    pub(crate) fn remarks(&self) -> Remarks {
+        self.warnings
+            .iter()
+            .fold(self.notes.iter().fold(Remarks::new(), Remarks::note), |remarks, warning| {
+                remarks.warning(&warning.code, &warning.message, &warning.remedy)
+            })
     }
 
     /// Adds the warnings and notes to a JSON object.

@@ -9,7 +9,7 @@ use crate::inputs::{bounds, diagonal, points, span};
 pub(crate) fn both(saved: &SavedFit, places: &[[f64; 2]]) -> String {
     let projection = &saved.recipe.projection;
     let [new, fitted] =
-        [projection.extent(places.iter().copied()), projection.extent(points(saved.data.sites()))];
+        [projection.bounds(places.iter().copied()), projection.bounds(points(saved.data.sites()))];
     format!(
         "these places span {}, and the fitted sites span {}",
         span(new, projection.columns()),

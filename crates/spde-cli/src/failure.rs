@@ -97,8 +97,8 @@ impl From<InferenceError> for Failure {
     }
 }
 
-impl From<spde_report::Error> for Failure {
-    fn from(error: spde_report::Error) -> Self {
+impl From<spde_report::ReportError> for Failure {
+    fn from(error: spde_report::ReportError) -> Self {
         Self::Other(error.to_string())
     }
 }

@@ -146,7 +146,7 @@ fn projection_of(boundary: &Boundary, crs: CrsChoice, console: &mut Console) -> 
 }
 
 fn build(arguments: &Arguments, sites: &[[f64; 2]], region: Option<&Region>) -> Result<TriangleMesh> {
-    let corners = region.into_iter().flat_map(|region| <[[f64; 2]; 2]>::from(region.bounds()));
+    let corners = region.into_iter().flat_map(|region| region.bounds());
     let size = diagonal(bounds(sites.iter().copied().chain(corners)));
     if size == 0.0 || !size.is_finite() {
         refuse!("a mesh needs sites at more than one location");
@@ -174,7 +174,7 @@ fn picture(
     projection: &Projection,
 ) -> Figure {
     let shown =
-        |points: &[[f64; 2]]| points.iter().map(|&point| projection.extent([point])[0]).collect::<Vec<_>>();
+        |points: &[[f64; 2]]| points.iter().map(|&point| projection.bounds([point])[0]).collect::<Vec<_>>();
     let (vertices, sites) = (shown(mesh.vertices()), shown(sites));
     let title = format!("{} vertices", vertices.len());
     let figure = map_frame(&title, projection.columns(), projection.crs(), &vertices)

@@ -8,7 +8,7 @@ use rand_distr::StandardNormal;
 use rayon::prelude::*;
 use serde_json::json;
 use spde_assembly::{Anisotropy, FftSimulator, Kernel, Matern, MaternCovariance, RandomWaves};
-use spde_io::{Crs, Grid, Table};
+use spde_io::{Crs, RasterGrid, Table};
 
 use crate::arguments::{Common, Coordinates, Reading, finite, not_negative, positive};
 use crate::console::{Console, Warning, print_json};
@@ -108,12 +108,12 @@ struct Drawn {
     axes: Vec<String>,
     places: Vec<[f64; 2]>,
     crs: Option<Crs>,
-    grid: Option<Grid>,
+    grid: Option<RasterGrid>,
     field: Vec<f64>,
 }
 
 impl Drawn {
-    fn planar(axes: Vec<Vec<f64>>, grid: Option<Grid>, field: Vec<f64>) -> Result<Self> {
+    fn planar(axes: Vec<Vec<f64>>, grid: Option<RasterGrid>, field: Vec<f64>) -> Result<Self> {
         let places =
             (0..field.len()).map(|row| [axes[0][row], axes.get(1).map_or(0.0, |y| y[row])]).collect();
         let table = Table::from_columns(["x", "y", "z"].into_iter().zip(axes))?;
@@ -213,7 +213,7 @@ fn on_grid(model: &Field, size: &[f64], cell: f64, rng: &mut dyn Rng) -> Result<
     let from_south =
         model.with_kernel(size.len(), |kernel| Ok(FftSimulator::new(kernel, &nodes)?.sample(rng)))?;
     let field = from_south.rchunks(shape[0]).flatten().copied().collect();
-    let grid = Grid::new([0.0, corner[1]], [cell; 2], shape)?;
+    let grid = RasterGrid::new([0.0, corner[1]], [cell; 2], shape)?;
     let axis = |axis: usize| (0..grid.cell_count()).map(|cell| tidy(grid.centre(cell)[axis])).collect();
     Drawn::planar((0..size.len()).map(axis).collect(), Some(grid), field)
 }

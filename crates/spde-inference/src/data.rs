@@ -153,11 +153,13 @@ impl Sites {
 
     /// These rows, in this order.
     ///
-    /// # Panics
+    /// # Errors
     /// If a row does not exist.
-    #[must_use]
-    pub fn select(&self, rows: &[usize]) -> Self {
-        Self {
+    pub fn select(&self, rows: &[usize]) -> Result<Self> {
+        if let Some(&row) = rows.iter().find(|&&row| row >= self.len()) {
+            return Err(InferenceError::Row { row, problem: format!("there are only {} rows", self.len()) });
+        }
+        Ok(Self {
             dimension: self.dimension,
             coordinates: rows.iter().flat_map(|&row| self.site(row)).copied().collect(),
             covariates: self
@@ -169,7 +171,7 @@ impl Sites {
             trials: pick(&self.trials, rows),
             replicates: pick(&self.replicates, rows),
             noise_groups: pick(&self.noise_groups, rows),
-        }
+        })
     }
 
     pub(crate) fn site(&self, row: usize) -> &[f64] {
@@ -248,13 +250,7 @@ impl Data {
     /// # Errors
     /// If there are none, or one does not exist.
     pub fn select(&self, rows: &[usize]) -> Result<Self> {
-        if let Some(&row) = rows.iter().find(|&&row| row >= self.values.len()) {
-            return Err(InferenceError::Row {
-                row,
-                problem: format!("there are only {} rows", self.values.len()),
-            });
-        }
-        Self::new(self.sites.select(rows), pick(&self.values, rows))
+        Self::new(self.sites.select(rows)?, pick(&self.values, rows))
     }
 
     /// These observations followed by `other`.

@@ -7,7 +7,7 @@ use spde_scoring::ScoreError;
 /// Why a model could not be set up, evaluated or fitted.
 ///
 /// Rows are counted from 0, in the order given.
-#[derive(Clone, Debug, thiserror::Error)]
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
 #[non_exhaustive]
 pub enum InferenceError {
     /// One row cannot be used.

@@ -52,7 +52,7 @@ impl Posterior {
     ///
     /// # Errors
     /// If there is no such place.
-    pub fn with_fixed(mut self, parameter: usize, value: f64) -> Result<Self> {
+    pub fn with_held(mut self, parameter: usize, value: f64) -> Result<Self> {
         require_setting(parameter < self.held.len(), format!("there is no parameter {parameter} to fix"))?;
         self.held[parameter] = value;
         self.free.retain(|&index| index != parameter);

@@ -9,6 +9,7 @@ use std::path::{Path, PathBuf};
 pub enum IoError {
     /// A file could not be read.
     #[error("cannot read {}: {cause}", path.display())]
+    #[non_exhaustive]
     Read {
         /// The file.
         path: PathBuf,
@@ -17,6 +18,7 @@ pub enum IoError {
     },
     /// A file or folder could not be written.
     #[error("cannot write {}: {cause}", path.display())]
+    #[non_exhaustive]
     Write {
         /// The file or folder.
         path: PathBuf,
@@ -29,9 +31,9 @@ pub enum IoError {
     /// A file's content is malformed or ambiguous.
     #[error("{0}")]
     Format(String),
-    /// An option has a value that it cannot take.
+    /// A setting has a value that it cannot take.
     #[error("{0}")]
-    Option(String),
+    Setting(String),
     /// No column, or more than one, has the name asked for.
     #[error("{0}")]
     Column(String),
@@ -40,6 +42,7 @@ pub enum IoError {
     Value(String),
     /// A formula does not parse.
     #[error("{message}\n  {formula}\n  {}^", " ".repeat(*position))]
+    #[non_exhaustive]
     Formula {
         /// What is wrong.
         message: String,

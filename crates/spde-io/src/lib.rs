@@ -11,15 +11,20 @@ mod raster;
 mod recipe;
 mod saved;
 mod table;
+#[cfg(test)]
+mod tests;
 mod text;
 
 pub use boundary::Boundary;
 pub use coordinates::{Converter, Crs, CrsChoice, Projection, find_coordinates};
 pub use error::IoError;
-pub use formula::{Design, Formula, Frame, IncompleteRow, Required, Transform};
+pub use formula::{Design, Formula, IncompleteRow, Transform};
 pub use mesh_file::MeshFile;
-pub use output::{AtomicFile, CsvWriter, FitDirectory, GeoJsonWriter, GeoTiffWriter, write_atomically};
-pub use raster::{Grid, Raster};
+pub use output::{AtomicFile, CsvWriter, GeoJsonWriter, GeoTiffWriter, OutputFolder, write_atomically};
+pub use raster::{Raster, RasterGrid};
 pub use recipe::{Grouping, Recipe, Roles, Selection};
 pub use saved::SavedFit;
-pub use table::{Decimal, Factor, ReadOptions, Separator, Table};
+pub use table::{Decimal, FactorColumn, ReadOptions, Separator, Table};
+
+// Their types appear in signatures here, so callers need these very versions.
+pub use spde_inference;

@@ -4,9 +4,10 @@ use serde::{Deserialize, Serialize};
 use spde_inference::{InferenceError, Sites};
 
 use crate::error::{Result, fail};
+use crate::formula::{Frame, Required};
 use crate::table::plain;
 use crate::text::{listed, quoted};
-use crate::{Design, Factor, Formula, Frame, IncompleteRow, IoError, Projection, Required, Table};
+use crate::{Design, FactorColumn, Formula, IncompleteRow, IoError, Projection, Table};
 
 /// The columns that a model uses besides its formula and coordinates.
 #[derive(Clone, Debug, Default)]
@@ -24,18 +25,18 @@ impl Roles {
     }
 
     /// The number of binomial trials.
-    pub fn trials(self, trials: Option<String>) -> Self {
-        Self { trials, ..self }
+    pub fn trials(self, column: impl Into<String>) -> Self {
+        Self { trials: Some(column.into()), ..self }
     }
 
     /// The label of each row's independent field.
-    pub fn replicate(self, replicate: Option<String>) -> Self {
-        Self { replicate, ..self }
+    pub fn replicate(self, column: impl Into<String>) -> Self {
+        Self { replicate: Some(column.into()), ..self }
     }
 
     /// The label of each row's noise level.
-    pub fn noise_group(self, noise_group: Option<String>) -> Self {
-        Self { noise_group, ..self }
+    pub fn noise_group(self, column: impl Into<String>) -> Self {
+        Self { noise_group: Some(column.into()), ..self }
     }
 
     fn required(&self, coordinates: &[String]) -> Required {
@@ -55,7 +56,7 @@ pub struct Grouping {
 }
 
 impl Grouping {
-    fn codes(&self, factor: &Factor, place: impl Fn(usize) -> String) -> Result<Vec<usize>> {
+    fn codes(&self, factor: &FactorColumn, place: impl Fn(usize) -> String) -> Result<Vec<usize>> {
         let find = |level: &String| {
             let same_number = |known: &String| plain(known).is_some() && plain(known) == plain(level);
             let known = || self.levels.iter();
@@ -161,10 +162,11 @@ impl Recipe {
 
     fn roles(&self) -> Roles {
         let column = |grouping: &Option<Grouping>| grouping.as_ref().map(|grouping| grouping.column.clone());
-        Roles::new()
-            .trials(self.trials.clone())
-            .replicate(column(&self.replicates))
-            .noise_group(column(&self.noise_groups))
+        Roles {
+            trials: self.trials.clone(),
+            replicate: column(&self.replicates),
+            noise_group: column(&self.noise_groups),
+        }
     }
 
     fn select(

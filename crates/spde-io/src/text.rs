@@ -73,7 +73,7 @@ fn encoding_named(label: &str) -> Result<&'static Encoding> {
     match Encoding::for_label_no_replacement(standard.as_bytes()) {
         Some(encoding) => Ok(encoding),
         None => fail!(
-            Option,
+            Setting,
             "unknown --encoding {}; examples are utf-8, windows-1252 and shift_jis",
             quoted(label)
         ),

@@ -6,12 +6,14 @@
 pub enum MeshError {
     /// There is too little input to work with.
     #[error("too little input: give at least {needed}")]
+    #[non_exhaustive]
     TooFew {
         /// The least that would do.
         needed: &'static str,
     },
     /// A coordinate is NaN, infinite or so large that its square overflows.
     #[error("{what} {index} has a coordinate that is not finite or is beyond 1e150; correct or remove it")]
+    #[non_exhaustive]
     NotFinite {
         /// The kind of item.
         what: &'static str,
@@ -20,7 +22,8 @@ pub enum MeshError {
     },
     /// A setting is out of range.
     #[error("{name} is {value:?}, but must be {requirement}")]
-    InvalidSetting {
+    #[non_exhaustive]
+    Setting {
         /// The setting.
         name: &'static str,
         /// The value given.
@@ -30,6 +33,7 @@ pub enum MeshError {
     },
     /// A flat list of coordinates does not hold a whole number of points.
     #[error("{length} coordinates do not make whole points; give {dimension} for each point")]
+    #[non_exhaustive]
     RaggedPoints {
         /// The number of coordinates.
         length: usize,
@@ -46,6 +50,7 @@ pub enum MeshError {
     },
     /// The nodes of an interval mesh are out of order.
     #[error("node {index} is not above the one before it; sort the nodes and remove repeats")]
+    #[non_exhaustive]
     NotIncreasing {
         /// The first node out of order.
         index: usize,
@@ -54,6 +59,7 @@ pub enum MeshError {
     #[error(
         "triangle {triangle} names vertex {vertex}, but there are {count} vertices; number them from zero"
     )]
+    #[non_exhaustive]
     NoSuchVertex {
         /// The triangle.
         triangle: usize,
@@ -64,12 +70,14 @@ pub enum MeshError {
     },
     /// The corners of a triangle lie on one line.
     #[error("triangle {triangle} has no area; remove it or move a corner")]
+    #[non_exhaustive]
     DegenerateTriangle {
         /// The triangle.
         triangle: usize,
     },
     /// Two triangles have the same corners.
     #[error("triangles {first} and {second} have the same corners; remove one")]
+    #[non_exhaustive]
     RepeatedTriangle {
         /// The earlier triangle.
         first: usize,
@@ -78,6 +86,7 @@ pub enum MeshError {
     },
     /// Two triangles that share a vertex cover the same ground.
     #[error("triangles {first} and {second} overlap; unfold the mesh there")]
+    #[non_exhaustive]
     OverlappingTriangles {
         /// The earlier triangle.
         first: usize,
@@ -86,18 +95,21 @@ pub enum MeshError {
     },
     /// An edge belongs to more than two triangles.
     #[error("the edge between vertices {} and {} is in more than two triangles; remove the extra ones", edge[0], edge[1])]
+    #[non_exhaustive]
     OverusedEdge {
         /// The ends of the edge.
         edge: [usize; 2],
     },
     /// A vertex belongs to no triangle.
     #[error("vertex {vertex} is in no triangle; remove it")]
+    #[non_exhaustive]
     UnusedVertex {
         /// The vertex.
         vertex: usize,
     },
     /// A ring encloses nothing.
     #[error("ring {ring} encloses no area; give it three corners that are not on one line")]
+    #[non_exhaustive]
     DegenerateRing {
         /// The ring.
         ring: usize,
@@ -105,6 +117,7 @@ pub enum MeshError {
     /// A ring crosses itself or another ring.
     #[error("ring {first} crosses {} near ({}, {}); redraw the boundary there",
         if first == second { "itself".to_owned() } else { format!("ring {second}") }, at[0], at[1])]
+    #[non_exhaustive]
     CrossingRings {
         /// The earlier ring.
         first: usize,
@@ -115,6 +128,7 @@ pub enum MeshError {
     },
     /// A site lies outside the boundary, and no extension reaches it.
     #[error("site {index} at ({}, {}) is outside the boundary; widen the boundary or give the mesh an extension", at[0], at[1])]
+    #[non_exhaustive]
     SiteOutsideBoundary {
         /// Its place in the input.
         index: usize,
@@ -125,6 +139,7 @@ pub enum MeshError {
     #[error(
         "the mesh would have about {estimate} vertices, over the limit of {limit}; use longer edges or a smaller area, or raise the limit"
     )]
+    #[non_exhaustive]
     TooLarge {
         /// The expected number of nodes.
         estimate: usize,
@@ -133,6 +148,7 @@ pub enum MeshError {
     },
     /// The geometry is beyond what the mesher can resolve.
     #[error("cannot make the mesh: {reason}")]
+    #[non_exhaustive]
     Unresolvable {
         /// The cause and its remedy.
         reason: &'static str,
@@ -159,7 +175,7 @@ pub(crate) fn require(
     value: f64,
     requirement: &'static str,
 ) -> Result<(), MeshError> {
-    if holds { Ok(()) } else { Err(MeshError::InvalidSetting { name, value, requirement }) }
+    if holds { Ok(()) } else { Err(MeshError::Setting { name, value, requirement }) }
 }
 
 pub(crate) fn require_positive(name: &'static str, value: f64) -> Result<(), MeshError> {

@@ -55,11 +55,6 @@ impl Grid {
         Self { interpolating: true, ..self }
     }
 
-    /// Whether the grid is [`interpolating`](Self::interpolating).
-    pub fn is_interpolating(&self) -> bool {
-        self.interpolating
-    }
-
     /// The number of cells along x and y.
     pub fn cells(&self) -> [usize; 2] {
         self.cells
@@ -71,8 +66,8 @@ impl Grid {
     }
 
     /// The lower and upper corners.
-    pub fn bounds(&self) -> ([f64; 2], [f64; 2]) {
-        (self.min, self.max)
+    pub fn bounds(&self) -> [[f64; 2]; 2] {
+        [self.min, self.max]
     }
 
     /// The cells along one axis that share a position, given in cell widths, with their weights.

@@ -23,3 +23,6 @@ pub use interval::IntervalMesh;
 pub use lattice::Lattice;
 pub use region::{Hull, Region};
 pub use triangle_mesh::TriangleMesh;
+
+// Their types appear in signatures here, so callers need these very versions.
+pub use sprs;

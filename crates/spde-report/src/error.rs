@@ -1,7 +1,7 @@
 /// Why a figure or page cannot be rendered.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
 #[non_exhaustive]
-pub enum Error {
+pub enum ReportError {
     /// The inputs of a figure do not fit together.
     #[error("figure {title:?}: {problem}")]
     #[non_exhaustive]

@@ -3,7 +3,7 @@
 use spde_inference::{Hyperprior, Inversion, Sampler, Sites, Trace};
 use spde_mesh::Discretisation;
 
-use crate::{Error, Figure, Page, format_number, text_table};
+use crate::{Figure, Page, Remarks, ReportError, format_number, text_table};
 
 const HEADER: [&str; 7] = ["", "mean", "2.5%", "median", "97.5%", "R-hat", "ESS"];
 
@@ -18,8 +18,7 @@ pub struct InversionReport<'a> {
     name: String,
     /// Set if the data do not measure the signal directly.
     signal_name: Option<String>,
-    notes: Vec<String>,
-    warnings: Vec<[String; 3]>,
+    remarks: Remarks,
 }
 
 fn number(value: f64) -> String {
@@ -31,10 +30,18 @@ fn each(traces: &[Trace], statistic: impl Fn(&Trace) -> f64) -> Vec<f64> {
 }
 
 impl<'a> InversionReport<'a> {
-    /// A report on the inversion of `values` at `sites`. It shows only the notes and warnings added to it.
+    /// A report on the inversion of `values` at `sites`.
     pub fn new(result: &'a Inversion, sites: &'a Sites, values: &'a [f64]) -> Self {
         let (axes, name) = (["x".into(), "y".into()], "value".into());
-        Self { result, sites, values, axes, name, signal_name: None, notes: Vec::new(), warnings: Vec::new() }
+        Self {
+            result,
+            sites,
+            values,
+            axes,
+            name,
+            signal_name: None,
+            remarks: Remarks::of(&[], &result.warnings),
+        }
     }
 
     /// Names the coordinates and the values.
@@ -48,16 +55,9 @@ impl<'a> InversionReport<'a> {
         Self { signal_name: Some(name.into()), ..self }
     }
 
-    /// Adds a remark.
-    pub fn note(mut self, note: impl Into<String>) -> Self {
-        self.notes.push(note.into());
-        self
-    }
-
-    /// Adds a warning.
-    pub fn warning(mut self, code: &str, message: &str, remedy: &str) -> Self {
-        self.warnings.push([code, message, remedy].map(Into::into));
-        self
+    /// Shows these in place of the inversion's own notes and warnings.
+    pub fn remarks(self, remarks: Remarks) -> Self {
+        Self { remarks, ..self }
     }
 
     /// A summary for a terminal.
@@ -78,12 +78,10 @@ impl<'a> InversionReport<'a> {
     ///
     /// # Errors
     /// If the sites and values are not those of the inversion.
-    pub fn to_html(&self) -> Result<String, Error> {
+    pub fn to_html(&self) -> Result<String, ReportError> {
         let (result, mut page) = (self.result, Page::new(self.title()));
         page.subtitle(self.size());
-        for [code, message, remedy] in &self.warnings {
-            page.warning(code, message, remedy);
-        }
+        self.remarks.show_warnings(&mut page);
         if result.warnings.is_empty() {
             page.good("The chains have mixed.");
         }
@@ -99,9 +97,7 @@ impl<'a> InversionReport<'a> {
         );
         page.heading("Estimates").paragraph(self.prior()).table("", HEADER, self.rows());
         page.heading("Checks").paragraph(self.sampling()).figures(2, self.checks());
-        if !self.notes.is_empty() {
-            page.subheading("Notes").bullets(&self.notes);
-        }
+        self.remarks.show_notes(&mut page);
         page.to_html()
     }
 
@@ -219,7 +215,7 @@ impl<'a> InversionReport<'a> {
     }
 
     fn draw_image(&self, page: &mut Page) {
-        let (result, (min, max)) = (self.result, self.result.grid.bounds());
+        let (result, [min, max]) = (self.result, self.result.grid.bounds());
         let raster = |title: &str, label: &str, traces: &[Trace], statistic: fn(&Trace) -> f64| {
             let (x, y) = ([min[0], max[0]], [min[1], max[1]]);
             self.map(title, label).raster(&each(traces, statistic), result.grid.cells()[0], x, y)

@@ -1,7 +1,7 @@
 //! The HTML page.
 
 use crate::text::escape;
-use crate::{Error, Figure};
+use crate::{Figure, ReportError};
 use std::borrow::Borrow;
 use std::fmt::Display;
 
@@ -17,7 +17,7 @@ pub struct Page {
     subtitle: String,
     body: String,
     headings: Vec<String>,
-    error: Option<Error>,
+    error: Option<ReportError>,
 }
 
 fn text(content: impl Display) -> String {
@@ -107,7 +107,7 @@ impl Page {
             rows.into_iter().map(|row| row.into_iter().map(|cell| cell.to_string()).collect()).collect();
         if let Some(bad) = rows.iter().position(|row| row.len() != header.len()) {
             let (found, expected) = (rows[bad].len(), header.len());
-            self.error.get_or_insert(Error::Table {
+            self.error.get_or_insert(ReportError::Table {
                 caption: caption.to_string(),
                 row: bad + 1,
                 found,
@@ -167,7 +167,11 @@ impl Page {
                 (figure.svg_or_size(FIGURE_SIZES[columns - 1])?, optional("figcaption", &figure.caption));
             Ok(format!("<figure><div>{svg}</div>{caption}</figure>\n"))
         };
-        match figures.into_iter().map(|figure| panel(figure.borrow())).collect::<Result<String, Error>>() {
+        match figures
+            .into_iter()
+            .map(|figure| panel(figure.borrow()))
+            .collect::<Result<String, ReportError>>()
+        {
             Ok(panels) => self.push(format!(r#"<div class="grid of-{columns}">{panels}</div>"#)),
             Err(error) => {
                 self.error.get_or_insert(error);
@@ -186,7 +190,7 @@ impl Page {
     ///
     /// # Errors
     /// If a figure cannot be rendered, or a table row differs in length from its header.
-    pub fn to_html(&self) -> Result<String, Error> {
+    pub fn to_html(&self) -> Result<String, ReportError> {
         if let Some(error) = &self.error {
             return Err(error.clone());
         }

@@ -20,7 +20,7 @@ impl Discrete {
     /// If a mass is negative or not finite, none is positive, or the counts pass 2⁵³.
     pub fn new(first: u64, masses: Vec<f64>) -> Result<Self, ScoreError> {
         if first.saturating_add(masses.len() as u64) > 1 << f64::MANTISSA_DIGITS {
-            return Err(ScoreError::Value {
+            return Err(ScoreError::Setting {
                 name: "first count",
                 value: first as f64,
                 requirement: "small enough that every count is below 2^53",

@@ -7,7 +7,7 @@ pub enum ScoreError {
     /// A single number is outside the values it can take.
     #[error("the {name} is {value:?}: it must be {requirement}")]
     #[non_exhaustive]
-    Value {
+    Setting {
         /// Which number.
         name: &'static str,
         /// What it was.
@@ -86,7 +86,7 @@ impl Allowed {
     }
 
     pub(crate) fn value(self, name: &'static str, value: f64) -> Result<(), ScoreError> {
-        self.unmet(value).map_or(Ok(()), |requirement| Err(ScoreError::Value { name, value, requirement }))
+        self.unmet(value).map_or(Ok(()), |requirement| Err(ScoreError::Setting { name, value, requirement }))
     }
 
     pub(crate) fn entry(self, name: &'static str, index: usize, value: f64) -> Result<(), ScoreError> {

@@ -26,3 +26,6 @@ pub use predictive::Predictive;
 pub use sample::WeightedSample;
 pub use scores::{Scores, dawid_sebastiani, interval_score, log_score, squared_error};
 pub use summary::{Difference, MeanScores};
+
+// Their types appear in signatures here, so callers need these very versions.
+pub use rand;

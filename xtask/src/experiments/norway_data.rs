@@ -53,8 +53,8 @@ impl Variant {
             }
             Self::Isotropic => posterior
                 .with_prior([0], Arc::new(RangePc::new(RANGE, 1.0, 2)?))?
-                .with_fixed(1, 0.0)?
-                .with_fixed(2, 0.0)?,
+                .with_held(1, 0.0)?
+                .with_held(2, 0.0)?,
         };
         let starts: Vec<_> = starts.iter().map(|theta| posterior.point(theta)).collect();
         let mode = search.run_from_best(&posterior, &starts, 1)?;

@@ -96,8 +96,8 @@ impl NorwayNonstationary {
         let (last, sd) = (model.parameter_count() - 1, Arc::new(SdPc::new(SD)?));
         let posterior = Posterior::new(model)
             .with_prior([0], Arc::new(RangePc::new(RANGE, 1.0, 2)?))?
-            .with_fixed(1, 0.0)?
-            .with_fixed(2, 0.0)?
+            .with_held(1, 0.0)?
+            .with_held(2, 0.0)?
             .with_prior([3], sd.clone())?
             .with_prior([last], sd)?;
         let gramian =

@@ -50,7 +50,7 @@ pub(super) struct Scored {
 
 /// One realisation of each truth, at the same uniform sites on the mainland.
 fn simulate(country: &Country) -> Result<Vec<Data>> {
-    let (mut rng, (low, high)) = (stream("synthetic precipitation"), country.mainland.bounds());
+    let (mut rng, [low, high]) = (stream("synthetic precipitation"), country.mainland.bounds());
     let anywhere = std::iter::repeat_with(|| from_fn(|axis| rng.random_range(low[axis]..high[axis])));
     let points: Vec<[f64; 2]> =
         anywhere.filter(|&point| country.mainland.contains(point)).take(POOL).collect();

@@ -23,24 +23,27 @@ const SHOWN_YEAR: usize = 1981;
 pub(super) struct UsReplicates {
     data: Data,
     years: [usize; 2],
-    size: Size,
+    /// Of the fits to all the rows, and of those to four fifths.
+    sizes: [Size; 2],
     repetitions: usize,
     residuals: OnceLock<std::result::Result<Vec<f64>, String>>,
 }
 
-/// The stationary and varying models on one hold-out set.
+/// The stationary and varying models with one noise level or two.
 #[derive(Serialize)]
 pub(super) struct Job {
-    repetition: usize,
+    /// The set to leave out and score, if any.
+    hold_out: Option<usize>,
     two_noises: bool,
 }
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct Fitted {
-    scored: Scored,
+    converged: bool,
+    scored: Option<Scored>,
     /// West and then east, where there are two.
     noise_sds: Vec<f64>,
-    /// Kept for the first hold-out set only.
+    /// Only where no row is left out.
     maps: Option<Maps>,
 }
 
@@ -51,7 +54,7 @@ fn search() -> ModeSearch {
 impl UsReplicates {
     /// Each value less the mean over the years of a stationary model's surface at its station.
     fn detrend(&self) -> Result<Vec<f64>> {
-        let (model, mode) = self.size.fit_stationary(&self.data, search())?;
+        let (model, mode) = self.sizes[0].fit_stationary(&self.data, search())?;
         let sites = self.data.sites();
         let elevation = sites.covariates().last().map_or(&[][..], |(_, values)| values);
         let station = |row: usize| {
@@ -61,7 +64,7 @@ impl UsReplicates {
         let count = self.years[1] - self.years[0] + 1;
         let rows: Vec<usize> = stations.values().flat_map(|&row| std::iter::repeat_n(row, count)).collect();
         let every_year =
-            sites.select(&rows).with_replicates((0..rows.len()).map(|row| row % count).collect())?;
+            sites.select(&rows)?.with_replicates((0..rows.len()).map(|row| row % count).collect())?;
         let surfaces = model.predict(mode.point(), &every_year)?.means;
         let means: BTreeMap<_, f64> = stations
             .keys()
@@ -71,25 +74,27 @@ impl UsReplicates {
         Ok(self.data.values().iter().enumerate().map(|(row, value)| value - means[&station(row)]).collect())
     }
 
-    fn fitted(&self, job: &Job, size: Size, model: &Model, theta: &[f64], scored: Scored) -> Result<Fitted> {
-        let in_shown_year = |points: &[[f64; 2]]| {
+    fn maps(&self, size: Size, model: &Model, theta: &[f64]) -> Result<Maps> {
+        Maps::new(size, model, theta, |points: &[[f64; 2]]| {
             Ok(Sites::planar(points)?.with_replicates(vec![SHOWN_YEAR - self.years[0]; points.len()])?)
-        };
-        Ok(Fitted {
-            scored,
-            noise_sds: map(&theta[theta.len() - 1 - usize::from(job.two_noises)..], f64::exp),
-            maps: (job.repetition == 0).then(|| Maps::new(size, model, theta, in_shown_year)).transpose()?,
         })
     }
 }
 
-/// The four [`MODELS`] on each hold-out set.
-fn by_set(done: &Done<UsReplicates>) -> Vec<[&Fitted; 4]> {
-    done.chunks(2).map(|jobs| [0, 1, 2, 3].map(|model| &jobs[model / 2].1[model % 2])).collect()
+/// STAT2 and NSTAT2 on all the rows.
+fn whole(done: &Done<UsReplicates>) -> &[Fitted; 2] {
+    &done[0].1
 }
 
-fn mean_score(sets: &[[&Fitted; 4]], model: usize, score: usize) -> f64 {
-    mean(sets.iter().map(|set| set[model].scored.scores[score]))
+/// The four [`MODELS`] on each hold-out set.
+fn by_set(done: &Done<UsReplicates>) -> Vec<[Scored; 4]> {
+    let scored: Vec<Scored> =
+        done.iter().flat_map(|(_, pair)| pair).filter_map(|fitted| fitted.scored).collect();
+    scored.as_chunks().0.to_vec()
+}
+
+fn mean_score(sets: &[[Scored; 4]], model: usize, score: usize) -> f64 {
+    mean(sets.iter().map(|set| set[model].scores[score]))
 }
 
 impl Experiment for UsReplicates {
@@ -118,24 +123,24 @@ impl Experiment for UsReplicates {
             .with_intercept()
             .with_covariate("elevation", rows.iter().map(|&row| metres[row] / 1000.0).collect())?
             .with_replicates(rows.iter().map(|&row| year[row] as usize - years[0]).collect())?;
-        let (cells, splines) = options.size((40, 2), (100, 4));
+        let sizes = options.size([(40, 2), (30, 2)], [(200, 4), (100, 4)]);
         Ok(Self {
             data: Data::new(sites, rows.iter().map(|&row| precipitation[row].ln()).collect())?,
             years,
-            size: Size { cells, splines: Some(splines) },
+            sizes: sizes.map(|(cells, splines)| Size { cells, splines: Some(splines) }),
             repetitions: options.replicates(1, 20),
             residuals: OnceLock::new(),
         })
     }
 
     fn settings(&self) -> Value {
-        json!({ "size": self.size, "years": self.years, "log_penalties": LOG_PENALTIES })
+        json!({ "sizes": self.sizes, "years": self.years, "log_penalties": LOG_PENALTIES })
     }
 
     fn jobs(&self) -> Vec<Job> {
-        (0..self.repetitions)
-            .flat_map(|repetition| [false, true].map(|two_noises| Job { repetition, two_noises }))
-            .collect()
+        let held = (0..self.repetitions)
+            .flat_map(|set| [false, true].map(|two_noises| Job { hold_out: Some(set), two_noises }));
+        [Job { hold_out: None, two_noises: true }].into_iter().chain(held).collect()
     }
 
     fn run(&self, job: &Job, _: &mut ChaCha8Rng) -> Result<[Fitted; 2]> {
@@ -144,26 +149,34 @@ impl Experiment for UsReplicates {
         let all = self.data.sites();
         let groups = all.coordinates().chunks(2).map(|at| usize::from(job.two_noises && at[0] >= FRONTIER));
         let sites = Sites::new(2, all.coordinates().to_vec())?.with_replicates(all.replicates().to_vec())?;
-        let [training, test] =
-            split(&Data::new(sites.with_noise_groups(groups.collect())?, residuals)?, job.repetition)?;
+        let data = Data::new(sites.with_noise_groups(groups.collect())?, residuals)?;
+        let (size, training, test) = match job.hold_out.map(|set| split(&data, set)).transpose()? {
+            Some([training, test]) => (self.sizes[1], training, Some(test)),
+            None => (self.sizes[0], data, None),
+        };
+        let fitted = |size: Size, model: &Model, theta: &[f64], converged: bool| -> Result<Fitted> {
+            Ok(Fitted {
+                converged,
+                scored: test.as_ref().map(|test| Scored::new(model, theta, converged, test)).transpose()?,
+                noise_sds: map(&theta[theta.len() - 1 - usize::from(job.two_noises)..], f64::exp),
+                maps: test.is_none().then(|| self.maps(size, model, theta)).transpose()?,
+            })
+        };
 
-        let (model, plain) = self.size.fit_stationary(&training, search())?;
-        let scored = Scored::new(&model, plain.point(), plain.converged(), &test)?;
-        let stationary = self.fitted(job, self.size.stationary(), &model, plain.point(), scored)?;
+        let (model, plain) = size.fit_stationary(&training, search())?;
+        let stationary = fitted(size.stationary(), &model, plain.point(), plain.converged())?;
         drop(model);
-        let half = Size { cells: self.size.cells / 2, ..self.size };
+        let half = Size { cells: size.cells / 2, ..size };
         let start = half.fit_varying(&training, &half.widen(plain.point()), LOG_PENALTIES)?.1.theta;
-        let (hierarchy, mode) = self.size.fit_varying(&training, &start, LOG_PENALTIES)?;
-        let model = hierarchy.posterior().model();
-        let scored = Scored::new(model, &mode.theta, mode.converged, &test)?;
-        Ok([stationary, self.fitted(job, self.size, model, &mode.theta, scored)?])
+        let (hierarchy, mode) = size.fit_varying(&training, &start, LOG_PENALTIES)?;
+        Ok([stationary, fitted(size, hierarchy.posterior().model(), &mode.theta, mode.converged)?])
     }
 
     fn findings(&self, done: &Done<Self>) -> Result<Findings> {
         let (sets, mut claims) = (by_set(done), Vec::new());
         for (model, published) in [(2, [0.17, 0.083]), (3, [0.16, 0.083])] {
             for (side, name) in ["west", "east"].into_iter().enumerate() {
-                let found = mean(sets.iter().map(|set| set[model].noise_sds[side]));
+                let found = whole(done)[model - 2].noise_sds[side];
                 let claim = format!("{}: noise sd in the {name}", MODELS[model]);
                 claims.push(Claim::near(claim, published[side], found, 0.05 * published[side]));
             }
@@ -173,8 +186,7 @@ impl Experiment for UsReplicates {
             [(1, 0, &[0, 1]), (0, 1, &[2]), (2, 1, &[0, 1]), (3, 2, &[0, 1, 2])];
         for (better, worse, scores) in orders {
             for &score in scores {
-                let wins =
-                    sets.iter().map(|set| set[better].scored.scores[score] < set[worse].scored.scores[score]);
+                let wins = sets.iter().map(|set| set[better].scores[score] < set[worse].scores[score]);
                 let claim = format!(
                     "Share of hold-out sets where {} has a lower {} than {}",
                     MODELS[better], SCORES[score], MODELS[worse]
@@ -182,21 +194,29 @@ impl Experiment for UsReplicates {
                 claims.push(Claim::near(claim, 1.0, share(wins), 0.0));
             }
         }
+        let failed = done.iter().flat_map(|(_, pair)| pair).filter(|fitted| !fitted.converged).count();
+        claims.push(Claim::new(
+            "Fits that did not converge",
+            "not in the paper",
+            failed,
+            "none",
+            failed == 0,
+        ));
         let of_model = |model: usize| {
             json!({
                 "model": MODELS[model],
                 "mean_scores": ([0, 1, 2].map(|score| mean_score(&sets, model, score))),
-                "noise_sds": sets[0][model].noise_sds,
-                "converged": sets.iter().all(|set| set[model].scored.converged),
+                "converged": sets.iter().all(|set| set[model].converged),
             })
         };
         let [first, last] = self.years;
         Ok(Findings {
             size: format!(
-                "{} station-years from {first} to {last} on {} (the paper has 400 × 200); {} hold-out sets (the paper has 20), whose fits also give the noise levels",
+                "{} station-years from {first} to {last} on {}; {} hold-out sets (the paper has 20) on {}",
                 self.data.values().len(),
-                self.size.describe(),
-                sets.len()
+                self.sizes[0].describe(),
+                sets.len(),
+                self.sizes[1].describe()
             ),
             claims,
             values: json!({ "score_names": SCORES, "models": ([0, 1, 2, 3].map(of_model)) }),
@@ -207,21 +227,19 @@ impl Experiment for UsReplicates {
         let sets = by_set(done);
         let row = |model: usize| {
             let scores = [0, 1, 2].map(|score| format_number(mean_score(&sets, model, score), 5));
-            let noise: Vec<String> =
-                sets[0][model].noise_sds.iter().map(|&sd| format_number(sd, 3)).collect();
-            [MODELS[model].to_string(), noise.join(", ")].into_iter().chain(scores)
+            [MODELS[model].to_string()].into_iter().chain(scores)
         };
-        let header = ["Model", "Noise sd", SCORES[0], SCORES[1], SCORES[2]];
+        let header = ["Model", SCORES[0], SCORES[1], SCORES[2]];
         page.heading("Hold-out scores: figures 15, 19 and 20").table(
             "Means over the sets",
             header,
             [0, 1, 2, 3].map(row),
         );
         for first in [0, 2] {
-            let pairs: Vec<_> = sets.iter().map(|set| [set[first].scored, set[first + 1].scored]).collect();
+            let pairs: Vec<_> = sets.iter().map(|set| [set[first], set[first + 1]]).collect();
             page.figures(3, score_charts([MODELS[first], MODELS[first + 1]], &pairs));
         }
-        for (name, fitted) in MODELS.iter().zip(sets[0]) {
+        for (name, fitted) in MODELS[2..].iter().zip(whole(done)) {
             let figures: Vec<Figure> = fitted.maps.iter().flat_map(|maps| maps.figures(name)).collect();
             page.heading(format!("{name}, with predictions for {SHOWN_YEAR}")).figures(2, figures);
         }

@@ -58,5 +58,5 @@ fn bad_constraints_are_named() {
     assert_eq!(error(&[0.0; 3], &[0.0]), LinalgError::DependentConstraint { row: 0 });
     assert_eq!(error(&[1.0, f64::NAN, 0.0], &[0.0]), LinalgError::NotFinite { row: 0, column: 1 });
     assert_eq!(error(&[1.0; 3], &[f64::INFINITY]), LinalgError::NotFinite { row: 0, column: 3 });
-    assert!(matches!(error(&[1.0; 4], &[0.0]), LinalgError::SizeMismatch { expected: 3, found: 4, .. }));
+    assert!(matches!(error(&[1.0; 4], &[0.0]), LinalgError::Length { expected: 3, found: 4, .. }));
 }

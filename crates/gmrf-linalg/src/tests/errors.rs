@@ -24,7 +24,7 @@ fn fails_and_recovers(pattern: &SymmetricPattern, seed: u64) {
         for value in [f64::NAN, f64::INFINITY] {
             assert_eq!(factor.factorise(&with(entry, value)), Err(LinalgError::NotFinite { row, column }));
         }
-        assert!(matches!(factor.factorise(&values[1..]), Err(LinalgError::SizeMismatch { .. })));
+        assert!(matches!(factor.factorise(&values[1..]), Err(LinalgError::Length { .. })));
         factor.factorise(&values).unwrap();
         assert_eq!(factor.log_determinant(), before);
     }
@@ -100,7 +100,7 @@ fn a_symmetric_matrix_gives_its_lower_triangle() {
 fn bad_matrices_are_named() {
     let error =
         |shape, entries: &[_]| SymmetricPattern::from_matrix(matrix(shape, entries).view()).unwrap_err();
-    assert!(matches!(error((2, 3), &[]), LinalgError::SizeMismatch { .. }));
+    assert!(matches!(error((2, 3), &[]), LinalgError::Length { .. }));
     assert!(matches!(error((0, 0), &[]), LinalgError::InvalidPattern { .. }));
     assert_eq!(error((2, 2), &[(0, 1, 1.0)]), LinalgError::NotSymmetric { row: 0, column: 1 });
     assert_eq!(error((2, 2), &[(1, 1, f64::NAN)]), LinalgError::NotFinite { row: 1, column: 1 });

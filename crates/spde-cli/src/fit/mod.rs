@@ -5,7 +5,7 @@ mod summary;
 mod varying;
 
 use spde_inference::{Data, Fit, FitOptions, Progress, Sites, Stage, WarningCode};
-use spde_io::{FitDirectory, Formula, Grouping, Recipe, Roles, SavedFit, Table};
+use spde_io::{Formula, Grouping, OutputFolder, Recipe, Roles, SavedFit, Table};
 use spde_mesh::Region;
 use spde_report::FitReport;
 
@@ -22,15 +22,15 @@ pub(crate) const FILES: [&str; 3] = [SavedFit::FILE_NAME, "summary.json", "repor
 pub(crate) fn run(arguments: &Arguments, common: &Common, console: &mut Console) -> Result<()> {
     let formula = Formula::parse(&arguments.formula)?;
     let options = arguments.options(console)?;
-    let folder = arguments.out.as_ref().map(|out| FitDirectory::check(out, &FILES)).transpose()?;
+    let folder = arguments.out.as_ref().map(|out| OutputFolder::check(out, &FILES)).transpose()?;
 
     let table = inputs::table(&arguments.data, &arguments.reading, console)?;
     let projection = inputs::projection(&table, &arguments.coordinates, Some(&formula), console)?;
     let model = &arguments.model;
     let roles = Roles::new()
-        .trials(model.trials.clone())
-        .replicate(model.replicate.clone())
-        .noise_group(model.noise_by.clone());
+        .with(model.trials.as_ref(), Roles::trials)
+        .with(model.replicate.as_ref(), Roles::replicate)
+        .with(model.noise_by.as_ref(), Roles::noise_group);
     let (recipe, selection) = Recipe::bind(&table, &formula, projection, &roles)?;
     console.note_all(&selection.notes);
     console.warn(Warning::incomplete("rows_dropped", "were dropped", &table, &selection.incomplete));
@@ -93,11 +93,7 @@ fn describe(progress: Progress) -> String {
         Stage::Validation => "leaving out each row in turn",
         _ => "fitting",
     };
-    if progress.evaluations == 0 {
-        stage.into()
-    } else {
-        format!("{stage} ({} evaluations)", progress.evaluations)
-    }
+    if progress.done == 0 { stage.into() } else { format!("{stage} ({} evaluations)", progress.done) }
 }
 
 fn misplaced(boundary: &Region, sites: &Sites) -> Option<Warning> {
@@ -106,7 +102,7 @@ fn misplaced(boundary: &Region, sites: &Sites) -> Option<Warning> {
         let message = format!(
             "{outside} of {} sites are outside the boundary. On the model's plane it spans {}, and they span {}.",
             sites.len(),
-            inputs::span(boundary.bounds().into(), &["x", "y"]),
+            inputs::span(boundary.bounds(), &["x", "y"]),
             inputs::span(inputs::bounds(inputs::points(sites)), &["x", "y"])
         );
         Warning::new("sites_outside_boundary", message, "Check that --boundary has the units of the table.")
@@ -146,15 +142,11 @@ fn report<'a>(fit: &'a Fit, recipe: &'a Recipe, console: &Console) -> FitReport<
         .coordinates(projection.columns(), projection.unit(), projection.description())
         .groups(levels(&recipe.replicates), levels(&recipe.noise_groups));
     if projection.is_geographic() {
-        // The extent of a point is the point, with longitudes that run on across the date line.
-        report = report.in_degrees(|point| projection.forward(point), |point| projection.extent([point])[0]);
+        // The box round a point is the point, with longitudes that run on across the date line.
+        report = report.in_degrees(|point| projection.forward(point), |point| projection.bounds([point])[0]);
     }
     if let Some(scale) = Scale::of(formula, fit.specification().family) {
         report = report.original_scale(scale.name().to_owned(), move |value| scale.to_user(value));
     }
-    let report = console.notes.iter().fold(report, FitReport::note);
-    console
-        .warnings
-        .iter()
-        .fold(report, |report, warning| report.warning(&warning.code, &warning.message, &warning.remedy))
+    report.remarks(console.remarks())
 }

@@ -32,11 +32,11 @@ pub(super) fn estimate_json(estimate: &Estimate, mode: Option<f64>, has_spread: 
     let entries = [
         ("mean", json!(estimate.mean)),
         ("sd", spread(estimate.sd)),
-        ("q025", spread(estimate.equal_tailed.0)),
-        ("q50", json!(estimate.median)),
-        ("q975", spread(estimate.equal_tailed.1)),
-        ("hdi_low", spread(estimate.highest_density.0)),
-        ("hdi_high", spread(estimate.highest_density.1)),
+        ("q025", spread(estimate.q025)),
+        ("q50", json!(estimate.q50)),
+        ("q975", spread(estimate.q975)),
+        ("hdi_low", spread(estimate.hdi_low)),
+        ("hdi_high", spread(estimate.hdi_high)),
     ];
     mode.map(|mode| ("map", json!(mode))).into_iter().chain(entries).collect()
 }
@@ -51,8 +51,8 @@ pub(super) fn document(
     let (specification, projection, diagnostics) =
         (fit.specification(), &recipe.projection, fit.diagnostics());
     let hyper = |found: &Hyperparameter| {
-        let held = report.is_held(found);
-        let mut entry = estimate_json(&found.estimate, Some(found.mode), held || !report.is_mode_only());
+        let held = found.held;
+        let mut entry = estimate_json(&found.estimate, Some(found.mode), held || !fit.is_mode_only());
         entry["held"] = held.into();
         (report.name_of(found), entry)
     };
@@ -96,7 +96,7 @@ pub(super) fn document(
         "complexity": fit.complexity(),
         "hyper": fit.hyperparameters().iter().map(hyper).collect::<Map<_, _>>(),
         "fixed": fit.fixed_effects().iter().map(fixed).collect::<Map<_, _>>(),
-        "variation": super::varying::document(fit, !report.is_mode_only()),
+        "variation": super::varying::document(fit, !fit.is_mode_only()),
         "priors": priors(arguments, fit),
         "loo": scores_json(fit.loo()),
         "diagnostics": {

@@ -3,9 +3,9 @@
 use std::path::PathBuf;
 
 use clap::{Args, ValueEnum};
+use spde_assembly::{BoundaryCondition, LengthLink};
 use spde_inference::{
-    Blur, BoundaryCondition, ForwardOperator, Hyperprior, Integration, Interpolation, InversionOptions, Link,
-    Sampler, Sites,
+    Blur, ForwardOperator, Hyperprior, Integration, Interpolation, InversionOptions, Sampler, Sites,
 };
 
 use crate::arguments::{Reading, With, finite, positive};
@@ -64,7 +64,7 @@ struct Prior {
     hyper_length: Option<f64>,
     /// exp, reciprocal:RATE,FLOOR or bounded:RATE,LOWER,UPPER [default: reciprocal:1,0.001 if u is Cauchy, else exp]
     #[arg(long, value_name = "LINK", value_parser = link)]
-    link: Option<Link>,
+    link: Option<LengthLink>,
     /// The base length [default: estimated]
     #[arg(long, value_name = "X", value_parser = positive)]
     base_length: Option<f64>,
@@ -76,7 +76,7 @@ struct Prior {
     mean: Option<f64>,
     /// The condition at the edge of the data [default: neumann, beyond a margin for a series]
     #[arg(long, value_name = "NAME")]
-    boundary: Option<BoundaryName>,
+    boundary_condition: Option<BoundaryName>,
     /// The number of cells along the first coordinate [default: from the gaps in the data]
     #[arg(long, value_name = "N")]
     cells: Option<usize>,
@@ -124,14 +124,14 @@ names!(HyperpriorName for Hyperprior: Exponential, Matern, CauchyWalk, CauchyNoi
 names!(BoundaryName for BoundaryCondition: Neumann, Periodic, Dirichlet);
 names!(SamplerName for Sampler: Nuts, Gibbs);
 
-fn link(text: &str) -> std::result::Result<Link, String> {
+fn link(text: &str) -> std::result::Result<LengthLink, String> {
     let (name, constants) = text.split_once(':').unwrap_or((text, ""));
     let constants =
         constants.split_terminator(',').map(finite).collect::<std::result::Result<Vec<_>, _>>()?;
     match (name, &constants[..]) {
-        ("exp", []) => Ok(Link::exponential()),
-        ("reciprocal", &[rate, floor]) => Link::reciprocal(rate, floor),
-        ("bounded", &[rate, lower, upper]) => Link::bounded(rate, lower, upper),
+        ("exp", []) => Ok(LengthLink::exponential()),
+        ("reciprocal", &[rate, floor]) => LengthLink::reciprocal(rate, floor),
+        ("bounded", &[rate, lower, upper]) => LengthLink::bounded(rate, lower, upper),
         _ => return Err("write it as exp, reciprocal:1,0.001 or bounded:1,0.05,3".into()),
     }
     .map_err(|error| error.to_string())
@@ -149,7 +149,7 @@ impl Arguments {
             .with(prior.base_length, InversionOptions::base_length)
             .with(prior.sigma, InversionOptions::signal_sd)
             .with(prior.mean, InversionOptions::signal_mean)
-            .with(prior.boundary.map(BoundaryName::value), InversionOptions::boundary)
+            .with(prior.boundary_condition.map(BoundaryName::value), InversionOptions::boundary_condition)
             .with(prior.cells, InversionOptions::cells)
             .with(sampling.sampler.map(SamplerName::value), InversionOptions::sampler)
             .with(sampling.iterations, InversionOptions::iterations)

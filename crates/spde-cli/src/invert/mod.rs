@@ -5,7 +5,7 @@ mod measurements;
 
 use serde_json::{Value, json};
 use spde_inference::{Inversion, Trace, WarningCode, invert};
-use spde_io::{CsvWriter, FitDirectory, Table};
+use spde_io::{CsvWriter, OutputFolder, Table};
 use spde_mesh::Discretisation;
 use spde_report::InversionReport;
 
@@ -20,12 +20,13 @@ const FILES: [&str; 3] = ["signal.csv", "summary.json", "report.html"];
 const STATISTICS: [&str; 5] = ["mean", "sd", "q025", "q50", "q975"];
 
 pub(crate) fn run(arguments: &Arguments, common: &Common, console: &mut Console) -> Result<()> {
-    let folder = arguments.out.as_ref().map(|out| FitDirectory::check(out, &FILES)).transpose()?;
+    let folder = arguments.out.as_ref().map(|out| OutputFolder::check(out, &FILES)).transpose()?;
     let data = measurements::read(arguments, console)?;
     let operator = arguments.operator(data.sites.clone())?;
     let bar = console.progress("sampling", Some(1000));
-    let options =
-        arguments.options().observer(move |done, total| bar.set_position((1000 * done / total) as u64));
+    let options = arguments.options().observer(move |progress| {
+        bar.set_position(progress.total.map_or(0, |total| 1000 * progress.done / total) as u64)
+    });
     let result = invert(&*operator, &data.values, &options, &mut common.rng())?;
     console.end_progress();
     for warning in &result.warnings {
@@ -47,11 +48,8 @@ pub(crate) fn run(arguments: &Arguments, common: &Common, console: &mut Console)
     } else if arguments.blur.is_some() {
         report = report.signal_name(format!("{} without the blur", data.name));
     }
-    report = console.notes.iter().fold(report, InversionReport::note);
-    for Warning { code, message, remedy, .. } in &console.warnings {
-        report = report.warning(code, message, remedy);
-    }
-    let summary = format!("{:#}\n", console.annotated(document(arguments, common, &data, &result)));
+    report = report.remarks(console.remarks());
+    let summary = format!("{:#}\n", console.annotated(document(arguments, &data, &result)));
     if let (Some(folder), Some(out)) = (folder, &arguments.out) {
         let (table, page) = (csv(&data, &result)?, report.to_html()?);
         folder.write(&[(FILES[0], &table), (FILES[1], summary.as_bytes()), (FILES[2], page.as_bytes())])?;
@@ -91,7 +89,7 @@ fn csv(data: &Measurements, result: &Inversion) -> Result<Vec<u8>> {
     Ok(writer.finish()?)
 }
 
-fn document(arguments: &Arguments, common: &Common, data: &Measurements, result: &Inversion) -> Value {
+fn document(arguments: &Arguments, data: &Measurements, result: &Inversion) -> Value {
     let scale = |trace: &Trace| {
         let mut entry: Value = STATISTICS.into_iter().zip(statistics(trace)).collect();
         entry["held"] = trace.mixing.is_none().into();
@@ -105,21 +103,21 @@ fn document(arguments: &Arguments, common: &Common, data: &Measurements, result:
     };
     let acceptance = |pick: fn(f64, f64) -> f64| result.acceptance.iter().copied().reduce(pick);
     json!({
-        "format": "spde-inversion/1",
+        "format": "spde-inversion",
+        "version": 1,
         "n_observations": data.values.len(),
         "n_dropped": data.dropped,
-        "coords": data.axes,
+        "coordinates": {"columns": data.axes},
         "value": data.name,
         "differentiate": arguments.differentiate,
         "blur": arguments.blur,
-        "seed": common.seed,
         "cells": result.grid.cells()[..data.axes.len()],
-        "prior": {
+        "priors": {
             "hyperprior": HyperpriorName::of(result.hyperprior),
             "hyper_scale": result.hyper_scale,
             "hyper_length": result.hyper_length,
             "link": result.link.to_string(),
-            "boundary": BoundaryName::of(result.boundary),
+            "boundary_condition": BoundaryName::of(result.boundary_condition),
             "mean": result.signal_mean,
         },
         "hyper": {
@@ -128,7 +126,7 @@ fn document(arguments: &Arguments, common: &Common, data: &Measurements, result:
             "sigma_noise": scale(&result.noise_sd),
         },
         "diagnostics": {
-            "sampler": SamplerName::of(result.sampler),
+            "method": SamplerName::of(result.sampler),
             "chains": result.chains,
             "warm_up": result.warm_up,
             "iterations": result.iterations,

@@ -2,7 +2,7 @@
 
 use std::io::Write;
 
-use spde_io::{GeoTiffWriter, Grid, Raster, Table};
+use spde_io::{GeoTiffWriter, Raster, RasterGrid, Table};
 
 use crate::failure::Result;
 
@@ -12,7 +12,7 @@ pub(crate) fn tidy(value: f64) -> f64 {
 }
 
 /// The cell that holds a point.
-pub(crate) fn cell_at(grid: &Grid, [x, y]: [f64; 2]) -> Option<usize> {
+pub(crate) fn cell_at(grid: &RasterGrid, [x, y]: [f64; 2]) -> Option<usize> {
     let ([west, north], [width, height], [columns, rows]) =
         (grid.north_west(), grid.cell_size(), grid.shape());
     let index = |place: f64, count: usize| (0.0..count as f64).contains(&place).then_some(place as usize);
@@ -20,7 +20,7 @@ pub(crate) fn cell_at(grid: &Grid, [x, y]: [f64; 2]) -> Option<usize> {
 }
 
 /// The grid whose centres the points are, if there is one.
-pub(super) fn lattice(points: &[[f64; 2]]) -> Option<Grid> {
+pub(super) fn lattice(points: &[[f64; 2]]) -> Option<RasterGrid> {
     let column = |axis: usize| {
         points.iter().filter(|[x, y]| (x + y).is_finite()).map(|point| point[axis]).collect::<Vec<_>>()
     };
@@ -29,7 +29,7 @@ pub(super) fn lattice(points: &[[f64; 2]]) -> Option<Grid> {
 }
 
 /// One value for each cell, with NaN where there is no point.
-pub(super) fn spread(grid: &Grid, points: &[[f64; 2]], values: &[f64]) -> Vec<f64> {
+pub(super) fn spread(grid: &RasterGrid, points: &[[f64; 2]], values: &[f64]) -> Vec<f64> {
     let mut cells = vec![f64::NAN; grid.cell_count()];
     for (&point, &value) in points.iter().zip(values) {
         if let Some(cell) = cell_at(grid, point) {
@@ -42,13 +42,13 @@ pub(super) fn spread(grid: &Grid, points: &[[f64; 2]], values: &[f64]) -> Vec<f6
 /// Streams some of a grid's cells, in its order, and leaves the others empty.
 pub(super) struct Bands<W: Write> {
     writer: GeoTiffWriter<W>,
-    grid: Grid,
+    grid: RasterGrid,
     pending: Vec<Vec<f64>>,
     next_cell: usize,
 }
 
 impl<W: Write> Bands<W> {
-    pub(super) fn new(writer: GeoTiffWriter<W>, grid: Grid, bands: usize) -> Self {
+    pub(super) fn new(writer: GeoTiffWriter<W>, grid: RasterGrid, bands: usize) -> Self {
         Self { writer, grid, pending: vec![Vec::new(); bands], next_cell: 0 }
     }
 

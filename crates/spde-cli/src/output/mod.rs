@@ -8,7 +8,7 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use serde_json::{Value, json};
-use spde_io::{AtomicFile, Crs, CsvWriter, GeoJsonWriter, GeoTiffWriter, Grid, Table};
+use spde_io::{AtomicFile, Crs, CsvWriter, GeoJsonWriter, GeoTiffWriter, RasterGrid, Table};
 
 pub(crate) use self::cells::{cell_at, tidy};
 pub(crate) use self::picture::{Panel, map_frame};
@@ -62,7 +62,7 @@ pub(crate) struct Layout {
     pub(crate) axes: Vec<String>,
     pub(crate) crs: Option<Crs>,
     /// The grid, if the places are some of its cells, in its order.
-    pub(crate) grid: Option<Grid>,
+    pub(crate) grid: Option<RasterGrid>,
     pub(crate) rows: usize,
     pub(crate) panels: Vec<Panel>,
     /// Rings to draw on a picture.

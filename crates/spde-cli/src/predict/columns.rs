@@ -1,6 +1,5 @@
 //! The columns that a prediction adds.
 
-use rand_chacha::ChaCha8Rng;
 use rayon::prelude::*;
 use spde_inference::{Family, InferenceError, Predictions, Predictor, Sites};
 use spde_io::SavedFit;
@@ -21,16 +20,12 @@ pub(super) struct Columns {
     /// On the user's scale.
     thresholds: Vec<f64>,
     samples: usize,
-    /// Every chunk starts from this state, so that each sample is one surface throughout.
-    rng: ChaCha8Rng,
+    /// Every chunk starts from this seed, so that each sample is one surface throughout.
+    seed: u64,
 }
 
 impl Columns {
-    pub(super) fn new(
-        saved: &SavedFit,
-        arguments: &Arguments,
-        rng: ChaCha8Rng,
-    ) -> Result<Self, InferenceError> {
+    pub(super) fn new(saved: &SavedFit, arguments: &Arguments, seed: u64) -> Result<Self, InferenceError> {
         let (formula, family) = (saved.recipe.design.formula(), saved.specification.family);
         let scale = Scale::of(formula, family);
         let response = match scale {
@@ -50,7 +45,7 @@ impl Columns {
                 .map(|at| given[at])
                 .collect(),
             samples: arguments.samples.into(),
-            rng,
+            seed,
         })
     }
 
@@ -110,7 +105,8 @@ impl Columns {
             columns.iter_mut().zip(summary?).for_each(|(column, value)| column[row] = value);
         }
         if self.samples > 0 {
-            let surfaces = self.predictor.sample(sites, self.samples, &mut self.rng.clone())?;
+            let surfaces =
+                self.predictor.sample(sites, self.samples, &mut spde_inference::seeded(self.seed))?;
             let first = columns.len() - self.samples;
             for (column, surface) in columns[first..].iter_mut().zip(surfaces) {
                 rows.iter().zip(surface).for_each(|(&row, value)| column[row] = value);

@@ -1,6 +1,6 @@
 //! The cells of `--grid`, in the user's coordinates.
 
-use spde_io::{Grid, Projection, SavedFit};
+use spde_io::{Projection, RasterGrid, SavedFit};
 use spde_mesh::Region;
 
 use crate::console::Console;
@@ -23,7 +23,7 @@ pub(super) fn outline(region: &Region, projection: &Projection) -> Vec<Vec<[f64;
         ring.iter()
             .zip(ring.iter().cycle().skip(1))
             .flat_map(edge)
-            .map(|point| projection.extent([point])[0])
+            .map(|point| projection.bounds([point])[0])
             .collect()
     };
     region.rings().iter().map(ring).collect()
@@ -35,7 +35,7 @@ pub(super) fn covering(
     region: Option<&Region>,
     cell: f64,
     console: &mut Console,
-) -> Result<Grid> {
+) -> Result<RasterGrid> {
     let projection = &saved.recipe.projection;
     let [mut low, mut high] = match region {
         Some(region) => bounds(outline(region, projection).into_iter().flatten()),
@@ -64,7 +64,7 @@ pub(super) fn covering(
             tidy(10_f64.powf((size / 100.0).log10().round()))
         );
     }
-    let grid = Grid::covering([low, high], [cell; 2])
+    let grid = RasterGrid::covering([low, high], [cell; 2])
         .map_err(|error| crate::failure::Failure::from(error).about(format!("--grid {cell} is in {unit}")))?;
     let [across, down] = grid.shape();
     if projection.is_geographic() {
@@ -80,7 +80,7 @@ pub(super) fn covering(
 
 /// The number and centre of each cell within `region`, in the grid's order.
 pub(super) fn cells<'a>(
-    grid: &Grid,
+    grid: &RasterGrid,
     region: Option<&'a Region>,
     projection: &'a Projection,
 ) -> impl Iterator<Item = (usize, [f64; 2])> + use<'a> {

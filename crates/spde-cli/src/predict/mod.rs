@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 
 use clap::{ArgGroup, Args, value_parser};
 use serde_json::{Value, json};
-use spde_io::{Grid, SavedFit, Selection, Table};
+use spde_io::{RasterGrid, SavedFit, Selection, Table};
 use spde_mesh::Region;
 
 use self::columns::Columns;
@@ -94,7 +94,7 @@ pub(crate) fn run(arguments: &Arguments, common: &Common, console: &mut Console)
     };
     let mut job = Job {
         covariates: Covariates::read(&arguments.covariate, &saved.recipe, console)?,
-        columns: Columns::new(&saved, arguments, common.rng())?,
+        columns: Columns::new(&saved, arguments, common.seed)?,
         saved: &saved,
         target,
         mask,
@@ -245,11 +245,17 @@ impl Job<'_> {
             .as_ref()
             .is_none_or(|grouping| table.column(&grouping.column).is_ok());
         let values =
-            self.columns.evaluate(&selection.sites.select(usable), &in_chunk, rows.len(), noise_known);
+            self.columns.evaluate(&selection.sites.select(usable)?, &in_chunk, rows.len(), noise_known);
         values.map_err(|error| Failure::in_table(error, table, &in_table))
     }
 
-    fn open(&self, table: &Table, grid: Option<Grid>, rows: usize, console: &mut Console) -> Result<Sink> {
+    fn open(
+        &self,
+        table: &Table,
+        grid: Option<RasterGrid>,
+        rows: usize,
+        console: &mut Console,
+    ) -> Result<Sink> {
         let (recipe, added) = (&self.saved.recipe, self.columns.names());
         if let Some(column) = recipe.trials.as_ref().filter(|column| table.column(column).is_err()) {
             console.note(format!("there is no column `{column}`, so mean_obs and sd_obs are for one trial"));

@@ -12,8 +12,7 @@ mod varying;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
 
-use rand::{RngExt, SeedableRng};
-use rand_chacha::ChaCha8Rng;
+use rand::RngExt;
 use rand_distr::StandardNormal;
 use serde_json::Value;
 use spde_io::{ReadOptions, Table};
@@ -84,8 +83,8 @@ impl Folder {
     }
 }
 
-fn rng() -> ChaCha8Rng {
-    ChaCha8Rng::seed_from_u64(1)
+fn rng() -> impl rand::Rng {
+    spde_inference::seeded(1)
 }
 
 fn truth(x: f64, y: f64) -> f64 {

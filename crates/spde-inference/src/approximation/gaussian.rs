@@ -24,8 +24,8 @@ impl Approximation for PointMass {
         Ok(Self::at(mode.point()))
     }
 
-    fn needs_hessian(&self) -> bool {
-        false
+    fn is_mode_only(&self) -> bool {
+        true
     }
 }
 

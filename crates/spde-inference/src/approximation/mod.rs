@@ -31,9 +31,9 @@ pub trait Approximation: Send + Sync + std::fmt::Debug {
     /// If no usable draw can be made. A poor approximation is not an error: its [`Diagnostics`] say so.
     fn approximate(&self, density: &dyn LogDensity, mode: &Mode, rng: &mut dyn Rng) -> Result<Draws>;
 
-    /// Whether it uses the mode's covariance. If not, the search can leave out the Hessian.
-    fn needs_hessian(&self) -> bool {
-        true
+    /// Whether it gives just the mode. The search then leaves out the Hessian, and may not call it at all.
+    fn is_mode_only(&self) -> bool {
+        false
     }
 
     /// Whether it still works with hundreds of parameters. If not, a fit with splines uses a Gaussian instead.

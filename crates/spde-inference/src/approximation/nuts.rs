@@ -1,22 +1,20 @@
-//! The No-U-Turn sampler, through nuts-rs.
+//! The No-U-Turn sampler as an approximation of any density.
 
-use std::collections::HashMap;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use nalgebra::{DMatrix, DVector};
-use nuts_rs::{Chain, CpuLogpFunc, CpuMath, CpuMathError, DiagNutsSettings, HasDims, LogpError, Settings};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 use super::importance::MIN_ESS;
 use super::{Approximation, ChainSummary, Diagnostics, Draws, PointMass};
-use crate::error::{InferenceError, Result, require_setting};
+use crate::error::{Result, require_setting};
 use crate::numeric::{largest, normals};
 use crate::parallel::{map_bounded, width_for};
+use crate::trajectories::{MAX_DIVERGENT_SHARE, Trajectories};
 use crate::{LogDensity, Mode};
 
 const MAX_R_HAT: f64 = 1.02;
-const MAX_DIVERGENT_SHARE: f64 = 0.01;
 
 /// Markov chains that start near the mode, in coordinates that whiten the curvature there.
 #[derive(Clone, Copy, Debug)]
@@ -56,30 +54,21 @@ impl Nuts {
 
     /// One chain's draws, one after another, and its number of divergences.
     fn chain(&self, target: Whitened, seed: u64) -> Result<(Vec<f64>, usize)> {
-        let failed =
-            |error| InferenceError::Numerical(format!("NUTS failed ({error}); try another posterior method"));
-        let mut rng = ChaCha8Rng::seed_from_u64(seed);
-        let mut settings =
-            DiagNutsSettings { num_tune: self.warm_up as u64, maxdepth: 8, ..Default::default() };
-        settings.adapt_options.step_size_settings.target_accept = 0.9;
-        let mut chain = settings.new_chain(0, CpuMath::new(target), &mut rng).map_err(failed)?;
-        // Scattered starts let R-hat notice chains that stay apart. They shrink until one is in the support.
-        let mut start = normals(target.dim(), &mut rng);
-        for attempt in 0.. {
-            match chain.set_position(&start) {
-                Ok(()) => break,
-                Err(error) if attempt == 20 => return Err(failed(error)),
-                Err(_) => start.iter_mut().for_each(|value| *value /= 2.0),
-            }
-        }
-        let (mut points, mut divergences) = (Vec::new(), 0);
-        for step in 0..self.warm_up + self.draws.div_ceil(self.chains) {
-            let (position, progress) = chain.draw().map_err(failed)?;
-            if step >= self.warm_up {
-                points.extend(target.point(&position));
-                divergences += usize::from(progress.diverging);
-            }
-        }
+        let (dimension, mut points) = (target.density.dimension(), Vec::new());
+        let kept = self.draws.div_ceil(self.chains);
+        let divergences =
+            Trajectories { dimension, warm_up: self.warm_up, kept, depth: 8, target_acceptance: 0.9 }.run(
+                &mut |position, gradient| target.log_density_gradient(position, gradient),
+                // Scattered starts let R-hat notice chains that stay apart.
+                |rng| normals(dimension, rng),
+                &mut ChaCha8Rng::seed_from_u64(seed),
+                |step, position, _| {
+                    if step >= self.warm_up {
+                        points.extend(target.point(position));
+                    }
+                    Ok(())
+                },
+            )?;
         Ok((points, divergences))
     }
 }
@@ -150,50 +139,13 @@ impl Whitened<'_> {
     fn point(&self, position: &[f64]) -> Vec<f64> {
         self.mode.unwhiten(DMatrix::from_column_slice(position.len(), 1, position))
     }
-}
 
-/// The sampler treats it as a divergence and goes on.
-#[derive(Debug, thiserror::Error)]
-#[error("the density is zero or cannot be computed")]
-struct Unreachable;
-
-impl LogpError for Unreachable {
-    fn is_recoverable(&self) -> bool {
-        true
-    }
-}
-
-impl HasDims for Whitened<'_> {
-    fn dim_sizes(&self) -> HashMap<String, u64> {
-        HashMap::from([("unconstrained_parameter".to_string(), self.dim() as u64)])
-    }
-}
-
-impl CpuLogpFunc for Whitened<'_> {
-    type LogpError = Unreachable;
-    type FlowParameters = ();
-    type ExpandedVector = Vec<f64>;
-
-    fn dim(&self) -> usize {
-        self.density.dimension()
-    }
-
-    fn logp(&mut self, position: &[f64], gradient: &mut [f64]) -> std::result::Result<f64, Unreachable> {
+    fn log_density_gradient(&self, position: &[f64], gradient: &mut [f64]) -> Option<f64> {
         self.evaluations.fetch_add(1, Ordering::Relaxed);
-        let value = self.density.log_density_gradient(&self.point(position), gradient).map_err(|_| {
-            self.failures.fetch_add(1, Ordering::Relaxed);
-            Unreachable
-        })?;
+        let value = self.density.log_density_gradient(&self.point(position), gradient).ok();
+        self.failures.fetch_add(usize::from(value.is_none()), Ordering::Relaxed);
         let whitened = self.mode.root().tr_mul(&DVector::from_column_slice(gradient));
         gradient.copy_from_slice(whitened.as_slice());
-        if value.is_finite() { Ok(value) } else { Err(Unreachable) }
-    }
-
-    fn expand_vector<R: Rng + ?Sized>(
-        &mut self,
-        _: &mut R,
-        position: &[f64],
-    ) -> std::result::Result<Vec<f64>, CpuMathError> {
-        Ok(position.to_vec())
+        value
     }
 }

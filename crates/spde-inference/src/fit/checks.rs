@@ -6,9 +6,9 @@ use spde_scoring::{Scores, ks_uniform};
 use super::geometry::Geometry;
 use super::search::Found;
 use super::trend::Trend;
-use super::warning::rounded;
 use super::{Family, Fit, Parameter, PriorFamily, Support, Warning, WarningCode as Code};
 use crate::numeric::{largest, quantile};
+use crate::warning::rounded;
 
 pub(super) struct Checks<'a> {
     pub(super) fit: &'a Fit,
@@ -106,8 +106,9 @@ impl Checks<'_> {
                 100.0 * check.range,
                 100.0 * check.sigma
             ),
-            // Only the first field's error is measured.
-            check => (usize::from(check.is_some())..self.found.specification.fields.len())
+            // Only the first field's error is measured, and a range that is held shows none.
+            check => (usize::from(check.is_some() && self.found.posterior.is_free(0))
+                ..self.found.specification.fields.len())
                 .find_map(|field| self.long_edges(field))?,
         };
         let remedy = "Predictions suffer less than these estimates. Use a finer mesh (a shorter maximum edge, or more vertices), or the exact engine.";

@@ -5,9 +5,9 @@ mod gaps;
 mod geometry;
 mod mesh_check;
 mod meshing;
+mod observed;
 mod options;
 mod parameters;
-mod progress;
 mod result;
 mod search;
 mod specification;
@@ -15,7 +15,6 @@ mod start;
 mod trend;
 mod variogram;
 mod varying;
-mod warning;
 
 use pc_priors::Tail;
 use rand::Rng;
@@ -26,7 +25,6 @@ use spde_scoring::{MeanScores, Scores};
 pub use mesh_check::{MeshCheck, MeshReference};
 pub use options::{Engine, FitOptions};
 pub use parameters::{Estimate, Hyperparameter, Parameter};
-pub use progress::{Progress, Stage};
 pub use result::Fit;
 pub use specification::{Family, FieldSpecification, PriorFamily, Specification, Support};
 pub use start::starting_points;
@@ -34,16 +32,15 @@ pub use variogram::Variogram;
 pub use varying::{
     Aspect, CovariateEffect, HeldOut, LocalField, Shape, Strength, Term, Variation, VariationSummary,
 };
-pub use warning::{Warning, WarningCode};
 
 use self::checks::Checks;
 use self::geometry::Geometry;
-use self::progress::Observed;
+use self::observed::Observed;
 use self::search::{Found, Search};
 use self::trend::Trend;
 use self::varying::Estimated;
 use crate::error::{InferenceError, Result, require_setting};
-use crate::{Data, ModeSearch, Predictor, Weighting};
+use crate::{Data, ModeSearch, Predictor, Progress, Stage, Warning, WarningCode, Weighting};
 
 /// Up to this many rows, the exact covariance is about as quick as a mesh fine enough to match it.
 const EXACT_ROWS: usize = 500;
@@ -129,7 +126,7 @@ pub fn fit(data: Data, options: &FitOptions, rng: &mut dyn Rng) -> Result<Fit> {
 
 fn estimate(found: &mut Found, options: &FitOptions, exact: bool, rng: &mut dyn Rng) -> Result<Estimated> {
     let density = Observed::new(&found.posterior, options, Stage::Posterior);
-    if !exact && options.approximation.needs_hessian() {
+    if !exact && !options.approximation.is_mode_only() {
         found.mode = ModeSearch::new().run(&density, found.mode.point())?;
     }
     let draws = options.approximation.approximate(&density, &found.mode, rng)?;

@@ -176,7 +176,7 @@ impl FitOptions {
 
     pub(super) fn report(&self, stage: Stage, evaluations: usize) {
         if let Some(observer) = &self.observer {
-            observer(Progress { stage, evaluations });
+            observer(Progress { stage, done: evaluations, total: None });
         }
     }
 

@@ -93,6 +93,19 @@ impl Specification {
         [value(Parameter::RangeMinor), value(Parameter::RangeMajor)]
     }
 
+    fn holds(&self, parameter: Parameter, index: usize) -> bool {
+        let given = |parameter| self.held.iter().any(|(held, _)| *held == parameter);
+        let shape = self.fields[0].ratio.is_none() || (given(Parameter::V1) && given(Parameter::V2));
+        match parameter {
+            Parameter::SigmaNoise => given(parameter),
+            _ if index > 0 => false,
+            Parameter::RangeMajor | Parameter::RangeMinor => shape && given(Parameter::Range),
+            Parameter::Ratio | Parameter::Angle => shape,
+            Parameter::V1 | Parameter::V2 => shape || given(parameter),
+            Parameter::Range | Parameter::Sigma => given(parameter),
+        }
+    }
+
     /// Everything about the first field, the range and σ of the others, and each noise level.
     pub(super) fn summarise(&self, mode: &[f64], draws: &Draws) -> Result<Vec<Hyperparameter>> {
         let first = NAMES[..8].iter().map(|&(parameter, _)| (parameter, 0));
@@ -118,7 +131,13 @@ impl Specification {
                 Parameter::Angle => Estimate::of_angles(&values, draws.weights()),
                 _ => Estimate::of_sample(&values, draws.weights()),
             };
-            Some(estimate.map(|estimate| Hyperparameter { parameter, index, mode, estimate }))
+            Some(estimate.map(|estimate| Hyperparameter {
+                parameter,
+                index,
+                held: self.holds(parameter, index),
+                mode,
+                estimate,
+            }))
         };
         first.chain(others).chain(noise).filter_map(summarise).collect()
     }
@@ -132,6 +151,8 @@ pub struct Hyperparameter {
     pub parameter: Parameter,
     /// The field or noise group that it belongs to.
     pub index: usize,
+    /// Whether its value was given, or follows from ones that were.
+    pub held: bool,
     /// Its value at the mode of θ.
     pub mode: f64,
     /// Its distribution, which is a point if it was held or only the mode was sought.
@@ -149,23 +170,21 @@ pub struct Estimate {
     pub mean: f64,
     /// The standard deviation.
     pub sd: f64,
+    /// The 2.5% quantile.
+    pub q025: f64,
     /// The median.
-    pub median: f64,
-    /// The 2.5% and 97.5% quantiles.
-    pub equal_tailed: (f64, f64),
-    /// The shortest interval that holds 95%.
-    pub highest_density: (f64, f64),
+    pub q50: f64,
+    /// The 97.5% quantile.
+    pub q975: f64,
+    /// The lower end of the shortest interval that holds 95%.
+    pub hdi_low: f64,
+    /// Its upper end.
+    pub hdi_high: f64,
 }
 
 impl Estimate {
     fn point(value: f64) -> Self {
-        Self {
-            mean: value,
-            sd: 0.0,
-            median: value,
-            equal_tailed: (value, value),
-            highest_density: (value, value),
-        }
+        Self::from_quantiles(value, 0.0, |_| value)
     }
 
     pub(super) fn of_sample(values: &[f64], weights: &[f64]) -> Result<Self> {
@@ -186,8 +205,9 @@ impl Estimate {
     fn from_quantiles(mean: f64, sd: f64, quantile: impl Fn(f64) -> f64) -> Self {
         let interval = |below: f64| (quantile(below), quantile(below + 0.95));
         let shorter = |a: (f64, f64), b: (f64, f64)| if b.1 - b.0 < a.1 - a.0 { b } else { a };
-        let highest_density =
-            (0..50).map(|step| interval(0.0005 + 0.001 * f64::from(step))).fold(interval(0.025), shorter);
-        Self { mean, sd, median: quantile(0.5), equal_tailed: interval(0.025), highest_density }
+        let (q025, q975) = interval(0.025);
+        let (hdi_low, hdi_high) =
+            (0..50).map(|step| interval(0.0005 + 0.001 * f64::from(step))).fold((q025, q975), shorter);
+        Self { mean, sd, q025, q50: quantile(0.5), q975, hdi_low, hdi_high }
     }
 }

@@ -52,6 +52,11 @@ impl Fit {
         &self.mode
     }
 
+    /// Whether every draw of θ is the mode, so that the parameters have no intervals.
+    pub fn is_mode_only(&self) -> bool {
+        self.predictor.draws().points().all(|theta| theta == self.mode)
+    }
+
     /// log p(y | θ) at the mode.
     pub fn log_likelihood(&self) -> f64 {
         self.log_likelihood

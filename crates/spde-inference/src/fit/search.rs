@@ -4,7 +4,7 @@ use pc_priors::Tail;
 
 use super::geometry::Geometry;
 use super::meshing::{Meshed, Mesher, Wish};
-use super::progress::Observed;
+use super::observed::Observed;
 use super::{FieldSpecification, FitOptions, MeshCheck, Parameter, Specification, Stage, Support, start};
 use crate::error::Result;
 use crate::{Data, Mode, ModeSearch, Posterior};

@@ -15,7 +15,7 @@ use crate::{Binomial, Data, Likelihood, Model, Poisson, Posterior};
 const BETA_WIDTH: f64 = 20.0;
 
 /// The distribution of the observations.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub enum Family {
     /// The surface plus Gaussian noise.
@@ -39,7 +39,7 @@ impl Family {
 }
 
 /// The kind of prior for the range and anisotropy. Standard deviations always have PC priors.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub enum PriorFamily {
     /// Penalised complexity.
@@ -187,7 +187,7 @@ impl Specification {
             let Range { start, end } = self.parameters(index);
             let prior = self.range_prior(field)?;
             for unused in start + prior.dimension()..end - 1 {
-                posterior = posterior.with_fixed(unused, 0.0)?;
+                posterior = posterior.with_held(unused, 0.0)?;
             }
             posterior = posterior.with_prior(start..start + prior.dimension(), prior)?;
             posterior = posterior.with_prior([end - 1], Arc::new(SdPc::new(field.sigma)?))?;
@@ -198,7 +198,7 @@ impl Specification {
         for &(parameter, value) in &self.held {
             let (place, value) = self.held_place(parameter, value)?;
             for place in if place == noise.start { noise.clone() } else { place..place + 1 } {
-                posterior = posterior.with_fixed(place, value)?;
+                posterior = posterior.with_held(place, value)?;
             }
         }
         Ok(posterior)

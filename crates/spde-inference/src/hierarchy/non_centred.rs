@@ -20,14 +20,14 @@ impl Hierarchy {
     /// Whether [`approximate`](Self::approximate) gives the [Gaussian](Self::gaussian_draws) in place of this.
     pub(crate) fn replaces(&self, approximation: &dyn Approximation) -> bool {
         let many = self.dimension() - self.plain.len() > FEW_WEIGHTS;
-        many && approximation.needs_hessian() && !approximation.suits_many_parameters()
+        many && !approximation.is_mode_only() && !approximation.suits_many_parameters()
     }
 
     /// Draws of θ with the scales integrated out, by `approximation` of the non-centred posterior.
     ///
     /// A [`PointMass`] gives `mode` itself, as the non-centred mode means little. With more than ten weights, a
-    /// method that does not [suit many parameters](Approximation::suits_many_parameters) gives way to the
-    /// [Gaussian](Self::gaussian_draws).
+    /// method that does not [suit many parameters](Approximation::suits_many_parameters) gives way to 400 draws
+    /// from the Gaussian at the mode, with the scales held.
     ///
     /// # Errors
     /// If the mode belongs to another model, or the approximation fails.
@@ -37,7 +37,7 @@ impl Hierarchy {
         approximation: &dyn Approximation,
         rng: &mut dyn Rng,
     ) -> Result<Draws> {
-        if !approximation.needs_hessian() {
+        if approximation.is_mode_only() {
             return Ok(PointMass::at(&mode.theta));
         }
         if self.replaces(approximation) {

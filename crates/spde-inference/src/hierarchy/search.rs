@@ -124,7 +124,7 @@ impl Hierarchy {
     ///
     /// # Errors
     /// If the mode belongs to another model.
-    pub fn gaussian_draws(&self, mode: &PenalisedMode, rng: &mut dyn Rng) -> Result<Draws> {
+    pub(crate) fn gaussian_draws(&self, mode: &PenalisedMode, rng: &mut dyn Rng) -> Result<Draws> {
         self.require_own(mode)?;
         let quadratic = Quadratic::new(&mode.coordinates, &mode.gradient, &mode.information);
         let covariance = quadratic.with_prior(&self.precisions(&mode.scales))?.covariance;

@@ -66,7 +66,7 @@ impl ForwardOperator for Integration {
     }
 
     fn matrix(&self, grid: &Grid) -> Result<CsMat<f64>> {
-        let ((min, max), half) = (grid.bounds(), grid.spacing()[0] / 2.0);
+        let ([min, max], half) = (grid.bounds(), grid.spacing()[0] / 2.0);
         let edges = Grid::line(min[0] - half, max[0] + half, grid.cells()[0] + 1)?;
         Ok(edges.interpolating().projector(self.0.coordinates())?)
     }
@@ -100,7 +100,7 @@ impl Blur {
 
     /// The cells along one axis that the kernel at `centre` reaches, each with its share.
     fn shares(&self, grid: &Grid, axis: usize, centre: f64) -> Vec<(usize, f64)> {
-        let (start, step) = (grid.bounds().0[axis], grid.spacing()[axis]);
+        let (start, step) = (grid.bounds()[0][axis], grid.spacing()[axis]);
         let cell = |x: f64| (((x - start) / step) as usize).min(grid.cells()[axis] - 1);
         let below = |edge: usize| normal_cdf((start + edge as f64 * step - centre) / self.sd);
         let reach = (4.0 * self.sd).max(1e-6 * step);

@@ -105,7 +105,7 @@ pub(super) fn run(
 fn scale_moves(problem: &Problem) -> Vec<(Scales, Proposal)> {
     let unit = |index: usize| std::array::from_fn(|k| f64::from(k == index));
     let mut directions: Vec<Scales> = problem.free.iter().map(|(index, _)| unit(*index)).collect();
-    if directions.contains(&unit(0)) && directions.contains(&unit(1)) {
+    if problem.is_free(0) && problem.is_free(1) {
         directions[0][1] = 0.5 * problem.system.power;
     }
     directions.into_iter().map(|direction| (direction, Proposal { step: 0.2, accepted: 0 })).collect()

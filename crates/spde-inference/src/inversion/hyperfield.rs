@@ -3,7 +3,7 @@
 use gmrf_linalg::Factor;
 use rand::Rng;
 use rand_distr::{Distribution, StandardNormal};
-use spde_assembly::{BoundaryCondition, FiniteDifferences, Link, Scheme};
+use spde_assembly::{BoundaryCondition, FiniteDifferences, LengthLink, Scheme};
 use spde_mesh::{Discretisation, Grid};
 use sprs::{CsMat, TriMat};
 
@@ -13,7 +13,7 @@ use super::layout::{in_cell_units, require_size};
 use crate::error::{Result, require_setting};
 
 /// The prior of the hyperfield u, with a scale s and a length R.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Hyperprior {
     /// u = 0, so that the length scale is the same everywhere.
@@ -57,8 +57,8 @@ impl Hyperprior {
         matches!(self, Self::CauchyWalk | Self::CauchyNoise)
     }
 
-    pub(super) fn default_link(self) -> Result<Link> {
-        Ok(if self.is_cauchy() { Link::reciprocal(1.0, 0.001)? } else { Link::exponential() })
+    pub(super) fn default_link(self) -> Result<LengthLink> {
+        Ok(if self.is_cauchy() { LengthLink::reciprocal(1.0, 0.001)? } else { LengthLink::exponential() })
     }
 
     pub(super) fn default_scale(self) -> f64 {

@@ -107,7 +107,7 @@ impl Layout {
         require_size(&inner.cells().map(|count| count as f64)[..dimension])?;
         let padded = dimension == 1 && options.boundary.is_none() && options.grid.is_none();
         let margin = if padded { (MARGIN * cells[0]).ceil() as usize } else { 0 };
-        let ((min, max), width) = (inner.bounds(), margin as f64 * inner.spacing()[0]);
+        let ([min, max], width) = (inner.bounds(), margin as f64 * inner.spacing()[0]);
         let grid = if padded {
             Grid::line(min[0] - width, max[0] + width, inner.node_count() + 2 * margin)?
         } else {

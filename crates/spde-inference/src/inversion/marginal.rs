@@ -1,9 +1,8 @@
 //! The signal given the length scale, and the likelihood with the signal integrated out.
 //!
 //! The prior is that the entries of r = (G + diag a)v are independent with precisions w, where a = mℓ⁻² for
-//! cells of area m. [`Model`](crate::Model) gives the same likelihood for a
-//! [`LengthScale`](spde_assembly::LengthScale) field, but a chain needs it millions of times, for which it pays
-//! to use that only the diagonal of the operator ever changes.
+//! cells of area m. This is the [`LengthScale`](spde_assembly::LengthScale) field. A chain needs its likelihood
+//! millions of times, for which it pays to use that only the diagonal of the operator ever changes.
 
 use gmrf_linalg::Factor;
 use rand::Rng;

@@ -22,7 +22,6 @@ pub use forward::{Blur, ForwardOperator, Integration, Interpolation};
 pub use hyperfield::Hyperprior;
 pub use options::{InversionOptions, Sampler};
 pub use result::{Inversion, Trace};
-pub use spde_assembly::{BoundaryCondition, Link};
 
 use self::problem::Problem;
 use self::record::{Record, Schedule};
@@ -35,14 +34,13 @@ use crate::parallel::map_bounded;
 /// hyperfield u. Chains that have not mixed are not an error: [`Inversion::warnings`] says so.
 ///
 /// ```
-/// use rand::SeedableRng;
-/// use spde_inference::{Interpolation, InversionOptions, Sites, invert};
+/// use spde_inference::{Interpolation, InversionOptions, Sites, invert, seeded};
 ///
 /// let times: Vec<f64> = (0..20).map(f64::from).collect();
 /// let values: Vec<f64> = times.iter().map(|&t| f64::from(t > 9.5) + 0.05 * (9.0 * t).sin()).collect();
 /// let operator = Interpolation::new(Sites::new(1, times)?);
 /// let options = InversionOptions::new().noise_sd(0.05).cells(20).iterations(100);
-/// let result = invert(&operator, &values, &options, &mut rand_chacha::ChaCha8Rng::seed_from_u64(1))?;
+/// let result = invert(&operator, &values, &options, &mut seeded(1))?;
 /// assert!(result.signal[10].mean - result.signal[9].mean > 0.8);
 /// # Ok::<(), spde_inference::InferenceError>(())
 /// ```

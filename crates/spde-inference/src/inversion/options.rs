@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
-use spde_assembly::{BoundaryCondition, Link};
+use spde_assembly::{BoundaryCondition, LengthLink};
 use spde_mesh::Grid;
 
 use super::Hyperprior;
+use crate::Progress;
 use crate::error::{Result, require_setting};
 
 /// How the posterior is explored. Both samplers are exact.
@@ -28,7 +29,7 @@ pub struct InversionOptions {
     pub(super) hyperprior: Option<Hyperprior>,
     pub(super) hyper_scale: Option<f64>,
     pub(super) hyper_length: Option<f64>,
-    pub(super) link: Option<Link>,
+    pub(super) link: Option<LengthLink>,
     pub(super) base_length: Option<f64>,
     pub(super) signal_sd: Option<f64>,
     pub(super) signal_mean: Option<f64>,
@@ -40,7 +41,7 @@ pub struct InversionOptions {
     pub(super) chains: usize,
     pub(super) iterations: Option<usize>,
     pub(super) warm_up: Option<usize>,
-    pub(super) observer: Option<Arc<dyn Fn(usize, usize) + Send + Sync>>,
+    pub(super) observer: Option<Arc<dyn Fn(Progress) + Send + Sync>>,
 }
 
 impl Default for InversionOptions {
@@ -88,7 +89,7 @@ impl InversionOptions {
     }
 
     /// The link: by default reciprocal for the Cauchy hyperpriors, and otherwise exponential.
-    pub fn link(self, link: Link) -> Self {
+    pub fn link(self, link: LengthLink) -> Self {
         Self { link: Some(link), ..self }
     }
 
@@ -114,7 +115,7 @@ impl InversionOptions {
 
     /// Imposes a condition at the outer edge of the cells that span the sites. By default the condition is
     /// Neumann's, and a series gets a margin that keeps it away from the data.
-    pub fn boundary(self, boundary: BoundaryCondition) -> Self {
+    pub fn boundary_condition(self, boundary: BoundaryCondition) -> Self {
         Self { boundary: Some(boundary), ..self }
     }
 
@@ -149,7 +150,7 @@ impl InversionOptions {
     }
 
     /// Calls `observer`, from any thread, with the iterations done and their total over all chains.
-    pub fn observer(self, observer: impl Fn(usize, usize) + Send + Sync + 'static) -> Self {
+    pub fn observer(self, observer: impl Fn(Progress) + Send + Sync + 'static) -> Self {
         Self { observer: Some(Arc::new(observer)), ..self }
     }
 

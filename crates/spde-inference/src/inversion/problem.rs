@@ -4,7 +4,7 @@ use std::sync::{Mutex, PoisonError};
 
 use pc_priors::{Normal, Prior, SdPc, Tail};
 use rand::Rng;
-use spde_assembly::{BoundaryCondition, Link};
+use spde_assembly::{BoundaryCondition, LengthLink};
 use spde_mesh::{Discretisation, Grid};
 use sprs::{CsMat, TriMat};
 
@@ -37,7 +37,7 @@ pub(super) struct Problem {
     pub(super) hyper_scale: f64,
     pub(super) hyper_length: f64,
     pub(super) hyperfield: Hyperfield,
-    pub(super) link: Link,
+    pub(super) link: LengthLink,
     pub(super) boundary: BoundaryCondition,
     /// The scales that are estimated, each with its place in [`Scales`].
     pub(super) free: Vec<(usize, Box<dyn Prior>)>,
@@ -148,6 +148,11 @@ impl Problem {
             value
         };
         self.free.iter().map(term).sum()
+    }
+
+    /// Whether the scale at this place in [`Scales`] is estimated.
+    pub(super) fn is_free(&self, scale: usize) -> bool {
+        self.free.iter().any(|(index, _)| *index == scale)
     }
 
     pub(super) fn scales_from(&self, free: &[f64]) -> Scales {

@@ -8,6 +8,7 @@ use super::marginal::Marginal;
 use super::problem::{Problem, Scales, State};
 use super::{InversionOptions, Sampler};
 use crate::error::{InferenceError, Result};
+use crate::{Progress, Stage};
 
 /// The seconds of one core that a chain may take by default, for a series and for an image.
 const BUDGETS: [f64; 2] = [20.0, 60.0];
@@ -75,7 +76,8 @@ impl<'a> Schedule<'a> {
         let stride = length.div_ceil(1000);
         if (iteration + 1).is_multiple_of(stride) || iteration + 1 == length {
             let count = iteration % stride + 1;
-            observer(self.done.fetch_add(count, Ordering::Relaxed) + count, length * self.options.chains);
+            let done = self.done.fetch_add(count, Ordering::Relaxed) + count;
+            observer(Progress { stage: Stage::Posterior, done, total: Some(length * self.options.chains) });
         }
     }
 }

@@ -1,7 +1,7 @@
 //! The outcome of an inversion, in the user's units.
 
 use rayon::prelude::*;
-use spde_assembly::{BoundaryCondition, Link};
+use spde_assembly::{BoundaryCondition, LengthLink};
 use spde_mesh::{Discretisation, Grid};
 
 use super::problem::Problem;
@@ -9,12 +9,12 @@ use super::record::{Record, Schedule};
 use super::{Hyperprior, Sampler};
 use crate::error::Result;
 use crate::numeric::{largest, mean, quantile, spread};
+use crate::trajectories::MAX_DIVERGENT_SHARE;
 use crate::{ChainSummary, Warning, WarningCode};
 
 /// These hold for the worst of thousands of quantities, so they are looser than for a single one.
 const MAX_R_HAT: f64 = 1.05;
 const MIN_ESS: f64 = 100.0;
-const MAX_DIVERGENT_SHARE: f64 = 0.01;
 
 /// The posterior of one quantity.
 #[derive(Clone, Debug)]
@@ -73,9 +73,9 @@ pub struct Inversion {
     /// Its length R.
     pub hyper_length: f64,
     /// The link.
-    pub link: Link,
+    pub link: LengthLink,
     /// The boundary condition.
-    pub boundary: BoundaryCondition,
+    pub boundary_condition: BoundaryCondition,
     /// The sampler that ran.
     pub sampler: Sampler,
     /// The number of chains.
@@ -102,7 +102,7 @@ impl Inversion {
             let chain = |record: &Record| (0..record.scales.len()).map(|draw| value(record, draw)).collect();
             Trace::new(records.iter().map(chain).collect(), held)
         };
-        let held = |index: usize| problem.free.iter().all(|(free, _)| *free != index);
+        let held = |index: usize| !problem.is_free(index);
         let scale = |k: usize| trace(held(k), &|record, draw| units[k] * record.scales[draw][k].exp());
         let count = records.iter().map(|record| record.scales.len()).sum::<usize>() as f64;
         let unknowns: Vec<f64> = (0..records[0].sum_of_means.len())
@@ -140,7 +140,7 @@ impl Inversion {
             hyper_scale: problem.hyper_scale,
             hyper_length: problem.hyper_length,
             link: problem.link,
-            boundary: problem.boundary,
+            boundary_condition: problem.boundary,
             sampler: schedule.sampler,
             chains: records.len(),
             warm_up: schedule.warm_up,
@@ -158,7 +158,7 @@ impl Inversion {
 
     fn check(&mut self, coarsened: bool) {
         let mut warn = |code, message: String, remedy: &str| {
-            self.warnings.push(Warning { code, message, remedy: remedy.into(), rows: Vec::new() });
+            self.warnings.push(Warning::new(code, message, remedy));
         };
         let poor = |mixing: ChainSummary| mixing.r_hat > MAX_R_HAT || mixing.ess < MIN_ESS;
         if poor(self.mixing) {

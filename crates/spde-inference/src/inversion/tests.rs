@@ -1,12 +1,13 @@
-//! The private steps against dense algebra, finite differences and the general model.
+//! The private steps against dense algebra and finite differences.
 
 use std::sync::Arc;
 
 use nalgebra::{DMatrix, DVector};
-use nuts_rs::CpuLogpFunc;
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
-use spde_assembly::{FiniteDifferences, LengthScale, VaryingField};
+use spde_assembly::{
+    BoundaryCondition, FiniteDifferences, LengthLink, LengthScale, Precision, PrecisionPlan, VaryingField,
+};
 use spde_mesh::{Discretisation, Grid};
 use sprs::CsMat;
 
@@ -16,8 +17,8 @@ use super::hyperfield::{Hyperfield, stiffness};
 use super::marginal::Marginal;
 use super::problem::State;
 use super::*;
-use crate::numeric::{LN_TAU, normals};
-use crate::{Data, Model, Sites};
+use crate::Sites;
+use crate::numeric::normals;
 
 const BOUNDARIES: [BoundaryCondition; 3] =
     [BoundaryCondition::Periodic, BoundaryCondition::Neumann, BoundaryCondition::Dirichlet];
@@ -69,32 +70,35 @@ fn determinant_ratios_match_dense_determinants() {
 }
 
 #[test]
-fn the_likelihood_and_its_gradient_are_those_of_the_general_model() {
+fn the_likelihood_is_that_of_the_general_operator_by_dense_algebra() {
     let mut rng = ChaCha8Rng::seed_from_u64(2);
-    let link = Link::reciprocal(2.0, 0.01).unwrap();
+    let link = LengthLink::reciprocal(2.0, 0.01).unwrap();
     for (grid, boundary) in [line(14), image([5, 4])].iter().flat_map(|grid| BOUNDARIES.map(|b| (grid, b))) {
         for operator in operators(grid.dimension()) {
             let (values, size) = (normals(9, &mut rng), grid.node_count());
-            let options =
-                InversionOptions::new().grid(grid.clone()).boundary(boundary).link(link).signal_mean(0.0);
+            let options = InversionOptions::new()
+                .grid(grid.clone())
+                .boundary_condition(boundary)
+                .link(link)
+                .signal_mean(0.0);
             let problem = Problem::new(&*operator, &values, &options).unwrap();
             let theta = normals(size + 3, &mut rng);
             let scales = [0, 1, 2].map(|k| theta[size + k] - problem.units[k].ln());
-            let (state, mut found) = (State { field: theta[..size].to_vec(), scales }, vec![0.0; size]);
-            let (value, by_scales) = Marginal::new(&problem).likelihood_gradient(&state, &mut found).unwrap();
-            found.extend(by_scales);
+            let state = State { field: theta[..size].to_vec(), scales };
+            let found = Marginal::new(&problem).log_likelihood(&state).unwrap() - 9.0 * problem.units[2].ln();
 
             let scheme = Arc::new(FiniteDifferences::new(grid.clone(), boundary));
             let coefficients = Arc::new(LengthScale::new(&*scheme, link).unwrap());
             let field = Arc::new(VaryingField::new(scheme, coefficients).unwrap());
-            let builder = Model::builder(Data::new(operator.sites().clone(), values).unwrap());
-            let model = builder.field_through(field, operator.matrix(grid).unwrap()).build().unwrap();
-            let mut expected = vec![0.0; size + 3];
-            let exact = model.log_likelihood_gradient(&theta, &mut expected).unwrap();
-            found.push(value - 9.0 * (problem.units[2].ln() + 0.5 * LN_TAU));
-            for (found, expected) in found.iter().zip(expected.iter().chain([&exact])) {
-                assert!((found - expected).abs() < 1e-7 * (1.0 + expected.abs()), "{found} for {expected}");
-            }
+            let mut precision = Precision::new(Arc::new(PrecisionPlan::new(field)));
+            precision.fill(&theta[..size + 2]);
+            let (forward, values) = (dense(&operator.matrix(grid).unwrap()), DVector::from_vec(values));
+            let covariance =
+                &forward * dense(&precision.to_matrix()).try_inverse().unwrap() * forward.transpose()
+                    + DMatrix::identity(9, 9) * (2.0 * theta[size + 2]).exp();
+            let factor = covariance.cholesky().unwrap();
+            let exact = -0.5 * (factor.ln_determinant() + values.dot(&factor.solve(&values)));
+            assert!((found - exact).abs() < 1e-7 * (1.0 + exact.abs()), "{found} for {exact}");
         }
     }
 }
@@ -106,8 +110,11 @@ fn the_gradient_for_nuts_matches_finite_differences() {
     let mut cases = operators(1);
     cases.push(Box::new(Integration::new(cases[0].sites().clone())));
     cases.extend(operators(2));
-    let links =
-        [Link::exponential(), Link::reciprocal(1.0, 0.01).unwrap(), Link::bounded(1.0, 0.1, 3.0).unwrap()];
+    let links = [
+        LengthLink::exponential(),
+        LengthLink::reciprocal(1.0, 0.01).unwrap(),
+        LengthLink::bounded(1.0, 0.1, 3.0).unwrap(),
+    ];
     let priors = [Constant, Matern, Exponential, CauchyWalk, CauchyNoise, WhiteNoise];
     for operator in &cases {
         for (prior, link) in priors.into_iter().zip(links.into_iter().cycle()) {
@@ -117,14 +124,14 @@ fn the_gradient_for_nuts_matches_finite_differences() {
             let options = InversionOptions::new().cells(6).hyperprior(prior).hyper_scale(0.5).link(link);
             let problem = Problem::new(&**operator, &normals(9, &mut rng), &options).unwrap();
             let mut target = Target::new(&problem).unwrap();
-            let point: Vec<f64> = normals(target.dim(), &mut rng).iter().map(|z| 0.5 * z).collect();
+            let point: Vec<f64> = normals(target.dimension(), &mut rng).iter().map(|z| 0.5 * z).collect();
             let mut gradient = point.clone();
-            target.logp(&point, &mut gradient).unwrap();
+            target.log_density_gradient(&point, &mut gradient).unwrap();
             for (index, slope) in gradient.iter().enumerate() {
                 let [above, below] = [1e-6, -1e-6].map(|step| {
                     let mut moved = point.clone();
                     moved[index] += step;
-                    target.logp(&moved, &mut point.clone()).unwrap()
+                    target.log_density_gradient(&moved, &mut point.clone()).unwrap()
                 });
                 let expected = (above - below) / 2e-6;
                 assert!(
@@ -158,10 +165,12 @@ fn the_gaussian_hyperpriors_have_their_stated_covariances() {
 #[test]
 fn gibbs_keeps_the_distribution_of_a_cauchy_walk() {
     let (grid, boundary) = (Grid::line(0.0, 6.0, 6).unwrap(), BoundaryCondition::Periodic);
-    let (link, rng) = (Link::reciprocal(1.0, 0.05).unwrap(), &mut ChaCha8Rng::seed_from_u64(4));
+    let (link, rng) = (LengthLink::reciprocal(1.0, 0.05).unwrap(), &mut ChaCha8Rng::seed_from_u64(4));
     let operator = Interpolation::new(Sites::new(1, grid.nodes()).unwrap());
-    let model =
-        InversionOptions::new().grid(grid.clone()).boundary(boundary).hyperprior(Hyperprior::CauchyWalk);
+    let model = InversionOptions::new()
+        .grid(grid.clone())
+        .boundary_condition(boundary)
+        .hyperprior(Hyperprior::CauchyWalk);
     let held =
         model.link(link).hyper_scale(1.0).hyper_length(2.0).base_length(1.5).signal_sd(1.0).signal_mean(0.0);
     let options = held.noise_sd(0.3).sampler(Sampler::Gibbs).iterations(30);

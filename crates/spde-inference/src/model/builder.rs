@@ -70,17 +70,8 @@ impl ModelBuilder {
     /// Adds a field on a mesh or grid, observed at the sites.
     pub fn field(mut self, model: Arc<dyn FieldModel>) -> Self {
         let parameters = self.next_parameters(model.parameter_count());
-        self.mesh_fields.push(MeshField { model, parameters, operator: None, whole: false });
+        self.mesh_fields.push(MeshField { model, parameters, whole: false });
         self
-    }
-
-    /// Adds a field of which each observation sees one row of `operator` times the values at the nodes.
-    pub fn field_through(self, model: Arc<dyn FieldModel>, operator: CsMat<f64>) -> Self {
-        let mut builder = self.field(model);
-        if let Some(field) = builder.mesh_fields.last_mut() {
-            field.operator = Some(Arc::new(operator.into_csr()));
-        }
-        builder
     }
 
     /// Adds a stationary field with its exact covariance and no mesh.
@@ -214,13 +205,6 @@ impl MeshField {
             other => other.into(),
         })
     }
-
-    fn observation_matrix(&self, sites: &Sites) -> Result<CsMat<f64>> {
-        let Some(operator) = &self.operator else { return self.projector(sites) };
-        require_length("each column of the operator", operator.rows(), sites.len())?;
-        require_length("each row of the operator", operator.cols(), self.model.scheme().masses().len())?;
-        Ok((**operator).clone())
-    }
 }
 
 impl Model {
@@ -256,9 +240,8 @@ fn choose_plan(inputs: &Inputs) -> Result<Plan> {
             return require_dense_fits(sites.len()).map(|()| Plan::Exact);
         }
     };
-    let parts = fields
-        .iter()
-        .map(|field| Ok((PriorPlan::new(field, &*terms.solver)?, field.observation_matrix(sites)?)));
+    let parts =
+        fields.iter().map(|field| Ok((PriorPlan::new(field, &*terms.solver)?, field.projector(sites)?)));
     let parts = parts.collect::<Result<Vec<_>>>()?;
     let possible = fields.iter().all(|field| field.model.order() == 2 && field.model.scheme().is_symmetric());
     let by_covariance = match terms.route {

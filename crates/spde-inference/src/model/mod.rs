@@ -74,8 +74,6 @@ enum Fields {
 struct MeshField {
     model: Arc<dyn FieldModel>,
     parameters: Range<usize>,
-    /// What the rows observe of the nodes, where that is not the field at their sites.
-    operator: Option<Arc<sprs::CsMat<f64>>>,
     /// Whether to factorise its precision even if K is symmetric.
     whole: bool,
 }

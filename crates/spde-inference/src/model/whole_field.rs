@@ -35,7 +35,7 @@ impl FieldDistribution {
     /// If it is too large.
     pub fn new(model: Arc<dyn FieldModel>) -> Result<Self> {
         let plan = Arc::new(PrecisionPlan::new(model.clone()));
-        let field = MeshField { parameters: 0..model.parameter_count(), model, operator: None, whole: true };
+        let field = MeshField { parameters: 0..model.parameter_count(), model, whole: true };
         Ok(Self { prior: PriorPlan::new(&field, &Supernodal::new())?, plan, idle: Arc::default() })
     }
 

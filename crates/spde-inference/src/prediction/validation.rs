@@ -41,7 +41,7 @@ pub fn cross_validate(
         let training =
             posterior.with_model(posterior.model().with_data(data.select(&folds.training(fold))?)?);
         let mode = ModeSearch::new()
-            .hessian(approximation.needs_hessian())
+            .hessian(!approximation.is_mode_only())
             .run(&training, &posterior.point(start))?;
         let draws = approximation.approximate(&training, &mode, rng)?;
         let predictor =

@@ -109,7 +109,7 @@ impl FromStr for CrsChoice {
             other => match other.trim_start_matches("epsg").trim_start_matches([':', ' ']).parse() {
                 Ok(code) => Crs::epsg(code).map(Self::Epsg),
                 Err(_) => fail!(
-                    Option,
+                    Setting,
                     "cannot read --crs {}; give a code such as EPSG:4326, or `none`",
                     quoted(text)
                 ),

@@ -39,7 +39,7 @@ impl Projection {
         if !(1..=3).contains(&columns.len())
             || (1..columns.len()).any(|at| columns[..at].contains(&columns[at]))
         {
-            fail!(Option, "--coords takes one to three different columns");
+            fail!(Setting, "--coords takes one to three different columns");
         }
         let mut notes = Vec::new();
         if crs != CrsChoice::Planar && put_longitude_first(&mut columns) {
@@ -53,7 +53,7 @@ impl Projection {
             CrsChoice::Auto => declared,
             CrsChoice::Planar => None,
             CrsChoice::Epsg(crs) if columns.len() == 1 => {
-                fail!(Option, "--crs {crs} needs two coordinates; see --coords")
+                fail!(Setting, "--crs {crs} needs two coordinates; see --coords")
             }
             CrsChoice::Epsg(crs) => Some(crs),
         };
@@ -202,7 +202,7 @@ impl Projection {
 
     /// The lower and upper corners, in the user's system, of the box round points on the plane. Across the
     /// date line, longitudes run on past ±180 so that the box stays small.
-    pub fn extent(&self, points: impl IntoIterator<Item = [f64; 2]>) -> [[f64; 2]; 2] {
+    pub fn bounds(&self, points: impl IntoIterator<Item = [f64; 2]>) -> [[f64; 2]; 2] {
         points.into_iter().fold([[f64::INFINITY; 2], [f64::NEG_INFINITY; 2]], |[low, high], point| {
             let [x, y] = self.stereographic.map_or(point, |plane| plane.inverse(point));
             [[low[0].min(x), low[1].min(y)], [high[0].max(x), high[1].max(y)]]

@@ -113,7 +113,7 @@ impl Design {
     /// # Errors
     /// If a column is absent or has a faulty cell, a level was not fitted, a term is not finite, or the
     /// design is too large.
-    pub fn apply(&self, table: &Table, required: &Required) -> Result<Frame> {
+    pub(crate) fn apply(&self, table: &Table, required: &Required) -> Result<Frame> {
         self.frame(table, required, false, self.complete_rows(table, required, false)?)
     }
 
@@ -121,7 +121,7 @@ impl Design {
     ///
     /// # Errors
     /// As [`Design::apply`].
-    pub fn apply_with_response(&self, table: &Table, required: &Required) -> Result<Frame> {
+    pub(crate) fn apply_with_response(&self, table: &Table, required: &Required) -> Result<Frame> {
         self.frame(table, required, true, self.complete_rows(table, required, true)?)
     }
 

@@ -1,29 +1,29 @@
 //! What goes into and comes out of evaluating a formula.
 
-use crate::{Design, Factor};
+use crate::{Design, FactorColumn};
 
 /// Columns outside the formula that a row also needs, such as coordinates, trials and group labels.
 #[derive(Clone, Debug, Default)]
 #[must_use]
-pub struct Required {
+pub(crate) struct Required {
     pub(super) numbers: Vec<String>,
     pub(super) labels: Vec<String>,
 }
 
 impl Required {
     /// No further columns.
-    pub fn new() -> Self {
+    pub(crate) fn new() -> Self {
         Self::default()
     }
 
     /// Adds numeric columns, which come back in [`Frame::numbers`]. Takes a slice, an array or an `Option`.
-    pub fn numbers(mut self, names: impl IntoIterator<Item = impl AsRef<str>>) -> Self {
+    pub(crate) fn numbers(mut self, names: impl IntoIterator<Item = impl AsRef<str>>) -> Self {
         self.numbers.extend(names.into_iter().map(|name| name.as_ref().to_owned()));
         self
     }
 
     /// Adds columns of labels, which come back in [`Frame::labels`].
-    pub fn labels(mut self, names: impl IntoIterator<Item = impl AsRef<str>>) -> Self {
+    pub(crate) fn labels(mut self, names: impl IntoIterator<Item = impl AsRef<str>>) -> Self {
         self.labels.extend(names.into_iter().map(|name| name.as_ref().to_owned()));
         self
     }
@@ -43,35 +43,25 @@ pub struct IncompleteRow {
 
 /// A formula evaluated on a table. Every vector of values has one finite entry for each of [`Frame::rows`].
 #[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Frame {
+pub(crate) struct Frame {
     /// The formula and levels, to save with a fit.
-    pub design: Design,
+    pub(crate) design: Design,
     /// The indices of the table's complete rows, in order.
-    pub rows: Vec<usize>,
+    pub(crate) rows: Vec<usize>,
     /// The table's other rows.
-    pub incomplete: Vec<IncompleteRow>,
+    pub(crate) incomplete: Vec<IncompleteRow>,
     /// The left side. Empty from [`Design::apply`].
-    pub response: Vec<f64>,
+    pub(crate) response: Vec<f64>,
     /// The coefficients' names.
-    pub names: Vec<String>,
+    pub(crate) names: Vec<String>,
     /// The design matrix, one vector for each name.
-    pub columns: Vec<Vec<f64>>,
+    pub(crate) columns: Vec<Vec<f64>>,
     /// The sum of the offsets, or zeros.
-    pub offset: Vec<f64>,
+    pub(crate) offset: Vec<f64>,
     /// The required numeric columns, in the order asked for.
-    pub numbers: Vec<Vec<f64>>,
+    pub(crate) numbers: Vec<Vec<f64>>,
     /// The required columns of labels, with only the levels of these rows and no missing code.
-    pub labels: Vec<Factor>,
+    pub(crate) labels: Vec<FactorColumn>,
     /// From [`Formula::bind`](crate::Formula::bind): levels that look like misspellings of each other.
-    pub notes: Vec<String>,
-}
-
-impl Frame {
-    /// Spreads one value for each complete row over all the table's rows, with NaN for the incomplete ones.
-    pub fn spread(&self, values: &[f64]) -> Vec<f64> {
-        let mut all = vec![f64::NAN; self.rows.len() + self.incomplete.len()];
-        self.rows.iter().zip(values).for_each(|(&row, &value)| all[row] = value);
-        all
-    }
+    pub(crate) notes: Vec<String>,
 }

@@ -11,7 +11,8 @@ use std::str::FromStr;
 
 pub use design::Design;
 use expression::Expression;
-pub use frame::{Frame, IncompleteRow, Required};
+pub use frame::IncompleteRow;
+pub(crate) use frame::{Frame, Required};
 use serde::{Deserialize, Serialize};
 pub use transform::Transform;
 
@@ -65,7 +66,7 @@ impl Formula {
     /// # Errors
     /// If a column is absent or has a faulty cell, a term is not finite (`log(0)`), no row is complete, a
     /// factor has one level, or the design is too large.
-    pub fn bind(&self, table: &Table, required: &Required) -> Result<Frame> {
+    pub(crate) fn bind(&self, table: &Table, required: &Required) -> Result<Frame> {
         design::bind(self, table, required)
     }
 
@@ -75,7 +76,7 @@ impl Formula {
     }
 
     /// The columns that the left side uses.
-    pub fn response_columns(&self) -> Vec<&str> {
+    pub(crate) fn response_columns(&self) -> Vec<&str> {
         distinct(self.response.expression.columns())
     }
 
@@ -83,11 +84,6 @@ impl Formula {
     pub fn predictor_columns(&self) -> Vec<&str> {
         let variables = self.used_variables().map(|(_, variable)| variable).chain(&self.offsets);
         distinct(variables.flat_map(|variable| variable.expression.columns()).collect())
-    }
-
-    /// Whether the first design column is the intercept.
-    pub fn has_intercept(&self) -> bool {
-        self.intercept
     }
 
     /// The left side as a map, if it is a monotone function of one column.

@@ -116,11 +116,11 @@ pub fn write_atomically(path: impl AsRef<Path>, bytes: &[u8]) -> Result<()> {
 /// A file is ours if its first 1024 bytes hold `"format": "spde-` (JSON),
 /// `<meta name="generator" content="spde` (HTML) or the last columns of an inversion's header (CSV).
 #[derive(Clone, Debug)]
-pub struct FitDirectory {
+pub struct OutputFolder {
     path: PathBuf,
 }
 
-impl FitDirectory {
+impl OutputFolder {
     /// Checks, before a long run, that files with these names could be written. Leaves nothing on disk.
     ///
     /// # Errors
@@ -157,7 +157,7 @@ impl FitDirectory {
     /// The renames follow at once, in order; each file is always whole.
     ///
     /// # Errors
-    /// As [`FitDirectory::check`]; if writing fails; or if a content lacks the marker.
+    /// As [`OutputFolder::check`]; if writing fails; or if a content lacks the marker.
     pub fn write(&self, files: &[(&str, &[u8])]) -> Result<()> {
         for (name, content) in files {
             self.check_free(name)?;

@@ -6,7 +6,7 @@
 use std::io::Write;
 
 use crate::error::{Result, fail};
-use crate::{Crs, Grid, IoError};
+use crate::{Crs, IoError, RasterGrid};
 
 /// A TIFF field: its tag, type, number of values, and little-endian bytes.
 struct Field(u16, u16, usize, Vec<u8>);
@@ -42,7 +42,7 @@ impl<W: Write> GeoTiffWriter<W> {
     ///
     /// # Errors
     /// If the stream fails, there is no band, or the file would exceed the 4 GB that TIFF allows.
-    pub fn new(mut out: W, grid: &Grid, bands: &[impl AsRef<str>], crs: Option<Crs>) -> Result<Self> {
+    pub fn new(mut out: W, grid: &RasterGrid, bands: &[impl AsRef<str>], crs: Option<Crs>) -> Result<Self> {
         if bands.is_empty() {
             fail!(Misuse, "a GeoTIFF needs at least one band");
         }
@@ -94,7 +94,7 @@ impl<W: Write> GeoTiffWriter<W> {
 }
 
 /// The directory of an image whose cells begin at byte `start`.
-fn fields(grid: &Grid, bands: &[impl AsRef<str>], crs: Option<Crs>, start: usize) -> Vec<Field> {
+fn fields(grid: &RasterGrid, bands: &[impl AsRef<str>], crs: Option<Crs>, start: usize) -> Vec<Field> {
     let ([columns, rows], [west, north], [width, height]) =
         (grid.shape(), grid.north_west(), grid.cell_size());
     let row_bytes = 4 * bands.len() * columns;

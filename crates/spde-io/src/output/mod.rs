@@ -7,7 +7,7 @@ mod geotiff;
 
 use std::ops::Range;
 
-pub use atomic::{AtomicFile, FitDirectory, write_atomically};
+pub use atomic::{AtomicFile, OutputFolder, write_atomically};
 pub use csv::CsvWriter;
 pub use geojson::GeoJsonWriter;
 pub use geotiff::GeoTiffWriter;

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::{Grid, Raster};
+use super::{Raster, RasterGrid};
 use crate::IoError;
 use crate::error::{Result, fail};
 use crate::text::quoted;
@@ -50,7 +50,8 @@ pub(super) fn read(text: &str) -> Result<Raster> {
     let (columns, rows) = (need(get("ncols"), "ncols")?, need(get("nrows"), "nrows")?);
     let west = need(get("xllcorner").or(get("xllcenter").map(|x| x - width / 2.0)), "xllcorner")?;
     let south = need(get("yllcorner").or(get("yllcenter").map(|y| y - height / 2.0)), "yllcorner")?;
-    let grid = Grid::new([west, south + rows * height], [width, height], [columns as usize, rows as usize])?;
+    let grid =
+        RasterGrid::new([west, south + rows * height], [width, height], [columns as usize, rows as usize])?;
     let nodata = get("nodata_value").unwrap_or(-9999.0);
     // The header and the cells may print a single-precision marker with different digits.
     let is_nodata =

@@ -7,7 +7,7 @@ use tiff::decoder::{Decoder, DecodingResult, Limits};
 use tiff::tags::Tag;
 
 use super::grid::MOST_CELLS;
-use super::{Grid, Raster};
+use super::{Raster, RasterGrid};
 use crate::error::{Result, fail};
 use crate::{Crs, IoError};
 
@@ -41,7 +41,7 @@ pub(super) fn read(bytes: &[u8]) -> Result<Raster> {
     if key(RASTER_TYPE) == Some(2) {
         (x, y) = (x - east / 2.0, y - north / 2.0);
     }
-    let grid = Grid::new(
+    let grid = RasterGrid::new(
         [x, y.max(y + north * f64::from(rows))],
         [east, north.abs()],
         [columns as usize, rows as usize],

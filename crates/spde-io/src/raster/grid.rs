@@ -1,37 +1,18 @@
 //! Regular grids with north up.
 
-use serde::{Deserialize, Serialize};
-
-use crate::IoError;
 use crate::error::{Result, fail};
 
 pub(super) const MOST_CELLS: usize = 100_000_000;
 
 /// The cells of a raster, numbered row by row from the north-west corner.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(try_from = "Unchecked")]
-pub struct Grid {
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct RasterGrid {
     north_west: [f64; 2],
     cell: [f64; 2],
     shape: [usize; 2],
 }
 
-#[derive(Deserialize)]
-struct Unchecked {
-    north_west: [f64; 2],
-    cell: [f64; 2],
-    shape: [usize; 2],
-}
-
-impl TryFrom<Unchecked> for Grid {
-    type Error = IoError;
-
-    fn try_from(grid: Unchecked) -> Result<Self> {
-        Self::new(grid.north_west, grid.cell, grid.shape)
-    }
-}
-
-impl Grid {
+impl RasterGrid {
     /// A grid from its outer north-west corner, a cell's width and height, and its columns and rows.
     ///
     /// # Errors
@@ -58,10 +39,10 @@ impl Grid {
     /// multiples of the cell size.
     ///
     /// # Errors
-    /// As [`Grid::new`].
+    /// As [`RasterGrid::new`].
     pub fn covering([low, high]: [[f64; 2]; 2], cell: [f64; 2]) -> Result<Self> {
         if !cell.iter().all(|size| size.is_finite() && *size > 0.0) {
-            fail!(Option, "the cell size must be a positive number");
+            fail!(Setting, "the cell size must be a positive number");
         }
         let first = [0, 1].map(|axis| (low[axis] / cell[axis]).floor());
         let count = [0, 1].map(|axis| ((high[axis] / cell[axis]).ceil() - first[axis]).max(1.0));

@@ -1,6 +1,6 @@
 //! Recovering a grid from a table of its cells.
 
-use super::{Grid, Raster};
+use super::{Raster, RasterGrid};
 use crate::Table;
 use crate::coordinates::{declared_crs, find_pair};
 use crate::error::{Result, fail};
@@ -68,7 +68,7 @@ pub(super) fn read(table: &Table, column: Option<&str>) -> Result<Raster> {
     let (x, y) = (table.numbers(&pair[0])?, table.numbers(&pair[1])?);
     let (across, up) = (Axis::fit(&x, &pair[0])?, Axis::fit(&y, &pair[1])?);
     let corner = [across.first - across.step / 2.0, up.first + (up.count as f64 - 0.5) * up.step];
-    let grid = Grid::new(corner, [across.step, up.step], [across.count, up.count])?;
+    let grid = RasterGrid::new(corner, [across.step, up.step], [across.count, up.count])?;
     if grid.cell_count() / 100 > table.len() {
         fail!(
             Format,

@@ -8,39 +8,20 @@ mod lattice;
 use std::ops::Range;
 use std::path::Path;
 
-pub use grid::Grid;
-use serde::{Deserialize, Serialize};
+pub use grid::RasterGrid;
 
 use crate::coordinates::near;
 use crate::error::{Result, fail, read_with};
 use crate::text::decode;
-use crate::{Crs, IoError, ReadOptions, Table};
+use crate::{Crs, ReadOptions, Table};
 
 /// One band of values on a grid. Points are in the raster's own system; see [`Converter`](crate::Converter).
-#[derive(Clone, Debug, Serialize, Deserialize)]
-#[serde(try_from = "Stored")]
+#[derive(Clone, Debug)]
 pub struct Raster {
-    grid: Grid,
+    grid: RasterGrid,
     crs: Option<Crs>,
     values: Vec<f64>,
-    #[serde(skip)]
     notes: Vec<String>,
-}
-
-/// JSON writes NaN as null.
-#[derive(Deserialize)]
-struct Stored {
-    grid: Grid,
-    crs: Option<Crs>,
-    values: Vec<Option<f64>>,
-}
-
-impl TryFrom<Stored> for Raster {
-    type Error = IoError;
-
-    fn try_from(Stored { grid, crs, values }: Stored) -> Result<Self> {
-        Self::new(grid, values.into_iter().map(|value| value.unwrap_or(f64::NAN)).collect(), crs)
-    }
 }
 
 impl Raster {
@@ -48,7 +29,7 @@ impl Raster {
     ///
     /// # Errors
     /// If the number of values is wrong, or all are missing.
-    pub fn new(grid: Grid, mut values: Vec<f64>, crs: Option<Crs>) -> Result<Self> {
+    pub fn new(grid: RasterGrid, mut values: Vec<f64>, crs: Option<Crs>) -> Result<Self> {
         if values.len() != grid.cell_count() {
             fail!(
                 Format,
@@ -97,7 +78,7 @@ impl Raster {
     }
 
     /// Where the cells are.
-    pub fn grid(&self) -> &Grid {
+    pub fn grid(&self) -> &RasterGrid {
         &self.grid
     }
 

@@ -28,7 +28,7 @@ impl StoredTerm {
     pub(super) fn of(term: &Term) -> Checked<Self> {
         let shape = match &term.shape {
             Shape::Splines(splines) => {
-                let (min, max) = splines.grid().bounds();
+                let [min, max] = splines.grid().bounds();
                 StoredShape::Splines { min, max, cells: splines.grid().cells() }
             }
             Shape::Covariates(columns) => StoredShape::Covariates(

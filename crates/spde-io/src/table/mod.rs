@@ -41,14 +41,14 @@ pub struct Table {
 /// A column of labels.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
-pub struct Factor {
+pub struct FactorColumn {
     /// The distinct labels: by value if all are numbers, else alphabetical.
     pub levels: Vec<String>,
     /// Each row's place in `levels`, or `None` where it is missing.
     pub codes: Vec<Option<usize>>,
 }
 
-impl Factor {
+impl FactorColumn {
     /// The given rows, and only the levels that they use.
     pub(crate) fn select(&self, rows: &[usize]) -> Self {
         let mut used = vec![false; self.levels.len()];
@@ -310,7 +310,7 @@ impl Table {
     ///
     /// # Errors
     /// As [`Table::column`].
-    pub fn factor(&self, name: &str) -> Result<Factor> {
+    pub fn factor(&self, name: &str) -> Result<FactorColumn> {
         let column = self.column(name)?;
         let mut seen = HashMap::new();
         let mut code = |row| {
@@ -343,7 +343,7 @@ impl Table {
         });
         let mut rank = vec![0; sorted.len()];
         sorted.iter().enumerate().for_each(|(place, entry)| rank[entry.3] = place);
-        Ok(Factor {
+        Ok(FactorColumn {
             levels: sorted.into_iter().map(|entry| entry.2.into_owned()).collect(),
             codes: codes.into_iter().map(|code| code.map(|code| rank[code])).collect(),
         })

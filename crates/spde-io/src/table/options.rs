@@ -22,7 +22,7 @@ impl FromStr for Separator {
             b"space" | b"whitespace" | b" " => b' ',
             &[byte] if byte.is_ascii_punctuation() && byte != b'"' => byte,
             _ => fail!(
-                Option,
+                Setting,
                 "unknown --separator {}; give a punctuation mark, `tab` or `space`",
                 quoted(text)
             ),
@@ -47,7 +47,7 @@ impl FromStr for Decimal {
         match text.to_lowercase().as_str() {
             "." | "point" | "dot" => Ok(Self::Point),
             "," | "comma" => Ok(Self::Comma),
-            _ => fail!(Option, "unknown --decimal {}; give `point` or `comma`", quoted(text)),
+            _ => fail!(Setting, "unknown --decimal {}; give `point` or `comma`", quoted(text)),
         }
     }
 }

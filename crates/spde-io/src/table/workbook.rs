@@ -30,7 +30,7 @@ pub(super) fn read(bytes: &[u8], options: &ReadOptions) -> Result<Table> {
             let by_position = || names.get(wanted.parse::<usize>().ok()?.checked_sub(1)?);
             match names.iter().find(|name| folded(name) == folded(wanted)).or_else(by_position) {
                 Some(name) => vec![name.clone()],
-                None => fail!(Option, "there is no sheet {}; set --sheet to one of {all}", quoted(wanted)),
+                None => fail!(Setting, "there is no sheet {}; set --sheet to one of {all}", quoted(wanted)),
             }
         }
         None => {

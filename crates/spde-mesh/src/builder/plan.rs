@@ -55,7 +55,7 @@ impl Plan {
             {
                 return Err(MeshError::SiteOutsideBoundary { index, at: settings.sites[index] });
             }
-            bounds = bounds.union(Bounds::of(<[Point; 2]>::from(region.bounds())));
+            bounds = bounds.union(Bounds::of(region.bounds()));
         }
         let margin = match (boundary, settings.hull) {
             (None, Hull::Concave { radius }) => margin.max(hull::least_margin(radius, bounds.extent())),

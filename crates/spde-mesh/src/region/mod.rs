@@ -111,9 +111,9 @@ impl Region {
     }
 
     /// The lower and upper corners of the bounding box.
-    pub fn bounds(&self) -> ([f64; 2], [f64; 2]) {
+    pub fn bounds(&self) -> [[f64; 2]; 2] {
         let bounds = self.edges.tree.bounds();
-        (bounds.min, bounds.max)
+        [bounds.min, bounds.max]
     }
 
     /// The area, without the holes.

@@ -217,7 +217,7 @@ fn bad_settings_are_refused() {
         builder().min_angle(45.0),
         builder().refine_near(&[[0.0; 2]], &[]),
     ] {
-        assert!(matches!(bad.build(), Err(MeshError::InvalidSetting { .. })));
+        assert!(matches!(bad.build(), Err(MeshError::Setting { .. })));
     }
     assert!(matches!(MeshBuilder::new(1.0).build(), Err(MeshError::TooFew { .. })));
     assert!(matches!(

@@ -39,5 +39,5 @@ fn an_interval_mesh_interpolates_linearly() {
     assert_eq!(weights(&mesh, &[2.0]), [(1, 0.75), (2, 0.25)]);
     assert_eq!(weights(&mesh, &[5.0]), [(1, 0.0), (2, 1.0)]);
     assert!(weights(&mesh, &[-0.001]).is_empty());
-    assert_eq!(IntervalMesh::new(vec![0.0, 1.0, 1.0]), Err(MeshError::NotIncreasing { index: 2 }));
+    assert!(matches!(IntervalMesh::new(vec![0.0, 1.0, 1.0]), Err(MeshError::NotIncreasing { index: 2, .. })));
 }

@@ -15,7 +15,7 @@ proptest! {
             prop_assert!(region.contains(*site));
             prop_assert!(star(&[margin; 12]).iter().all(|d| region.contains([site[0] + d[0], site[1] + d[1]])));
         }
-        let (min, max) = region.bounds();
+        let [min, max] = region.bounds();
         prop_assert!(min.iter().chain(&max).all(|x| (x - 0.5).abs() < 0.5 + 1.25 * margin));
     }
 }
@@ -39,14 +39,22 @@ fn nested_rings_alternate() {
 #[test]
 fn crossings_are_located() {
     let error = |rings| Region::from_rings(rings).unwrap_err();
-    let in_the_middle = MeshError::CrossingRings { first: 0, second: 0, at: [1.0, 1.0] };
-    assert_eq!(error(vec![vec![[0.0, 0.0], [2.0, 2.0], [2.0, 0.0], [0.0, 2.0]]]), in_the_middle);
-    assert_eq!(error(vec![vec![[0.0, 0.0], [1.0, 1.0], [2.0, 2.0], [2.0, 0.0], [0.0, 2.0]]]), in_the_middle);
+    assert!(matches!(
+        error(vec![vec![[0.0, 0.0], [2.0, 2.0], [2.0, 0.0], [0.0, 2.0]]]),
+        MeshError::CrossingRings { first: 0, second: 0, at: [1.0, 1.0], .. }
+    ));
+    assert!(matches!(
+        error(vec![vec![[0.0, 0.0], [1.0, 1.0], [2.0, 2.0], [2.0, 0.0], [0.0, 2.0]]]),
+        MeshError::CrossingRings { first: 0, second: 0, at: [1.0, 1.0], .. }
+    ));
     for y in [0.0, 0.5] {
         let overlapping = error(vec![rectangle(0.0, 0.0, 2.0, 1.0), rectangle(1.0, y, 2.0, 1.0)]);
         assert!(matches!(overlapping, MeshError::CrossingRings { first: 0, second: 1, .. }), "{overlapping}");
     }
-    assert_eq!(error(vec![vec![[0.0; 2], [1.0; 2], [2.0; 2]]]), MeshError::DegenerateRing { ring: 0 });
+    assert!(matches!(
+        error(vec![vec![[0.0; 2], [1.0; 2], [2.0; 2]]]),
+        MeshError::DegenerateRing { ring: 0, .. }
+    ));
 }
 
 #[test]

@@ -56,18 +56,24 @@ fn bad_meshes_are_named() {
     };
     assert!(matches!(error(&[]), MeshError::TooFew { .. }));
     assert!(matches!(error(&[[0, 1, 5]]), MeshError::NoSuchVertex { vertex: 5, .. }));
-    assert_eq!(error(&[[0, 1, 4]]), MeshError::DegenerateTriangle { triangle: 0 });
-    assert_eq!(error(&[[0, 1, 2], [1, 4, 2]]), MeshError::UnusedVertex { vertex: 3 });
-    assert_eq!(
+    assert!(matches!(error(&[[0, 1, 4]]), MeshError::DegenerateTriangle { triangle: 0, .. }));
+    assert!(matches!(error(&[[0, 1, 2], [1, 4, 2]]), MeshError::UnusedVertex { vertex: 3, .. }));
+    assert!(matches!(
         error(&[[0, 1, 3], [1, 4, 2], [3, 1, 0]]),
-        MeshError::RepeatedTriangle { first: 0, second: 2 }
-    );
-    assert_eq!(
+        MeshError::RepeatedTriangle { first: 0, second: 2, .. }
+    ));
+    assert!(matches!(
         error(&[[0, 1, 2], [0, 1, 3], [1, 4, 2]]),
-        MeshError::OverlappingTriangles { first: 0, second: 1 }
-    );
-    assert_eq!(error(&[[0, 1, 2], [0, 4, 3]]), MeshError::OverlappingTriangles { first: 0, second: 1 });
-    assert_eq!(error(&[[0, 2, 1], [0, 2, 3], [0, 2, 4]]), MeshError::OverusedEdge { edge: [0, 2] });
+        MeshError::OverlappingTriangles { first: 0, second: 1, .. }
+    ));
+    assert!(matches!(
+        error(&[[0, 1, 2], [0, 4, 3]]),
+        MeshError::OverlappingTriangles { first: 0, second: 1, .. }
+    ));
+    assert!(matches!(
+        error(&[[0, 2, 1], [0, 2, 3], [0, 2, 4]]),
+        MeshError::OverusedEdge { edge: [0, 2], .. }
+    ));
 
     let pentagram = (0..5).map(|i| [5, i, (i + 2) % 5]).collect();
     let wound_twice = TriangleMesh::new([star(&[1.0; 5]), vec![[0.0; 2]]].concat(), pentagram);

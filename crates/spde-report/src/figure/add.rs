@@ -115,14 +115,14 @@ impl Figure {
         self.push(Geometry::Arrows(arrows.into_iter().map(Into::into).collect()), Rgba::INK)
     }
 
-    /// Ellipses, each given as `(centre, semi_axes, radians)`. The angle is that of the first
+    /// Ellipses, each given as `(centre, semi_axes, degrees)`. The angle is that of the first
     /// semi-axis, anticlockwise from the x axis.
     pub fn ellipses(self, ellipses: impl IntoIterator<Item = ([f64; 2], [f64; 2], f64)>) -> Self {
         let ellipses: Vec<_> = ellipses.into_iter().collect();
         let sides = if ellipses.len() > 30 { 24 } else { 120 };
         let mut path = Vec::new();
-        for ([x, y], [a, b], radians) in ellipses {
-            let (sin, cos) = radians.sin_cos();
+        for ([x, y], [a, b], degrees) in ellipses {
+            let (sin, cos) = degrees.to_radians().sin_cos();
             path.extend((0..=sides).map(|i| {
                 let (v, u) = (TAU * f64::from(i) / f64::from(sides)).sin_cos();
                 [x + a * u * cos - b * v * sin, y + a * u * sin + b * v * cos]

@@ -10,7 +10,7 @@ mod layout;
 mod legend;
 mod thin;
 
-use crate::Error;
+use crate::ReportError;
 use crate::render::{self, Rgba, Scene};
 use axis::AxisOptions;
 use layer::{Layer, Style};
@@ -183,7 +183,7 @@ impl Figure {
     ///
     /// # Errors
     /// If the inputs do not fit together, such as columns of unequal length.
-    pub fn to_svg(&self) -> Result<String, Error> {
+    pub fn to_svg(&self) -> Result<String, ReportError> {
         self.svg_or_size(DEFAULT_SIZE)
     }
 
@@ -191,19 +191,19 @@ impl Figure {
     ///
     /// # Errors
     /// As for [`to_svg`](Self::to_svg).
-    pub fn to_png(&self) -> Result<Vec<u8>, Error> {
+    pub fn to_png(&self) -> Result<Vec<u8>, ReportError> {
         png_grid(1, [self])
     }
 
-    pub(crate) fn svg_or_size(&self, fallback: [u32; 2]) -> Result<String, Error> {
+    pub(crate) fn svg_or_size(&self, fallback: [u32; 2]) -> Result<String, ReportError> {
         let choices = [&self.alt, &self.title, &self.caption];
         let alt = choices.into_iter().find(|text| !text.is_empty());
         render::svg(&self.scene(fallback)?, alt.map_or("Figure", |text| text))
     }
 
-    fn scene(&self, fallback: [u32; 2]) -> Result<Scene, Error> {
+    fn scene(&self, fallback: [u32; 2]) -> Result<Scene, ReportError> {
         match &self.problem {
-            Some(problem) => Err(Error::Figure { title: self.title.clone(), problem: problem.clone() }),
+            Some(problem) => Err(ReportError::Figure { title: self.title.clone(), problem: problem.clone() }),
             None => Ok(layout::scene(self, self.size.unwrap_or(fallback).map(f64::from))),
         }
     }
@@ -228,7 +228,10 @@ impl Figure {
 ///
 /// # Errors
 /// If there is no figure, the image would pass 250 million pixels, or a figure cannot be rendered.
-pub fn png_grid<'a>(columns: usize, figures: impl IntoIterator<Item = &'a Figure>) -> Result<Vec<u8>, Error> {
+pub fn png_grid<'a>(
+    columns: usize,
+    figures: impl IntoIterator<Item = &'a Figure>,
+) -> Result<Vec<u8>, ReportError> {
     let scenes = figures.into_iter().map(|figure| figure.scene(DEFAULT_SIZE));
     render::png(&scenes.collect::<Result<Vec<_>, _>>()?, columns.max(1))
 }

@@ -18,7 +18,7 @@ impl FitReport<'_> {
         let ellipse = |theta: &[f64]| {
             let value = |parameter| self.fit.specification().value(parameter, 0, theta);
             let axes = [value(Parameter::RangeMajor)?, value(Parameter::RangeMinor)?];
-            Some(([0.0; 2], axes, value(Parameter::Angle)?.to_radians()))
+            Some(([0.0; 2], axes, value(Parameter::Angle)?))
         };
         let at_mode = ellipse(self.fit.mode())?;
         let (reach, names) = (
@@ -31,7 +31,7 @@ impl FitReport<'_> {
             .y_limits(-reach, reach)
             .size(340, 240)
             .caption("A place on the ellipse has a correlation of about 0.13 with the centre.");
-        if !self.is_mode_only() {
+        if !self.fit.is_mode_only() {
             let draws = self.fit.predictor().draws().thinned(ELLIPSES);
             figure = figure
                 .ellipses(draws.points().filter_map(ellipse))
@@ -48,7 +48,7 @@ impl FitReport<'_> {
         let is_drawn = |found: &&Hyperparameter| {
             use Parameter::{Angle, Range, Ratio, Sigma, SigmaNoise};
             matches!(found.parameter, Range | Ratio | Angle | Sigma | SigmaNoise)
-                && !self.is_held(found)
+                && !found.held
                 && found.index < MOST_NOISE_PANELS
         };
         self.shown().filter(is_drawn).filter_map(|found| self.marginal(found, prior.as_ref())).collect()
@@ -56,7 +56,7 @@ impl FitReport<'_> {
 
     fn marginal(&self, found: &Hyperparameter, prior: Option<&Draws>) -> Option<Figure> {
         let is_angle = found.parameter == Parameter::Angle;
-        let centre = found.estimate.median;
+        let centre = found.estimate.q50;
         let values = |draws: &Draws| {
             let value = |theta: &[f64]| {
                 self.fit.specification().value(found.parameter, found.index, theta).unwrap_or(f64::NAN)
@@ -83,12 +83,12 @@ impl FitReport<'_> {
             Parameter::Ratio => figure.x_limits(1.0, 1.0 + 2.0 * (high - 1.0).max(0.25)),
             _ => figure.x_limits(0.0, 2.0 * high),
         };
-        figure = if self.is_mode_only() {
+        figure = if self.fit.is_mode_only() {
             figure.vertical(found.mode).colour(0).label("mode")
         } else {
             figure.histogram(&posterior, Some(draws.weights())).label("posterior")
         };
-        let Some(prior) = prior else { return (!self.is_mode_only()).then_some(figure) };
+        let Some(prior) = prior else { return (!self.fit.is_mode_only()).then_some(figure) };
         let figure = match found.parameter {
             Parameter::Angle => figure.line(&[centre - 90.0, centre + 90.0], &[1.0 / 180.0; 2]),
             // A kernel estimate would hide that the density vanishes at a ratio of 1.

@@ -5,7 +5,7 @@ use spde_inference::Parameter;
 
 use super::FitReport;
 use super::words::{Rows, short};
-use crate::{Error, Page};
+use crate::{Page, ReportError};
 
 fn table(page: &mut Page, caption: &str, rows: &Rows) {
     if let [header, body @ ..] = &rows[..]
@@ -20,7 +20,7 @@ impl FitReport<'_> {
     ///
     /// # Errors
     /// If a figure cannot be drawn. A surface that cannot be predicted is noted on the page instead.
-    pub fn to_html(&self, rng: &mut dyn Rng) -> Result<String, Error> {
+    pub fn to_html(&self, rng: &mut dyn Rng) -> Result<String, ReportError> {
         let page = &mut Page::new(&self.formula);
         self.headline(page);
         self.surface_section(page);
@@ -62,9 +62,7 @@ impl FitReport<'_> {
 
         page.heading("Model").bullets(self.overview().iter().map(|(name, value)| format!("{name}: {value}")));
         page.paragraph(self.evidence()).subheading("Priors").bullets(self.priors());
-        if !self.notes.is_empty() {
-            page.subheading("Notes").bullets(&self.notes);
-        }
+        self.remarks.show_notes(page);
         page.to_html()
     }
 
@@ -80,9 +78,9 @@ impl FitReport<'_> {
         for (parameter, label) in cards {
             let is_one_of_many = parameter == Parameter::SigmaNoise && self.noise_groups.len() > 1;
             if let Some(found) = self.shown().find(|found| found.parameter == parameter && !is_one_of_many) {
-                let median = found.estimate.median;
+                let median = found.estimate.q50;
                 let value = if parameter == Parameter::Range { self.length(median) } else { short(median) };
-                let without_interval = if self.is_held(found) { "held" } else { "at the mode" };
+                let without_interval = if found.held { "held" } else { "at the mode" };
                 page.key_figure(
                     label,
                     value,
@@ -98,13 +96,11 @@ impl FitReport<'_> {
             format!("95% intervals hold {:.1}%", 100.0 * loo.coverage95),
         );
         page.paragraph(self.findings().join(" "));
-        for [code, message, remedy] in &self.warnings {
-            page.warning(code, message, remedy);
-        }
-        if self.warnings.is_empty() {
+        self.remarks.show_warnings(page);
+        if self.fit.warnings().is_empty() && !self.remarks.has_warnings() {
             page.good("None of the checks found a reason to doubt this fit.");
         }
-        if self.is_mode_only() {
+        if self.fit.is_mode_only() {
             page.note("The field's parameters are taken at their mode, so intervals leave out the uncertainty in them.");
         }
     }

@@ -141,7 +141,7 @@ impl FitReport<'_> {
         let predictor = self.fit.predictor().clone().with_components(if is_costly { 1 } else { 6 });
         let inside = predictor.model().covers(&sites);
         let covered: Vec<usize> = (0..places).filter(|&place| inside[place] && wanted(place)).collect();
-        Ok(Surface { predictions: predictor.predict(&sites.select(&covered))?, covered, places })
+        Ok(Surface { predictions: predictor.predict(&sites.select(&covered)?)?, covered, places })
     }
 
     /// These rows' observations on the scale of the surface, less their offsets.

@@ -10,6 +10,8 @@ mod words;
 use spde_inference::{Fit, Hyperparameter, Parameter};
 use spde_mesh::Region;
 
+use crate::Remarks;
+
 type PointMap<'a> = Box<dyn Fn([f64; 2]) -> [f64; 2] + 'a>;
 type Scale<'a> = (String, Box<dyn Fn(f64) -> f64 + 'a>);
 
@@ -30,13 +32,11 @@ pub struct FitReport<'a> {
     replicates: Vec<String>,
     noise_groups: Vec<String>,
     dropped: usize,
-    notes: Vec<String>,
-    warnings: Vec<[String; 3]>,
+    remarks: Remarks,
 }
 
 impl<'a> FitReport<'a> {
-    /// A report on `fit` of `formula`, whose left side is `response`. It shows only the notes and warnings that
-    /// are added to it, so that the caller can put them in its users' terms.
+    /// A report on `fit` of `formula`, whose left side is `response`.
     pub fn new(fit: &'a Fit, formula: impl Into<String>, response: impl Into<String>) -> Self {
         Self {
             fit,
@@ -52,8 +52,7 @@ impl<'a> FitReport<'a> {
             replicates: Vec::new(),
             noise_groups: Vec::new(),
             dropped: 0,
-            notes: Vec::new(),
-            warnings: Vec::new(),
+            remarks: Remarks::of(fit.notes(), fit.warnings()),
         }
     }
 
@@ -91,16 +90,9 @@ impl<'a> FitReport<'a> {
         Self { dropped, ..self }
     }
 
-    /// Adds a note to the page.
-    pub fn note(mut self, note: impl Into<String>) -> Self {
-        self.notes.push(note.into());
-        self
-    }
-
-    /// Adds a warning to the page.
-    pub fn warning(mut self, code: &str, message: &str, remedy: &str) -> Self {
-        self.warnings.push([code, message, remedy].map(Into::into));
-        self
+    /// Shows these in place of the fit's own notes and warnings.
+    pub fn remarks(self, remarks: Remarks) -> Self {
+        Self { remarks, ..self }
     }
 
     /// A parameter's name: `range` for the first field, `range_2` for the second, and `sigma_noise[LEVEL]`
@@ -111,25 +103,6 @@ impl<'a> FitReport<'a> {
             (parameter, _) if found.index == 0 => parameter.to_string(),
             (parameter, _) => format!("{parameter}_{}", found.index + 1),
         }
-    }
-
-    /// Whether a parameter's value was given, or follows from ones that were.
-    pub fn is_held(&self, found: &Hyperparameter) -> bool {
-        let given = |parameter| self.fit.specification().held.iter().any(|(held, _)| *held == parameter);
-        let shape = self.is_isotropic() || (given(Parameter::V1) && given(Parameter::V2));
-        match found.parameter {
-            Parameter::SigmaNoise => given(Parameter::SigmaNoise),
-            _ if found.index > 0 => false,
-            Parameter::RangeMajor | Parameter::RangeMinor => shape && given(Parameter::Range),
-            Parameter::Ratio | Parameter::Angle => shape,
-            Parameter::V1 | Parameter::V2 => shape || given(found.parameter),
-            parameter => given(parameter),
-        }
-    }
-
-    /// Whether the fit has only the mode of θ, and so no intervals for it.
-    pub fn is_mode_only(&self) -> bool {
-        self.fit.predictor().draws().points().all(|theta| theta == self.fit.mode())
     }
 
     fn is_isotropic(&self) -> bool {

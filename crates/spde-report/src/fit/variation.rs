@@ -50,10 +50,13 @@ impl FitReport<'_> {
             },
         );
         let effects = summary.effects.iter().map(|effect| {
-            let (low, high) = effect.factor.equal_tailed;
-            let interval =
-                if self.is_mode_only() { "n/a".into() } else { format!("{} to {}", short(low), short(high)) };
-            vec![format!("{} by {}", effect.aspect, effect.name), short(effect.factor.median), interval]
+            let (low, high) = (effect.factor.q025, effect.factor.q975);
+            let interval = if self.fit.is_mode_only() {
+                "n/a".into()
+            } else {
+                format!("{} to {}", short(low), short(high))
+            };
+            vec![format!("{} by {}", effect.aspect, effect.name), short(effect.factor.q50), interval]
         });
         let scores = |(name, own): (&str, MeanScores)| {
             let numbers = [own.log_score, own.crps, own.rmse].map(|value| format_number(value, 4));

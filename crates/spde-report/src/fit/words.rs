@@ -61,7 +61,7 @@ impl FitReport<'_> {
     }
 
     pub(super) fn interval(&self, found: &Hyperparameter) -> Option<String> {
-        let ((low, high), sd) = (found.estimate.equal_tailed, found.estimate.sd);
+        let ((low, high), sd) = ((found.estimate.q025, found.estimate.q975), found.estimate.sd);
         (low < high).then(|| format!("{} to {}", resolved(low, sd), resolved(high, sd)))
     }
 
@@ -120,7 +120,7 @@ impl FitReport<'_> {
     }
 
     fn diagnostics(&self) -> String {
-        if self.is_mode_only() {
+        if self.fit.is_mode_only() {
             return "the mode only; intervals leave out the uncertainty in the field's parameters".into();
         }
         let found = self.fit.diagnostics();
@@ -135,21 +135,21 @@ impl FitReport<'_> {
     }
 
     pub(super) fn parameter_rows(&self) -> Rows {
-        let mode_only = self.is_mode_only();
+        let mode_only = self.fit.is_mode_only();
         let row = |found: &Hyperparameter| {
-            let (estimate, held) = (found.estimate, self.is_held(found));
+            let (estimate, held) = (found.estimate, found.held);
             let number = |value| resolved(value, estimate.sd);
             let mut row = vec![
                 format!("{}{}", self.label(found), if held { ", held" } else { "" }),
                 number(found.mode),
             ];
             if !mode_only {
-                let (low, high) = estimate.equal_tailed;
+                let (low, high) = (estimate.q025, estimate.q975);
                 let cells = [
                     number(estimate.mean),
                     short(estimate.sd),
                     number(low),
-                    number(estimate.median),
+                    number(estimate.q50),
                     number(high),
                 ];
                 row.extend(cells.map(|cell| if held { String::new() } else { cell }));
@@ -165,13 +165,14 @@ impl FitReport<'_> {
     pub(super) fn effect_rows(&self) -> Rows {
         let mut rows = header(["Fixed effect", "mean", "sd", "2.5%", "50%", "97.5%"]);
         for (name, estimate) in self.fit.fixed_effects() {
-            let ((low, high), number) = (estimate.equal_tailed, |value| resolved(value, estimate.sd));
+            let ((low, high), number) =
+                ((estimate.q025, estimate.q975), |value| resolved(value, estimate.sd));
             rows.push(vec![
                 name.clone(),
                 number(estimate.mean),
                 short(estimate.sd),
                 number(low),
-                number(estimate.median),
+                number(estimate.q50),
                 number(high),
             ]);
         }
@@ -211,14 +212,14 @@ impl FitReport<'_> {
             sentences.push(format!(
                 "{} has a standard deviation of {} in {}, and its correlation fades over a distance of {}.",
                 if several { format!("Field {}", range.index + 1) } else { "The field".into() },
-                told(sigma, short(sigma.estimate.median)),
+                told(sigma, short(sigma.estimate.q50)),
                 self.scale(),
-                told(range, self.length(range.estimate.median)),
+                told(range, self.length(range.estimate.q50)),
             ));
             sentences.extend(self.anisotropy().filter(|_| range.index == 0));
         }
         let noise: Vec<&Hyperparameter> = of(Parameter::SigmaNoise).collect();
-        let levels = || noise.iter().map(|found| found.estimate.median);
+        let levels = || noise.iter().map(|found| found.estimate.q50);
         match noise[..] {
             [] => {}
             [only] if only.mode == 0.0 => {
@@ -226,7 +227,7 @@ impl FitReport<'_> {
             }
             [only] => sentences.push(format!(
                 "Noise, and variation too fine for the sites to show, has a standard deviation of {}.",
-                told(only, short(only.estimate.median))
+                told(only, short(only.estimate.q50))
             )),
             _ => sentences.push(format!(
                 "The standard deviation of the noise is from {} to {} across the {} groups.",
@@ -255,8 +256,8 @@ impl FitReport<'_> {
             "north-west to south-east",
             "west-north-west to east-south-east",
         ];
-        let degrees = angle.estimate.median;
-        if ratio.estimate.median == 1.0 {
+        let degrees = angle.estimate.q50;
+        if ratio.estimate.q50 == 1.0 {
             return Some("It is the same in every direction.".into());
         }
         let direction = match self.unit {
@@ -266,7 +267,7 @@ impl FitReport<'_> {
             ),
             None => format!("at {degrees:.0}° anticlockwise from the {} axis", self.axis(0)),
         };
-        let (low, high) = angle.estimate.equal_tailed;
+        let (low, high) = (angle.estimate.q025, angle.estimate.q975);
         let doubt = if high - low > 90.0 {
             " The direction is poorly known, and the field may well be isotropic."
         } else {
@@ -274,9 +275,9 @@ impl FitReport<'_> {
         };
         Some(format!(
             "Correlation reaches furthest {direction}: {} that way and {} across, a ratio of {}{}.{doubt}",
-            self.length(get(Parameter::RangeMajor)?.estimate.median),
-            self.length(get(Parameter::RangeMinor)?.estimate.median),
-            short(ratio.estimate.median),
+            self.length(get(Parameter::RangeMajor)?.estimate.q50),
+            self.length(get(Parameter::RangeMinor)?.estimate.q50),
+            short(ratio.estimate.q50),
             self.interval(ratio).map(|interval| format!(" ({interval})")).unwrap_or_default()
         ))
     }

@@ -1,7 +1,7 @@
 //! Images: fast drawing for dense layers, and PNG encoding.
 
 use super::{Pen, Point, Rgba, SCALE};
-use crate::Error;
+use crate::ReportError;
 use std::collections::HashMap;
 use tiny_skia::Pixmap;
 
@@ -76,12 +76,12 @@ impl Bitmap {
     }
 
     /// A PNG file with every pixel.
-    pub(super) fn encode(&self) -> Result<Vec<u8>, Error> {
+    pub(super) fn encode(&self) -> Result<Vec<u8>, ReportError> {
         encode(&self.straight(), self.sides()[0])
     }
 
     /// A PNG file of at most `budget` bytes, coarser if need be.
-    pub(super) fn encode_within(&self, budget: usize) -> Result<Vec<u8>, Error> {
+    pub(super) fn encode_within(&self, budget: usize) -> Result<Vec<u8>, ReportError> {
         let (pixels, sides) = (self.straight(), self.sides());
         let mut file = encode(&pixels, sides[0])?;
         let mut factor = 1;
@@ -132,7 +132,7 @@ fn index(pixels: &[[u8; 4]]) -> Option<(Vec<[u8; 4]>, Vec<u8>)> {
     Some((palette, indices))
 }
 
-fn encode(pixels: &[[u8; 4]], width: usize) -> Result<Vec<u8>, Error> {
+fn encode(pixels: &[[u8; 4]], width: usize) -> Result<Vec<u8>, ReportError> {
     let mut file = Vec::new();
     let mut encoder = png::Encoder::new(&mut file, width as u32, (pixels.len() / width) as u32);
     encoder.set_deflate_compression(png::DeflateCompression::Level(4));
@@ -155,6 +155,6 @@ fn encode(pixels: &[[u8; 4]], width: usize) -> Result<Vec<u8>, Error> {
         writer.write_image_data(data)?;
         writer.finish()
     });
-    written.map_err(|error| Error::Png(error.to_string()))?;
+    written.map_err(|error| ReportError::Png(error.to_string()))?;
     Ok(file)
 }

@@ -1,7 +1,7 @@
 //! Painting shapes into pixels.
 
 use super::{Anchor, Bitmap, Pen, Point, RIM, Rgba, SCALE, Scene, Shape, Text};
-use crate::Error;
+use crate::ReportError;
 use crate::text::Font;
 use tiny_skia::{
     Color, FillRule, LineCap, LineJoin, Paint, Path, PathBuilder, PixmapPaint, Stroke, StrokeDash, Transform,
@@ -10,15 +10,17 @@ use tiny_skia::{
 const TO_IMAGE: Transform =
     Transform { sx: SCALE as f32, sy: SCALE as f32, kx: 0.0, ky: 0.0, tx: 0.0, ty: 0.0 };
 
-pub(crate) fn png(scenes: &[Scene], columns: usize) -> Result<Vec<u8>, Error> {
+pub(crate) fn png(scenes: &[Scene], columns: usize) -> Result<Vec<u8>, ReportError> {
     let tallest = |row: &[Scene]| row.iter().fold(0.0, |most, scene| scene.size[1].max(most));
     let widths = scenes.chunks(columns).map(|row| row.iter().map(|scene| scene.size[0]).sum());
     let size = [widths.fold(0.0, f64::max), scenes.chunks(columns).map(tallest).sum()];
     if scenes.is_empty() {
-        return Err(Error::Png("there are no figures; give at least one".into()));
+        return Err(ReportError::Png("there are no figures; give at least one".into()));
     }
     if size[0] * size[1] * SCALE * SCALE > 2.5e8 {
-        return Err(Error::Png("it would pass 250 million pixels; use fewer or smaller figures".into()));
+        return Err(ReportError::Png(
+            "it would pass 250 million pixels; use fewer or smaller figures".into(),
+        ));
     }
     let mut sheet = Bitmap::new(size);
     sheet.0.fill(Color::WHITE);

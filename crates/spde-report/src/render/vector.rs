@@ -1,7 +1,7 @@
 //! Writing shapes as SVG.
 
 use super::{Anchor, Bitmap, Point, RIM, Rgba, Scene, Shape, Text};
-use crate::Error;
+use crate::ReportError;
 use crate::text::{escape, shorten};
 use base64::prelude::{BASE64_STANDARD, Engine};
 
@@ -11,7 +11,7 @@ const VECTOR_BUDGET: usize = 110_000;
 /// Characters kept of a label for its tooltip, and of the description.
 const LONGEST_TEXT: usize = 2000;
 
-pub(crate) fn svg(scene: &Scene, alt: &str) -> Result<String, Error> {
+pub(crate) fn svg(scene: &Scene, alt: &str) -> Result<String, ReportError> {
     let ([width, height], [left, top], [across, down]) = (scene.size, scene.origin, scene.plot);
     // The top shapes stay vectors for as long as they fit; all below become one image.
     let (mut vectors, mut used) = (Vec::new(), 0);

@@ -1,6 +1,6 @@
 use crate::{config, texts};
 use proptest::prelude::*;
-use spde_report::{Error, Figure, Page, format_number};
+use spde_report::{Figure, Page, ReportError, format_number};
 
 fn awkward() -> impl Strategy<Value = String> {
     let markup = vec![
@@ -89,7 +89,7 @@ fn tables_align_numbers_and_refuse_ragged_rows() {
     let html = Page::new("").table("", ["a", "b"], [["x", "-1.5"], ["y", "n/a"]]).to_html().unwrap();
     assert!(html.contains(r#"<td>y</td><td class="n">n/a</td>"#));
     let ragged = Page::new("").table("", ["a", "b"], [[1]]).to_html();
-    assert!(matches!(ragged, Err(Error::Table { row: 1, found: 1, expected: 2, .. })));
+    assert!(matches!(ragged, Err(ReportError::Table { row: 1, found: 1, expected: 2, .. })));
 }
 
 #[test]

@@ -153,7 +153,7 @@ pub(super) fn draw(pictures: &[(Shape, &Picture)], page: &mut Page) {
     };
     let ellipse = |&v: &[f64; 2]| {
         let ratio = Anisotropy::new(v).ratio();
-        (v, [0.035 * ratio, 0.035 / ratio], angle(v))
+        (v, [0.035 * ratio, 0.035 / ratio], Anisotropy::new(v).angle())
     };
     page.heading("Figure 1: the half-angle parameters").figures(
         2,

@@ -13,10 +13,12 @@ use crate::experiments::common::{map, share, spaced};
 pub(super) fn draw(study: &Study, cells: &Cells, page: &mut Page) {
     design(study, page);
     failures(cells, page);
-    page.heading("The recipe beside the default sampler").paragraph(
+    if Family::ALL.iter().any(|&family| cells.get(Method::Adaptive, family, family).is_some()) {
+        page.heading("The recipe beside the default sampler").paragraph(
         "The truth is drawn from the fitted prior, so each curve should mostly stay in the band, which holds 95% at \
          each point. The recipe's uniform prior is the exception: it is improper.",
     );
+    }
     for family in Family::ALL {
         let Some(adaptive) = cells.get(Method::Adaptive, family, family) else { continue };
         let both = [("recipe", cells.recipe(family, family)), ("default", adaptive)];

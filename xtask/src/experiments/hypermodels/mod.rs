@@ -98,7 +98,7 @@ impl Experiment for Hypermodels {
     type Outcome = Vec<Estimate>;
 
     fn new(options: &Options, _: &mut DataFolder) -> Result<Self> {
-        let (sweeps, side, image_iterations) = options.size((8000, 13, 40), (40_000, 41, 60));
+        let (sweeps, side, image_iterations) = options.size((8000, 13, 40), (40_000, 41, 150));
         Ok(Self { draws: options.replicates(2, 20), sweeps, side, image_iterations })
     }
 
@@ -145,7 +145,7 @@ impl Experiment for Hypermodels {
                 let prior = if varying { Hyperprior::Matern } else { Hyperprior::Constant };
                 let options =
                     periodic().hyperprior(prior).noise_sd(IMAGE_NOISE).cells(2 * self.side - 1).chains(1);
-                let options = options.iterations(self.image_iterations).warm_up(self.image_iterations);
+                let options = options.iterations(self.image_iterations).warm_up(self.image_iterations.min(80));
                 (Measurements::image(self.side).interpolate(&options, rng)?, &[])
             }
         };
@@ -214,6 +214,19 @@ impl Experiment for Hypermodels {
         let [varying, fixed] = images.map(|image| root_mean_square(image.errors(picture)));
         let claim = "The image has a lower RMSE than with an estimated constant length scale";
         claims.push(Claim::between(claim, "keeps both shapes", &[varying], f64::NEG_INFINITY..=fixed));
+        let [varying_at_data, fixed_at_data] = images.map(|image| {
+            let errors = image.errors(picture);
+            root_mean_square(
+                errors.chunks(2 * self.side - 1).step_by(2).flat_map(|row| row.iter().step_by(2)).copied(),
+            )
+        });
+        let claim = "The same at the measurements alone";
+        claims.push(Claim::between(
+            claim,
+            "keeps both shapes",
+            &[varying_at_data],
+            f64::NEG_INFINITY..=fixed_at_data,
+        ));
         values["image"] =
             json!({"rmse": varying, "constant_rmse": fixed, "r_hat": images[0].r_hat, "ess": images[0].ess});
         let (draws, sweeps, cells) = (self.draws, self.sweeps, 2 * self.side - 1);

@@ -4,8 +4,11 @@ use std::sync::Arc;
 
 use gmrf_linalg::{Factor, SparseSolver, Supernodal, SymmetricPattern};
 use rand::Rng;
-use spde_assembly::{Anisotropy, FiniteDifferences, LengthScale, Precision, PrecisionPlan, VaryingField};
-use spde_inference::{BoundaryCondition, Hyperprior, Link};
+use spde_assembly::{
+    Anisotropy, BoundaryCondition, FiniteDifferences, LengthLink, LengthScale, Precision, PrecisionPlan,
+    VaryingField,
+};
+use spde_inference::Hyperprior;
 use spde_mesh::{Discretisation, Grid};
 use spde_report::{Figure, Page};
 
@@ -18,7 +21,13 @@ const SIDE: usize = 120;
 const CROP: usize = 10;
 
 /// The factorised precision of a unit field with the length scale `base` · g(u).
-fn factor(grid: &Grid, link: Link, base: f64, u: &[f64], anisotropy: Anisotropy) -> Result<Box<dyn Factor>> {
+fn factor(
+    grid: &Grid,
+    link: LengthLink,
+    base: f64,
+    u: &[f64],
+    anisotropy: Anisotropy,
+) -> Result<Box<dyn Factor>> {
     let scheme = Arc::new(FiniteDifferences::tilted(grid.clone(), BoundaryCondition::Periodic));
     let coefficients = Arc::new(LengthScale::new(&*scheme, link)?.with_anisotropy(anisotropy));
     let plan = PrecisionPlan::new(Arc::new(VaryingField::new(scheme, coefficients)?));
@@ -50,8 +59,8 @@ fn on_a_line(rng: &mut dyn Rng) -> Result<Vec<Figure>> {
     let (grid, mut figures) = (Grid::line(0.0, 10.0, 200)?, Vec::new());
     let (x, size) = (grid.nodes(), grid.node_count());
     let models = [
-        ("Cauchy walk", Hyperprior::CauchyWalk, 1.0, Link::reciprocal(1.0, 0.001)?),
-        ("Gaussian", Hyperprior::Exponential, 1.5, Link::exponential()),
+        ("Cauchy walk", Hyperprior::CauchyWalk, 1.0, LengthLink::reciprocal(1.0, 0.001)?),
+        ("Gaussian", Hyperprior::Exponential, 1.5, LengthLink::exponential()),
     ];
     for (name, prior, scale, link) in models {
         let u = prior.sample(scale, 1.0, &grid, BoundaryCondition::Periodic, rng)?;
@@ -78,7 +87,7 @@ fn on_a_line(rng: &mut dyn Rng) -> Result<Vec<Figure>> {
 fn in_the_plane(rng: &mut dyn Rng) -> Result<Vec<Figure>> {
     let grid = Grid::rectangle([-1.0; 2], [11.0; 2], [SIDE; 2])?;
     let (round, tilt) = (Anisotropy::new([0.0; 2]), Anisotropy::from_ratio_and_angle);
-    let (zeros, exponential) = (vec![0.0; grid.node_count()], Link::exponential());
+    let (zeros, exponential) = (vec![0.0; grid.node_count()], LengthLink::exponential());
     let mut stationary = |length, anisotropy| -> Result<Vec<f64>> {
         Ok(realisation(&mut *factor(&grid, exponential, length, &zeros, anisotropy)?, rng))
     };
@@ -93,8 +102,8 @@ fn in_the_plane(rng: &mut dyn Rng) -> Result<Vec<Figure>> {
     };
     let cases = [
         ("Matérn u, equation 8", &smooth, exponential, 0.4, round),
-        ("Inhomogeneous u, equation 18", &mixed, Link::bounded(1.0, 0.05, 2.0)?, 1.0, round),
-        ("Matérn u, equation 15, tilted", &smooth, Link::reciprocal(5.0, 0.01)?, 1.5, tilt(2.0, 45.0)?),
+        ("Inhomogeneous u, equation 18", &mixed, LengthLink::bounded(1.0, 0.05, 2.0)?, 1.0, round),
+        ("Matérn u, equation 15, tilted", &smooth, LengthLink::reciprocal(5.0, 0.01)?, 1.5, tilt(2.0, 45.0)?),
     ];
     let mut rows = [const { Vec::new() }; 3];
     for (title, u, link, base, anisotropy) in cases {

@@ -2,9 +2,9 @@
 
 use rand::Rng;
 use serde::{Deserialize, Serialize};
+use spde_assembly::{BoundaryCondition, LengthLink};
 use spde_inference::{
-    BoundaryCondition, Hyperprior, Integration, Interpolation, Inversion, InversionOptions, Link, Sites,
-    Trace, invert,
+    Hyperprior, Integration, Interpolation, Inversion, InversionOptions, Sites, Trace, invert,
 };
 use spde_mesh::Discretisation;
 
@@ -20,7 +20,8 @@ pub(super) const IMAGE_NOISE: f64 = 0.025;
 pub(crate) enum Hypermodel {
     Cauchy,
     Gaussian,
-    /// The Gaussian hyperprior with the link of equation 18.
+    /// The Gaussian hyperprior with the link of equation 18. Its lower bound is well below a cell's width, which
+    /// lets the jump fall between any two cells. Near that width, the outer modes are only shoulders.
     Bounded,
 }
 
@@ -40,13 +41,15 @@ impl Hypermodel {
         Ok(match self {
             Self::Cauchy => periodic().hyperprior(Hyperprior::CauchyWalk),
             Self::Gaussian => periodic().hyperprior(Hyperprior::Exponential),
-            Self::Bounded => Self::Gaussian.options()?.link(Link::bounded(1.0, 0.05, 2.0)?).base_length(1.0),
+            Self::Bounded => {
+                Self::Gaussian.options()?.link(LengthLink::bounded(1.0, 0.01, 2.0)?).base_length(1.0)
+            }
         })
     }
 }
 
 pub(super) fn periodic() -> InversionOptions {
-    InversionOptions::new().boundary(BoundaryCondition::Periodic).signal_mean(0.0)
+    InversionOptions::new().boundary_condition(BoundaryCondition::Periodic).signal_mean(0.0)
 }
 
 fn mollifier(x: f64) -> f64 {

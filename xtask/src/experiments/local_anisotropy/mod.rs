@@ -150,7 +150,7 @@ impl LocalAnisotropy {
         let data = Data::new(Sites::new(2, torus.scheme.discretisation().nodes())?, values)?;
         let model = Model::builder(data).field(torus.field(torus.vector(&some)?)?).build()?;
         let noise = model.parameter_count() - 1;
-        let posterior = Posterior::new(model).with_fixed(0, 0.0)?.with_fixed(noise, 0.05_f64.ln())?;
+        let posterior = Posterior::new(model).with_held(0, 0.0)?.with_held(noise, 0.05_f64.ln())?;
         let mut start = vec![0.0, 2.0, 2.0];
         start.resize(noise - 1, 0.0);
         let theta = posterior.theta(ModeSearch::new().hessian(false).run(&posterior, &start)?.point());

@@ -15,7 +15,7 @@ pub(super) fn draw(norway: &Norway, results: &Results, page: &mut Page) -> Resul
     if wholes.iter().any(|whole| !whole.good) {
         page.warning("doubtful", "A fit to all the stations has poor diagnostics.", "See results.json.");
     }
-    let (land, (low, high)) = (norway.land(), country.mainland.bounds());
+    let (land, [low, high]) = (norway.land(), country.mainland.bounds());
     let on_land = |title: &str, values: &[f64]| {
         let mut values = values.iter().copied();
         let cells: Vec<f64> =

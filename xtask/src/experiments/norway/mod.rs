@@ -123,7 +123,7 @@ impl Norway {
 
     /// The centre of each cell of the maps, if it is on land.
     fn land(&self) -> Vec<Option<[f64; 2]>> {
-        let (low, high) = self.country.mainland.bounds();
+        let [low, high] = self.country.mainland.bounds();
         let cells = pixels([low[0], high[0]], [low[1], high[1]], MAP_CELLS);
         cells.into_iter().map(|point| self.country.mainland.contains(point).then_some(point)).collect()
     }

@@ -15,9 +15,9 @@ pub use terms::{Aspect, LocalField, Shape, Term};
 
 use super::geometry::Geometry;
 use super::search::Found;
-use super::warning::rounded;
 use super::{Estimate, FitOptions, Specification, Stage, Warning, WarningCode};
 use crate::error::Result;
+use crate::warning::rounded;
 use crate::{Draws, Hierarchy, PenalisedMode, Posterior};
 
 /// The multiples of the automatic scales among which cross-validation chooses.
@@ -158,7 +158,7 @@ fn draw(
 ) -> Result<Draws> {
     let approximation = &*options.approximation;
     // Scales that cross-validation chose have no posterior to integrate over.
-    let held = options.variation.strength == Strength::CrossValidation && approximation.needs_hessian();
+    let held = options.variation.strength == Strength::CrossValidation && !approximation.is_mode_only();
     if !held && !hierarchy.replaces(approximation) {
         return hierarchy.approximate(mode, approximation, rng);
     }

@@ -1,13 +1,13 @@
 use std::fs;
 use std::io::Write;
 
-use serde_json::{Value, json};
-use spde_io::{
-    AtomicFile, Crs, CsvWriter, FitDirectory, GeoJsonWriter, GeoTiffWriter, Grid, Raster, ReadOptions,
+use crate::{
+    AtomicFile, Crs, CsvWriter, GeoJsonWriter, GeoTiffWriter, OutputFolder, Raster, RasterGrid, ReadOptions,
     write_atomically,
 };
+use serde_json::{Value, json};
 
-use crate::{assert_close, refused, table};
+use super::{assert_close, refused, table};
 
 #[test]
 fn csv_keeps_text_and_disarms_formulas() {
@@ -38,7 +38,7 @@ fn geojson_is_in_wgs84() {
 
 #[test]
 fn geotiff_reads_back_across_strips() {
-    let grid = Grid::new([-110.0, 42.0], [0.25, 0.125], [150, 131]).unwrap();
+    let grid = RasterGrid::new([-110.0, 42.0], [0.25, 0.125], [150, 131]).unwrap();
     let values: Vec<f64> =
         (0..grid.cell_count()).map(|cell| if cell % 7 == 0 { f64::NAN } else { cell as f64 }).collect();
     for (names, crs) in [(&["mean"][..], None), (&["mean", "sd", "<p>"], Some(Crs::WGS84))] {
@@ -76,14 +76,14 @@ fn a_fit_directory_replaces_only_our_files() {
     let names = ["fit.json", "report.html"];
     let (old, new) = (br#"{"format": "spde-fit", "n": 1}"#, br#"{"format":"spde-fit","n":2}"#);
     let page = br#"<!doctype html><meta name="generator" content="spde 0.1">"#;
-    let folder = FitDirectory::check(&path, &names).unwrap();
+    let folder = OutputFolder::check(&path, &names).unwrap();
     assert_eq!(fs::read_dir(&root).unwrap().count(), 0);
     folder.write(&[(names[0], old), (names[1], page)]).unwrap();
     fs::write(path.join("notes.txt"), "mine").unwrap();
     folder.write(&[(names[0], new), (names[1], page)]).unwrap();
 
     fs::write(path.join(names[1]), "<p>my own report").unwrap();
-    refused(FitDirectory::check(&path, &names), &["report.html", "not written by spde"]);
+    refused(OutputFolder::check(&path, &names), &["report.html", "not written by spde"]);
     refused(folder.write(&[(names[0], old), (names[1], page)]), &["report.html"]);
     assert_eq!(fs::read(path.join(names[0])).unwrap(), new);
     assert_eq!(fs::read_to_string(path.join(names[1])).unwrap(), "<p>my own report");
@@ -91,5 +91,5 @@ fn a_fit_directory_replaces_only_our_files() {
         (fs::read(path.join("notes.txt")).unwrap(), fs::read_dir(&path).unwrap().count()),
         (b"mine".to_vec(), 3)
     );
-    refused(FitDirectory::check(path.join("notes.txt"), &names), &["notes.txt"]);
+    refused(OutputFolder::check(path.join("notes.txt"), &names), &["notes.txt"]);
 }

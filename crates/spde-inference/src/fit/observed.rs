@@ -1,42 +1,10 @@
-//! Telling an observer how far a fit has come.
+//! Telling a fit's observer of each evaluation.
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use super::FitOptions;
 use crate::error::Result;
-use crate::{Chart, LogDensity};
-
-/// A step of a fit.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Stage {
-    /// Finding starting values from a sample of the sites.
-    Start,
-    /// Making a mesh and analysing its patterns.
-    Mesh,
-    /// Searching for the mode.
-    Mode,
-    /// Measuring the error of the mesh.
-    MeshCheck,
-    /// Refitting a varying field and a stationary one without some rows, to compare them there.
-    HeldOut,
-    /// Fitting a varying field.
-    Variation,
-    /// Drawing from the posterior.
-    Posterior,
-    /// Predicting each observation from the others, and checking the fit.
-    Validation,
-}
-
-/// Where a fit is.
-#[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
-pub struct Progress {
-    /// The step under way.
-    pub stage: Stage,
-    /// How often that step has evaluated the posterior so far.
-    pub evaluations: usize,
-}
+use crate::{Chart, LogDensity, Stage};
 
 /// A density that reports its evaluations.
 pub(super) struct Observed<'a> {

@@ -1,6 +1,6 @@
-use spde_io::{Converter, Crs, Formula, IoError, Projection, find_coordinates};
+use crate::{Converter, Crs, Formula, IoError, Projection, find_coordinates};
 
-use crate::{assert_close, refused, table};
+use super::{assert_close, refused, table};
 
 pub(crate) fn choose(data: &str, crs: &str) -> Result<Projection, IoError> {
     let data = table(data);
@@ -67,7 +67,7 @@ fn longitude_conventions_and_the_date_line() {
     assert_close(&positive.forward([182.0, -18.0]), &point, 1e-9);
     assert_close(&signed.inverse(point), &[-178.0, -18.0], 1e-10);
     assert_close(&positive.inverse(point), &[182.0, -18.0], 1e-10);
-    let [low, high] = signed.extent([point, signed.forward([179.0, -17.0])]);
+    let [low, high] = signed.bounds([point, signed.forward([179.0, -17.0])]);
     assert_close(&[high[0] - low[0]], &[3.0], 1e-9);
     let saved: Projection = serde_json::from_str(&serde_json::to_string(&signed).unwrap()).unwrap();
     assert_eq!(saved, signed);

@@ -1,6 +1,7 @@
-use spde_io::{Design, Formula, Frame, IoError, ReadOptions, Required, Table};
+use crate::formula::{Frame, Required};
+use crate::{Design, Formula, IoError, ReadOptions, Table};
 
-use crate::{assert_close, fixture, refused, table};
+use super::{assert_close, fixture, refused, table};
 
 fn bind(formula: &str, data: &str) -> Result<Frame, IoError> {
     Formula::parse(formula)?.bind(&table(data), &Required::new())
@@ -40,7 +41,6 @@ fn binding_drops_and_lists_incomplete_rows() {
     assert_eq!(frame.labels[0].levels, ["a", "c"]);
     let dropped: Vec<_> = frame.incomplete.iter().map(|row| (row.line, row.reason.as_str())).collect();
     assert_eq!(dropped, [(3, "no value for `p`"), (5, "no value for `n`, `g`")]);
-    assert_close(&frame.spread(&[7.0, 8.0]), &[7.0, f64::NAN, f64::NAN, 8.0], 0.0);
 }
 
 #[test]

@@ -1,6 +1,6 @@
-use spde_io::{Decimal, ReadOptions, Table};
+use crate::{Decimal, ReadOptions, Table};
 
-use crate::{assert_close, fixture, parse, refused, table};
+use super::{assert_close, fixture, parse, refused, table};
 
 const CLEAN: &str = "id,x,rain,site\n007,-1.5,1398,Cañón\n008,2.25,272,Big Creek\n009,3,2590,Akron\n";
 

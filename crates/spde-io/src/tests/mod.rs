@@ -1,4 +1,4 @@
-//! Tests of the public interface.
+//! Tests of every reader and writer, and their shared helpers.
 
 mod coordinates;
 mod formulas;
@@ -11,7 +11,7 @@ mod tables;
 use std::fmt::Debug;
 use std::path::{Path, PathBuf};
 
-use spde_io::{IoError, ReadOptions, Table};
+use crate::{IoError, ReadOptions, Table};
 
 fn fixture(name: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures").join(name)

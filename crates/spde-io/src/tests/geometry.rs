@@ -1,7 +1,7 @@
-use spde_io::{Boundary, IoError, MeshFile, ReadOptions};
+use crate::{Boundary, IoError, MeshFile, ReadOptions};
 
-use crate::coordinates::choose;
-use crate::{assert_close, refused};
+use super::coordinates::choose;
+use super::{assert_close, refused};
 
 fn boundary(text: &str) -> Result<Boundary, IoError> {
     Boundary::from_bytes(text.as_bytes(), &ReadOptions::new())

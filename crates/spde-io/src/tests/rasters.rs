@@ -1,6 +1,6 @@
-use spde_io::{Crs, Grid, IoError, Raster, ReadOptions};
+use crate::{Crs, IoError, Raster, RasterGrid, ReadOptions};
 
-use crate::{assert_close, fixture, refused};
+use super::{assert_close, fixture, refused};
 
 const NAN: f64 = f64::NAN;
 const VALUES: [f64; 12] = [1.0, 2.0, 3.0, 4.0, 11.0, 12.0, NAN, 14.0, 21.0, 22.0, 23.0, 24.0];
@@ -15,16 +15,16 @@ fn parse(text: &str) -> Result<Raster, IoError> {
 
 #[test]
 fn files_made_by_gdal() {
-    let grid = Grid::new([500_000.0, 6_600_300.0], [100.0; 2], [4, 3]).unwrap();
+    let grid = RasterGrid::new([500_000.0, 6_600_300.0], [100.0; 2], [4, 3]).unwrap();
     for name in ["int16_lzw", "float32_tiled", "float64_big", "point", "two_bands", "two_planes"] {
         let raster = read(&format!("{name}.tif"));
         assert_eq!((raster.grid(), raster.crs().map(Crs::code)), (&grid, Some(32633)), "{name}");
         assert_close(raster.values(), &VALUES, 0.0);
     }
     assert_close(read("packed.tif").values(), &VALUES.map(|value| 0.5 * value + 10.0), 0.0);
-    let saved: Raster = serde_json::from_str(&serde_json::to_string(&read("grid.asc")).unwrap()).unwrap();
-    assert_eq!(saved.grid(), &grid);
-    assert_close(saved.values(), &VALUES, 0.0);
+    let ascii = read("grid.asc");
+    assert_eq!(ascii.grid(), &grid);
+    assert_close(ascii.values(), &VALUES, 0.0);
 }
 
 #[test]
@@ -60,7 +60,7 @@ fn what_is_not_a_grid_is_refused() {
     refused(parse("x,y,v\n0,0,1\n1,1,1\n0,0,2\n"), &["line 4"]);
     refused(parse("x,y,a,b\n0,0,1,1\n1,1,1,1\n"), &["`a`, `b`"]);
     refused(parse("ncols 2\nnrows 2\nxllcenter 0\nyllcenter 0\ncellsize 1\n1 2 3"), &["3 values"]);
-    refused(Grid::covering([[0.0; 2], [1e6; 2]], [1.0; 2]), &["8000.0 GB"]);
-    let grid = Grid::covering([[-0.5, 1.0], [3.0, 4.5]], [2.0; 2]).unwrap();
+    refused(RasterGrid::covering([[0.0; 2], [1e6; 2]], [1.0; 2]), &["8000.0 GB"]);
+    let grid = RasterGrid::covering([[-0.5, 1.0], [3.0, 4.5]], [2.0; 2]).unwrap();
     assert_eq!((grid.shape(), grid.centre(0), grid.centre(8)), ([3, 3], [-1.0, 5.0], [3.0, 1.0]));
 }

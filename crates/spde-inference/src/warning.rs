@@ -1,4 +1,4 @@
-//! Reasons to doubt a fit.
+//! Reasons to doubt a result.
 
 /// The kind of a [`Warning`]. It prints as a stable code in snake case.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -82,13 +82,13 @@ pub struct Warning {
 }
 
 impl Warning {
-    pub(super) fn new(code: WarningCode, message: impl Into<String>, remedy: &str) -> Self {
+    pub(crate) fn new(code: WarningCode, message: impl Into<String>, remedy: &str) -> Self {
         Self { code, message: message.into(), remedy: remedy.into(), rows: Vec::new() }
     }
 }
 
 /// Three significant digits.
-pub(super) fn rounded(value: f64) -> String {
+pub(crate) fn rounded(value: f64) -> String {
     let short: f64 = format!("{value:.2e}").parse().unwrap_or(value);
     if short == 0.0 || (1e-4..1e9).contains(&short.abs()) { short.to_string() } else { format!("{short:e}") }
 }

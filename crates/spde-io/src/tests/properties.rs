@@ -1,14 +1,15 @@
+use crate::formula::Required;
+use crate::{
+    Boundary, CsvWriter, Formula, MeshFile, Projection, Raster, RasterGrid, ReadOptions, Table,
+    find_coordinates,
+};
 use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::sample::{Index, select};
 use proptest::test_runner::RngSeed;
-use spde_io::{
-    Boundary, CsvWriter, Formula, Grid, MeshFile, Projection, Raster, ReadOptions, Required, Table,
-    find_coordinates,
-};
 
-use crate::coordinates::choose;
-use crate::{assert_close, fixture, table};
+use super::coordinates::choose;
+use super::{assert_close, fixture, table};
 
 /// Whatever a reader accepts must be usable, and hold no infinity.
 fn read_in_every_way(bytes: &[u8]) {
@@ -122,7 +123,7 @@ proptest! {
 
     #[test]
     fn filling_takes_the_nearest_cell(present in vec(prop::bool::weighted(0.3), 42), x in -9.0..20.0, y in -20.0..9.0) {
-        let grid = Grid::new([0.0; 2], [1.0, 2.0], [7, 6]).unwrap();
+        let grid = RasterGrid::new([0.0; 2], [1.0, 2.0], [7, 6]).unwrap();
         let values = (0..42).map(|cell| if present[cell] { cell as f64 } else { f64::NAN }).collect();
         if let Ok(raster) = Raster::new(grid, values, None) && raster.sample(&[[x, y]])[0].is_nan() {
             let distance = |cell: usize| (grid.centre(cell)[0] - x).hypot(grid.centre(cell)[1] - y);
