@@ -44,6 +44,11 @@ fn a_true_model_draws_no_warning_and_its_mesh_matches_the_exact_fit() {
 fn a_coarse_mesh() {
     assert_warns(data(300, 1), FitOptions::new().mesh(mesh(2.5)), Code::MeshTooCoarse);
     assert_warns(data(100, 1), FitOptions::new().max_edge(1e5), Code::MeshTooCoarse);
+    assert_warns(
+        data(100, 1),
+        FitOptions::new().mesh(mesh(2.5)).fix(Parameter::Range, 2.0),
+        Code::MeshTooCoarse,
+    );
 }
 
 #[test]

@@ -99,6 +99,31 @@ fn the_range_can_vary_along_a_line() {
 }
 
 #[test]
+fn the_scales_settle_where_part_of_a_series_is_flat() {
+    let times: Vec<f64> = (0..80).map(|step| f64::from(step) / 8.0).collect();
+    let burst = |(&t, noise): (&f64, f64)| (3.0 * t).sin() * (-(t - 4.0).powi(2)).exp() + 0.1 * noise;
+    for seed in 1..=4 {
+        let values = times.iter().zip(normals(80, seed)).map(burst).collect();
+        let data = Data::new(Sites::new(1, times.clone()).unwrap().with_intercept(), values).unwrap();
+        let variation = Variation::new().smooth(Aspect::Range).smooth(Aspect::Sigma).compare(false);
+        let found = quick_fit(data, FitOptions::new().variation(variation));
+        assert!(found.variation().unwrap().converged, "seed {seed}");
+        let local = found.specification().local_fields(found.mode(), &[4.0, 9.0]).unwrap();
+        assert!(local[0].sigma > 3.0 * local[1].sigma, "{local:?}");
+    }
+}
+
+#[test]
+fn a_bound_that_holds_the_variation_back_says_so() {
+    for (factor, holds_back) in [(1.2, true), (100.0, false)] {
+        let variation = Variation::new().smooth(Aspect::Sigma).bound(Tail::new(factor, 0.05)).compare(false);
+        let found = quick_fit(tilted(500, 0.4, 1), options(variation));
+        let warned = found.warnings().iter().any(|warning| warning.message.contains("changes far more"));
+        assert_eq!(warned, holds_back, "{:?}", found.variation());
+    }
+}
+
+#[test]
 fn impossible_variations_are_refused() {
     let refusal =
         |options: FitOptions| fit(tilted(40, 0.0, 1), &options, &mut rng(1)).unwrap_err().to_string();

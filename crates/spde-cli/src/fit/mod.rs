@@ -112,7 +112,7 @@ fn misplaced(boundary: &Region, sites: &Sites) -> Option<Warning> {
 /// With lines of the file in place of rows, and the flags that carry out the remedy.
 fn translated(warning: &spde_inference::Warning, table: &Table, rows: &[usize]) -> Warning {
     let flags = match warning.code {
-        WarningCode::NoConvergence => Some("--prior-range, --isotropic, --fields, --fix"),
+        WarningCode::NoConvergence => Some("--prior-range, --isotropic, --fields, --fix, --prior-variation"),
         WarningCode::PoorWeights => Some("--posterior, --draws"),
         WarningCode::PoorMixing => Some("--draws"),
         WarningCode::FailedEvaluations => Some("--prior-range, --prior-noise"),
@@ -120,7 +120,9 @@ fn translated(warning: &spde_inference::Warning, table: &Table, rows: &[usize]) 
         WarningCode::BoundaryTooClose => Some("`spde mesh --extension`"),
         WarningCode::RangeNotIdentified => Some("--prior-range"),
         WarningCode::FieldCollapsed => Some("--coords"),
-        WarningCode::PriorConflict => Some("--prior-range, --prior-ratio, --prior-sigma, --prior-noise"),
+        WarningCode::PriorConflict => {
+            Some("--prior-range, --prior-ratio, --prior-sigma, --prior-noise, --prior-variation")
+        }
         WarningCode::PoorCalibration => Some("--formula, --noise-by, --vary"),
         WarningCode::VariationHurts => Some("--noise-by"),
         WarningCode::RemoteSite => Some("--na"),

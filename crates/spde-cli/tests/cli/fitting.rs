@@ -116,6 +116,10 @@ fn bad_usage_has_status_two() {
         ("--link probit", "--link"),
         ("--engine exact --max-edge 5", "--engine"),
         ("--engine mesh --smoothness 0.7", "--smoothness"),
+        ("--fields 9", "--fields"),
+        ("--max-vertices 5", "--max-vertices"),
+        ("--max-edge 0.0001", "--max-edge"),
+        ("--fix range=0", "--fix"),
         ("--threads 0", "--threads"),
     ] {
         folder.refuses(&format!("{QUICK} {flags}"), &[word]);

@@ -8,7 +8,7 @@ use crate::*;
 fn fits_of_version_one_predict_as_they_did() {
     let folder = Folder::new();
     std::fs::copy(fixture("places.csv"), folder.path("places.csv")).unwrap();
-    for name in ["exact", "mesh"] {
+    for name in ["exact", "mesh", "varying", "counts"] {
         std::fs::copy(fixture(&format!("{name}_v1.json")), folder.path("fit.json")).unwrap();
         let found = folder.ok("predict . --at places.csv");
         let expected = std::fs::read_to_string(fixture(&format!("{name}_v1.csv"))).unwrap();
@@ -18,6 +18,19 @@ fn fits_of_version_one_predict_as_they_did() {
             found.into_iter().zip(expected).for_each(|(found, expected)| assert_close(found, expected, 1e-6));
         }
     }
+}
+
+#[test]
+fn a_mesh_of_version_one_keeps_its_projection() {
+    let mesh = spde_io::MeshFile::read(fixture("mesh_file_v1.json")).unwrap();
+    let [longitude, latitude] = mesh.projection.unwrap().inverse([0.0; 2]);
+    assert!((10.5..11.8).contains(&longitude) && (60.2..60.9).contains(&latitude));
+    assert!(
+        spde_mesh::TriangleMesh::new(mesh.vertices, mesh.triangles)
+            .unwrap()
+            .edge_length_at([0.0; 2])
+            .is_some()
+    );
 }
 
 #[test]

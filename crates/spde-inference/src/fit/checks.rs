@@ -82,7 +82,7 @@ impl Checks<'_> {
                     "A few draws carry most of the weight (effective sample size {ess:.0}, Pareto k {:.2}), so the intervals may be too short.",
                     diagnostics.pareto_k.unwrap_or_default().min(99.0)
                 ),
-                "Use the adaptive or MCMC posterior, with more draws.",
+                if diagnostics.method == "adaptive" { "Use tighter priors or a simpler model, or the MCMC posterior." } else { "Use the adaptive or MCMC posterior, with more draws." },
             ),
         })
     }

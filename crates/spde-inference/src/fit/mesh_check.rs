@@ -47,8 +47,9 @@ impl MeshCheck {
         self.range.abs().max(self.sigma.abs())
     }
 
-    /// Nothing if the model is too large to compare, or the comparison fails.
+    /// Nothing if the range and σ are held, the model is too large to compare, or the comparison fails.
     pub(super) fn measure(specification: &Specification, posterior: &Posterior, mode: &Mode) -> Option<Self> {
+        (posterior.is_free(0) || posterior.is_free(specification.parameters(0).end - 1)).then_some(())?;
         let data = posterior.model().data();
         let (rows, replicates) = (data.values().len(), data.sites().replicates().iter().max()? + 1);
         let mut better = specification.clone();

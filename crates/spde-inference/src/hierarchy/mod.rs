@@ -11,6 +11,7 @@ use std::sync::Arc;
 use nalgebra::{DMatrix, DVector};
 use pc_priors::{Prior, Shrinkage};
 
+pub(crate) use quadratic::MAX_SURPRISE;
 pub use search::PenalisedMode;
 
 use crate::error::{Result, require_length, require_setting};

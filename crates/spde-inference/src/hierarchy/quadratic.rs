@@ -8,8 +8,30 @@ use super::Hierarchy;
 use crate::error::{InferenceError, Result};
 
 const MAX_UPDATES: usize = 40;
-/// The expansion is trusted to change a scale by this factor at most.
-const TRUST: f64 = 4.0;
+/// The most that λs may be, which the prior exceeds about once in a million. Data that no field of this kind suits, such
+/// as steps, would drive it on until the operator could not be factorised.
+pub(crate) const MAX_SURPRISE: f64 = 14.0;
+/// The logarithm of the factor by which the expansion is at first trusted to change a scale.
+const TRUST: f64 = 2.0 * std::f64::consts::LN_2;
+
+/// How far one scale may move in a round. The information changes with the weights, so a free scale can swing
+/// between two values for ever. Each turn therefore halves its reach.
+#[derive(Clone, Copy)]
+pub(super) struct Trust {
+    reach: f64,
+    latest_move: f64,
+}
+
+impl Trust {
+    pub(super) fn new() -> Self {
+        Self { reach: TRUST, latest_move: 0.0 }
+    }
+
+    fn record(&mut self, log_move: f64) {
+        let factor = if log_move * self.latest_move < 0.0 { 0.5 } else { 1.2 };
+        *self = Self { reach: (factor * self.reach).min(TRUST), latest_move: log_move };
+    }
+}
 
 /// bᵀx − xᵀIx/2.
 pub(super) struct Quadratic<'a> {
@@ -32,11 +54,13 @@ impl<'a> Quadratic<'a> {
 
     pub(super) fn with_prior(&self, precisions: &DVector<f64>) -> Result<Gaussian> {
         let size = precisions.len();
-        // A prior on the other parameters may curve the wrong way where the data say little.
-        let factor = [0.0, 1e-4, 1e-2, 1.0, 1e2, 1e4].into_iter().find_map(|ridge| {
-            let total = self.information + DMatrix::from_diagonal(&precisions.add_scalar(ridge));
-            MatRef::from_column_major_slice(total.as_slice(), size, size).llt(Side::Lower).ok()
-        });
+        // A prior on the other parameters may curve the wrong way where the data say little, and rounding
+        // may do the same where they say very much.
+        let factor =
+            [0.0, 1e-4, 1e-2, 1.0, 1e2, 1e4, 1e-6 * self.information.amax()].into_iter().find_map(|ridge| {
+                let total = self.information + DMatrix::from_diagonal(&precisions.add_scalar(ridge));
+                MatRef::from_column_major_slice(total.as_slice(), size, size).llt(Side::Lower).ok()
+            });
         let factor = factor.ok_or_else(|| {
             InferenceError::Numerical("the posterior has no peak here; let fewer things vary".into())
         })?;
@@ -58,7 +82,12 @@ impl Hierarchy {
 
     /// Moves towards the mode of log s with the weights integrated out, where wᵀMw/s² + 1 = edf + λs. This is the
     /// update of Wood and Fasiolo (2017) with the terms of the PC prior added.
-    pub(super) fn update_scales(&self, quadratic: &Quadratic, scales: &mut [f64]) -> Result<()> {
+    pub(super) fn update_scales(
+        &self,
+        quadratic: &Quadratic,
+        scales: &mut [f64],
+        trusts: &mut [Trust],
+    ) -> Result<()> {
         let before = scales.to_vec();
         for _ in 0..MAX_UPDATES {
             let precisions = self.precisions(scales);
@@ -69,12 +98,17 @@ impl Hierarchy {
                 let size: f64 =
                     block.coordinates.clone().map(|k| precisions[k] * gaussian.mean[k].powi(2)).sum();
                 let factor = ((size + 1.0) / (effective + block.prior.scale().rate() * scale)).sqrt();
-                scales[index] = (scale * factor).clamp(before[index] / TRUST, before[index] * TRUST);
+                let reach = trusts[index].reach.exp();
+                let wanted = (scale * factor).min(MAX_SURPRISE / block.prior.scale().rate());
+                scales[index] = wanted.clamp(before[index] / reach, before[index] * reach);
                 change = change.max((scales[index] / scale).ln().abs());
             }
             if change < 2e-3 {
                 break;
             }
+        }
+        for ((trust, after), before) in trusts.iter_mut().zip(scales).zip(before) {
+            trust.record((*after / before).ln());
         }
         Ok(())
     }

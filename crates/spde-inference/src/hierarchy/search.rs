@@ -6,7 +6,7 @@ use nalgebra::{DMatrix, DVector};
 use rand::Rng;
 
 use super::Hierarchy;
-use super::quadratic::Quadratic;
+use super::quadratic::{Quadratic, Trust};
 use crate::error::{InferenceError, Result, require_length, require_setting};
 use crate::numeric::normals;
 use crate::{Diagnostics, Draws, LogDensity, ModeSearch};
@@ -50,7 +50,8 @@ impl Hierarchy {
         self.search(start, scales, false, None)
     }
 
-    /// The same, but moves the scales from `scales` to the mode of their Laplace marginal posterior.
+    /// The same, but moves the scales from `scales` to the mode of their Laplace marginal posterior. None
+    /// goes beyond 14 times its prior mean.
     ///
     /// # Errors
     /// As for [`maximise`](Self::maximise).
@@ -70,6 +71,7 @@ impl Hierarchy {
         let positive = scales.iter().all(|scale| (1e-100..1e100).contains(scale));
         require_setting(positive, "every scale must be positive and finite")?;
         let (mut at, mut scales) = (self.coordinates(start)?, scales.to_vec());
+        let mut trusts = vec![Trust::new(); scales.len()];
         let typical = (self.dimension() as f64).sqrt();
         let slopes = Slopes { hierarchy: self, latest: Mutex::default() };
         let (mut informations, mut moved, mut stalls, mut round) = (0, 0.0, 0, 0);
@@ -84,7 +86,7 @@ impl Hierarchy {
             };
             let quadratic = Quadratic::new(&at, &gradient, &current);
             if choose {
-                self.update_scales(&quadratic, &mut scales)?;
+                self.update_scales(&quadratic, &mut scales, &mut trusts)?;
             }
             let precisions = self.precisions(&scales);
             let gaussian = quadratic.with_prior(&precisions)?;

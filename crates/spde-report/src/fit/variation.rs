@@ -1,6 +1,6 @@
 //! How a field changes over the map, and whether that paid.
 
-use spde_inference::{InferenceError, LocalField, Shape, Sites};
+use spde_inference::{Aspect, InferenceError, LocalField, Shape, Sites};
 use spde_scoring::MeanScores;
 
 use super::FitReport;
@@ -105,7 +105,13 @@ impl FitReport<'_> {
                 .log_y()
                 .line(&x, &local.iter().map(value).collect::<Vec<_>>())
         };
-        Ok(vec![curve("Local range", |own| own.range), curve("Local standard deviation", |own| own.sigma)])
+        let range = self.varies(Aspect::Range).then(|| curve("Local range", |own| own.range));
+        let sigma = self.varies(Aspect::Sigma).then(|| curve("Local standard deviation", |own| own.sigma));
+        Ok(range.into_iter().chain(sigma).collect())
+    }
+
+    fn varies(&self, aspect: Aspect) -> bool {
+        self.fit.specification().terms.iter().any(|term| term.aspect == aspect)
     }
 
     /// The number of columns of a grid of about `count` cells over the window, and each cell's centre on the
@@ -149,11 +155,14 @@ impl FitReport<'_> {
                 figure.raster(&values, across, [low[0], high[0]], [low[1], high[1]]).colour_label(label)
             })
         };
-        let mut maps = vec![
-            map("Local range", &self.with_unit("range"), |own| own.range),
-            map("Local standard deviation", self.scale(), |own| own.sigma),
-        ];
-        if !self.is_isotropic() {
+        let mut maps = Vec::new();
+        if self.varies(Aspect::Range) {
+            maps.push(map("Local range", &self.with_unit("range"), |own| own.range));
+        }
+        if self.varies(Aspect::Sigma) {
+            maps.push(map("Local standard deviation", self.scale(), |own| own.sigma));
+        }
+        if self.varies(Aspect::Anisotropy) {
             maps.push(map("Local anisotropy", "longest range / shortest", |own| own.anisotropy.ratio()));
         }
 

@@ -145,7 +145,8 @@ impl Experiment for Hypermodels {
                 let prior = if varying { Hyperprior::Matern } else { Hyperprior::Constant };
                 let options =
                     periodic().hyperprior(prior).noise_sd(IMAGE_NOISE).cells(2 * self.side - 1).chains(1);
-                let options = options.iterations(self.image_iterations).warm_up(self.image_iterations.min(80));
+                let options =
+                    options.iterations(self.image_iterations).warm_up(self.image_iterations.min(80));
                 (Measurements::image(self.side).interpolate(&options, rng)?, &[])
             }
         };

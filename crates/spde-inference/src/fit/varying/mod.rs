@@ -17,6 +17,7 @@ use super::geometry::Geometry;
 use super::search::Found;
 use super::{Estimate, FitOptions, Specification, Stage, Warning, WarningCode};
 use crate::error::Result;
+use crate::hierarchy::MAX_SURPRISE;
 use crate::warning::rounded;
 use crate::{Draws, Hierarchy, PenalisedMode, Posterior};
 
@@ -185,7 +186,7 @@ fn effects(specification: &Specification, draws: &Draws) -> Result<Vec<Covariate
 }
 
 impl VariationSummary {
-    pub(super) fn warnings(&self) -> Vec<Warning> {
+    pub(super) fn warnings(&self, terms: &[Term]) -> Vec<Warning> {
         let unconverged = (!self.converged).then(|| {
             Warning::new(
                 WarningCode::NoConvergence,
@@ -203,6 +204,13 @@ impl VariationSummary {
                 "Use the stationary fit. If the errors differ between regions, try a noise level for each.",
             )
         });
-        unconverged.into_iter().chain(worse).collect()
+        let strained = terms.iter().filter(|term| term.rate * term.scale > 0.9 * MAX_SURPRISE).map(|term| {
+            Warning::new(
+                WarningCode::PriorConflict,
+                format!("The {} changes far more over the map than its prior allows, and the prior is holding it back.", term.aspect),
+                "Transform a skewed response, or widen the bound on the variation. A surface with steps suits an inversion better.",
+            )
+        });
+        unconverged.into_iter().chain(strained).chain(worse).collect()
     }
 }
