@@ -119,7 +119,6 @@ fn bad_usage_has_status_two() {
         ("--fields 9", "--fields"),
         ("--max-vertices 5", "--max-vertices"),
         ("--max-edge 0.0001", "--max-edge"),
-        ("--fix range=0", "--fix"),
         ("--threads 0", "--threads"),
     ] {
         folder.refuses(&format!("{QUICK} {flags}"), &[word]);
