@@ -236,6 +236,26 @@ fn units_and_threads_change_nothing() {
 }
 
 #[test]
+fn the_default_grid_follows_crowded_sites_or_says_that_it_cannot() {
+    let run = |places: Vec<f64>, options: InversionOptions| {
+        let wave = |(row, noise): (usize, f64)| (row as f64 / 2.0).sin() + 0.05 * noise;
+        let values: Vec<f64> = normals(places.len(), 1).into_iter().enumerate().map(wave).collect();
+        let options = options.hyperprior(Hyperprior::Constant).chains(1).iterations(50);
+        let result =
+            invert(&Interpolation::new(Sites::new(1, places).unwrap()), &values, &options, &mut rng(1));
+        let result = result.unwrap();
+        let codes = result.warnings.iter().map(|warning| warning.code);
+        (result.noise_sd.q50, codes.filter(|&code| code != WarningCode::PoorMixing).collect::<Vec<_>>())
+    };
+    let bursts = || (0..30).chain(1500..1530).map(f64::from).collect();
+    let (noise, codes) = run(bursts(), InversionOptions::new());
+    assert!(noise < 0.1 && codes.is_empty(), "{noise} {codes:?}");
+    assert_eq!(run(bursts(), InversionOptions::new().cells(150)).1, [WarningCode::PoorCalibration]);
+    let mistyped = run((0..30).chain([100_000]).map(f64::from).collect(), InversionOptions::new()).1;
+    assert_eq!(mistyped[..2], [WarningCode::RemoteSite, WarningCode::MeshTooCoarse]);
+}
+
+#[test]
 fn short_chains_say_so_and_bad_input_is_refused() {
     let (operator, options) = (Interpolation::new(centres(&line(40))), InversionOptions::new);
     let short = invert(&operator, &step(40), &options().sampler(Sampler::Gibbs).iterations(100), &mut rng(1));

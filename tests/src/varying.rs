@@ -124,6 +124,17 @@ fn a_bound_that_holds_the_variation_back_says_so() {
 }
 
 #[test]
+fn every_variation_is_compared_on_the_same_rows() {
+    let [a, b] =
+        [Variation::new().smooth(Aspect::Range), Variation::new().covariate(Aspect::Sigma, "x", easting)]
+            .map(|variation| {
+                quick_fit(tilted(60, 0.1, 1), FitOptions::new().mesh(mesh(1.5)).variation(variation))
+            })
+            .map(|found| found.variation().unwrap().held_out.unwrap());
+    assert!(a.stationary == b.stationary && a.varying != b.varying);
+}
+
+#[test]
 fn impossible_variations_are_refused() {
     let refusal =
         |options: FitOptions| fit(tilted(40, 0.0, 1), &options, &mut rng(1)).unwrap_err().to_string();
@@ -134,6 +145,13 @@ fn impossible_variations_are_refused() {
     assert!(refusal(options(everything().splines(1))).contains("number of splines"));
     assert!(refusal(options(everything().bound(Tail::new(0.5, 0.05)))).contains("factor above 1"));
     assert!(refusal(options(everything().strength(Strength::Coverage))).contains("only for covariates"));
+    assert!(refusal(options(everything().splines(16))).contains("three rows"));
+    assert!(
+        fit(tilted(20, 0.0, 1), &options(everything()), &mut rng(1))
+            .unwrap_err()
+            .to_string()
+            .contains("30 rows")
+    );
     let flat = Variation::new().covariate(Aspect::Range, "flat", |points| vec![3.0; points.len() / 2]);
     assert!(refusal(options(flat)).contains("`flat` does not change"));
 }

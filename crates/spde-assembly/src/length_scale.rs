@@ -41,6 +41,15 @@ impl LengthLink {
         Ok(Self(Shape::Bounded { rate, lower, upper }))
     }
 
+    /// g(u), written out for people.
+    pub fn formula(self) -> String {
+        match self.0 {
+            Shape::Exponential => "exp(u)".into(),
+            Shape::Reciprocal { rate, floor } => format!("1/(1 + {rate}|u|) + {floor}"),
+            Shape::Bounded { rate, lower, upper } => format!("min(exp({rate}|u|) - 1 + {lower}, {upper})"),
+        }
+    }
+
     /// Whether it is the [`bounded`](Self::bounded) link, whose slope drops to zero at its cap.
     pub fn is_capped(self) -> bool {
         matches!(self.0, Shape::Bounded { .. })
@@ -67,14 +76,13 @@ impl LengthLink {
     }
 }
 
+/// As `spde invert --link` takes it.
 impl std::fmt::Display for LengthLink {
     fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         match self.0 {
-            Shape::Exponential => write!(formatter, "exp(u)"),
-            Shape::Reciprocal { rate, floor } => write!(formatter, "1/(1 + {rate}|u|) + {floor}"),
-            Shape::Bounded { rate, lower, upper } => {
-                write!(formatter, "min(exp({rate}|u|) - 1 + {lower}, {upper})")
-            }
+            Shape::Exponential => write!(formatter, "exp"),
+            Shape::Reciprocal { rate, floor } => write!(formatter, "reciprocal:{rate},{floor}"),
+            Shape::Bounded { rate, lower, upper } => write!(formatter, "bounded:{rate},{lower},{upper}"),
         }
     }
 }

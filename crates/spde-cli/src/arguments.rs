@@ -59,9 +59,13 @@ pub(crate) struct Reading {
 }
 
 impl Reading {
+    /// For a raster given as a table, which need not be laid out as the main one is.
+    pub(crate) fn missing_values(&self) -> ReadOptions {
+        self.na.iter().fold(ReadOptions::new(), ReadOptions::na)
+    }
+
     pub(crate) fn options(&self) -> ReadOptions {
-        let options = self.na.iter().fold(ReadOptions::new(), ReadOptions::na);
-        options
+        self.missing_values()
             .with(self.separator, ReadOptions::separator)
             .with(self.decimal, ReadOptions::decimal)
             .with(self.encoding.as_ref(), ReadOptions::encoding)

@@ -16,8 +16,7 @@ use crate::failure::{Result, refuse};
 use crate::fit::tail_json;
 use crate::output::extension;
 
-const QUANTILES: [(&str, f64); 5] =
-    [("q025", 0.025), ("q25", 0.25), ("q50", 0.5), ("q75", 0.75), ("q975", 0.975)];
+const QUANTILES: [(&str, f64); 3] = [("q025", 0.025), ("q50", 0.5), ("q975", 0.975)];
 const DEFAULT_SAMPLES: u32 = 1000;
 
 const EXAMPLES: &str = "Examples:
@@ -126,7 +125,7 @@ impl Priors {
         }
         for (name, rate, statement) in [
             ("sigma", "lambda_sigma", arguments.prior_sigma),
-            ("sigma_noise", "lambda_noise", arguments.prior_noise),
+            ("sigma_noise", "lambda_sigma_noise", arguments.prior_noise),
         ] {
             if let Some(statement) = statement {
                 let prior = SdPc::new(statement)?;
@@ -245,7 +244,7 @@ pub(crate) fn run(arguments: &Arguments, common: &Common, console: &mut Console)
         return print(&String::from_utf8_lossy(&csv(&samples)?));
     }
     let mut rows =
-        vec![["Statement", "Rate", "2.5%", "25%", "50%", "75%", "97.5%"].map(String::from).to_vec()];
+        vec![["Statement", "Rate", "2.5%", "50%", "97.5%"].map(String::from).to_vec()];
     for marginal in &priors.marginals {
         let labels =
             [marginal.words(), format!("{} = {}", marginal.rate.0, format_number(marginal.rate.1, 5))];

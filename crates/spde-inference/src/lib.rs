@@ -5,6 +5,7 @@ mod data;
 mod density;
 mod error;
 mod fit;
+mod geometry;
 mod hierarchy;
 mod inversion;
 mod likelihood;

@@ -127,7 +127,7 @@ impl<'a> InversionReport<'a> {
             Hyperprior::WhiteNoise => format!("white noise of scale {scale}"),
             _ => "a random field".into(),
         };
-        format!("The length scale is the base length times {}, where u is {field}.", result.link)
+        format!("The length scale is the base length times {}, where u is {field}.", result.link.formula())
     }
 
     fn sampling(&self) -> String {
@@ -135,7 +135,9 @@ impl<'a> InversionReport<'a> {
         let accepted =
             |pick: fn(f64, f64) -> f64| result.acceptance.iter().map(|share| 100.0 * share).reduce(pick);
         let (name, detail) = match (result.sampler, accepted(f64::min).zip(accepted(f64::max))) {
-            (Sampler::Nuts, _) => ("NUTS", format!(", {} divergences", result.divergences)),
+            (Sampler::Nuts, _) => {
+                ("NUTS", format!(", {} divergences", result.divergences.unwrap_or_default()))
+            }
             (_, Some((low, high))) => ("Gibbs", format!(", acceptance {low:.0} to {high:.0}%")),
             _ => ("Gibbs", String::new()),
         };

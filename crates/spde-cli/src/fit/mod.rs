@@ -5,7 +5,7 @@ mod summary;
 mod varying;
 
 use spde_inference::{Data, Fit, FitOptions, Progress, Sites, Stage, WarningCode};
-use spde_io::{Formula, Grouping, OutputFolder, Recipe, Roles, SavedFit, Table};
+use spde_io::{Formula, Grouping, Recipe, Roles, SavedFit, Table};
 use spde_mesh::Region;
 use spde_report::FitReport;
 
@@ -14,15 +14,16 @@ pub(crate) use self::summary::{scores_json, tail_json};
 use crate::arguments::{Common, With};
 use crate::console::{Console, Warning, print};
 use crate::failure::{Failure, Result};
-use crate::inputs;
 use crate::scale::Scale;
+use crate::{inputs, output};
 
 pub(crate) const FILES: [&str; 3] = [SavedFit::FILE_NAME, "summary.json", "report.html"];
 
 pub(crate) fn run(arguments: &Arguments, common: &Common, console: &mut Console) -> Result<()> {
     let formula = Formula::parse(&arguments.formula)?;
     let options = arguments.options(console)?;
-    let folder = arguments.out.as_ref().map(|out| OutputFolder::check(out, &FILES)).transpose()?;
+    let folder =
+        arguments.out.as_ref().map(|out| output::folder(out, &FILES, crate::invert::FILES[0])).transpose()?;
 
     let table = inputs::table(&arguments.data, &arguments.reading, console)?;
     let projection = inputs::projection(&table, &arguments.coordinates, Some(&formula), console)?;
@@ -45,7 +46,8 @@ pub(crate) fn run(arguments: &Arguments, common: &Common, console: &mut Console)
         .as_ref()
         .map(|path| inputs::mesh(path, &recipe.projection, &selection.sites, console));
 
-    let variation = arguments.varying.variation(&recipe.projection, &selection.sites, console)?;
+    let variation =
+        arguments.varying.variation(&recipe.projection, &selection.sites, &arguments.reading, console)?;
 
     let bar = console.progress("starting", None);
     let options = options

@@ -7,11 +7,11 @@ use clap::{Args, ValueEnum};
 use pc_priors::Tail;
 use serde_json::{Value, json};
 use spde_inference::{Aspect, Fit, Shape, Sites, Strength, Variation};
-use spde_io::{Converter, Projection, Raster, ReadOptions};
+use spde_io::{Converter, Projection, Raster};
 use spde_scoring::Difference;
 
 use super::summary::{estimate_json, scores_json};
-use crate::arguments::{With, tail};
+use crate::arguments::{Reading, With, tail};
 use crate::console::{Console, Warning};
 use crate::failure::{Result, refuse};
 use crate::inputs;
@@ -59,12 +59,13 @@ impl Varying {
         &self,
         projection: &Projection,
         sites: &Sites,
+        reading: &Reading,
         console: &mut Console,
     ) -> Result<Variation> {
         let mut variation = self.vary.iter().copied().fold(Variation::new(), Variation::smooth);
         for (aspect, sources) in [(Aspect::Range, &self.range_by), (Aspect::Sigma, &self.sigma_by)] {
             for source in sources {
-                let (name, values) = covariate(source, projection, sites, console)?;
+                let (name, values) = covariate(source, projection, sites, reading, console)?;
                 variation = variation.covariate(aspect, name, values);
             }
         }
@@ -90,6 +91,7 @@ fn covariate(
     source: &str,
     projection: &Projection,
     sites: &Sites,
+    reading: &Reading,
     console: &mut Console,
 ) -> Result<(String, Values)> {
     if sites.dimension() != 2 {
@@ -99,7 +101,7 @@ fn covariate(
     let (column, path) =
         named.map_or((None, Path::new(source)), |(name, path)| (Some(name), Path::new(path)));
     let name = column.map_or(path.file_stem().unwrap_or_default().to_string_lossy().into(), String::from);
-    let raster = Raster::read(path, column, &ReadOptions::new())?;
+    let raster = Raster::read(path, column, &reading.missing_values())?;
     raster.notes().iter().for_each(|note| console.note(format!("in the raster of `{name}`: {note}")));
     let (converter, projection) =
         (Arc::new(Converter::new(projection.crs(), raster.crs())?), projection.clone());
@@ -147,11 +149,10 @@ pub(super) fn document(fit: &Fit, has_spread: bool) -> Value {
     let difference = |own: Difference| json!({"mean": own.mean, "standard_error": own.standard_error});
     let held_out = summary.held_out.map(|held| {
         json!({
-            "folds": held.folds,
+            "n_folds": held.folds,
             "stationary": scores_json(&held.stationary),
             "varying": scores_json(&held.varying),
-            "log_score_difference": difference(held.log_score),
-            "crps_difference": difference(held.crps),
+            "difference": {"log_score": difference(held.log_score), "crps": difference(held.crps)},
             "paid": held.paid(),
         })
     });

@@ -14,6 +14,8 @@ pub(super) struct Measurements {
     pub(super) sites: Sites,
     pub(super) values: Vec<f64>,
     pub(super) dropped: usize,
+    /// The table, if there is one, and the row in it of each site.
+    pub(super) source: Option<(Table, Vec<usize>)>,
 }
 
 pub(super) fn read(arguments: &Arguments, console: &mut Console) -> Result<Measurements> {
@@ -44,7 +46,7 @@ pub(super) fn read(arguments: &Arguments, console: &mut Console) -> Result<Measu
     }
     let flat = rows.iter().flat_map(|&row| coordinates.iter().map(move |column| column[row])).collect();
     let (sites, values) = (Sites::new(axes.len(), flat)?, rows.iter().map(|&row| values[row]).collect());
-    Ok(Measurements { axes, name, sites, values, dropped: incomplete.len() })
+    Ok(Measurements { axes, name, sites, values, dropped: incomplete.len(), source: Some((table, rows)) })
 }
 
 /// The coordinates and the value.
@@ -67,7 +69,7 @@ fn columns(arguments: &Arguments, table: &Table) -> Result<(Vec<String>, String)
         Some(name) if clear && (1..=2).contains(&axes.len()) => Ok((axes, name)),
         _ => refuse!(
             "an inversion needs one or two numeric coordinates and a value; choose them with --coords and --value \
-             from `{}`",
+             from `{}`. Give dates as numbers, such as days from the start",
             table.names().join("`, `")
         ),
     }
@@ -86,5 +88,12 @@ fn from_raster(arguments: &Arguments, console: &mut Console) -> Result<Measureme
         console.note(format!("{dropped} cells have no value, and the signal is interpolated there"));
     }
     let sites = Sites::new(2, cells().flat_map(|(cell, _)| raster.grid().centre(cell)).collect())?;
-    Ok(Measurements { axes: vec!["x".into(), "y".into()], name: "value".into(), sites, values, dropped })
+    Ok(Measurements {
+        axes: vec!["x".into(), "y".into()],
+        name: "value".into(),
+        sites,
+        values,
+        dropped,
+        source: None,
+    })
 }

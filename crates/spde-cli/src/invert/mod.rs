@@ -5,7 +5,7 @@ mod measurements;
 
 use serde_json::{Value, json};
 use spde_inference::{Inversion, Trace, WarningCode, invert};
-use spde_io::{CsvWriter, OutputFolder, Table};
+use spde_io::{CsvWriter, Table};
 use spde_mesh::Discretisation;
 use spde_report::InversionReport;
 
@@ -15,12 +15,14 @@ use self::measurements::Measurements;
 use crate::arguments::Common;
 use crate::console::{Console, Warning, print};
 use crate::failure::Result;
+use crate::output;
 
-const FILES: [&str; 3] = ["signal.csv", "summary.json", "report.html"];
+pub(crate) const FILES: [&str; 3] = ["signal.csv", "summary.json", "report.html"];
 const STATISTICS: [&str; 5] = ["mean", "sd", "q025", "q50", "q975"];
 
 pub(crate) fn run(arguments: &Arguments, common: &Common, console: &mut Console) -> Result<()> {
-    let folder = arguments.out.as_ref().map(|out| OutputFolder::check(out, &FILES)).transpose()?;
+    let folder =
+        arguments.out.as_ref().map(|out| output::folder(out, &FILES, crate::fit::FILES[0])).transpose()?;
     let data = measurements::read(arguments, console)?;
     let operator = arguments.operator(data.sites.clone())?;
     let bar = console.progress("sampling", Some(1000));
@@ -32,14 +34,17 @@ pub(crate) fn run(arguments: &Arguments, common: &Common, console: &mut Console)
     for warning in &result.warnings {
         let flags = match warning.code {
             WarningCode::PoorMixing => "--iterations, --cells",
-            WarningCode::MeshTooCoarse => "--cells",
+            WarningCode::MeshTooCoarse | WarningCode::PoorCalibration => "--cells",
+            WarningCode::RemoteSite => "--na",
             _ => "--noise, --sampler",
         };
-        console.warn(Warning::new(
-            warning.code,
-            &warning.message,
-            format!("{} See {flags}.", warning.remedy),
-        ));
+        let told = Warning::new(warning.code, &warning.message, format!("{} See {flags}.", warning.remedy));
+        console.warn(match &data.source {
+            Some((table, rows)) => {
+                told.at(table, &warning.rows.iter().map(|&site| rows[site]).collect::<Vec<_>>())
+            }
+            None => told,
+        });
     }
 
     let mut report = InversionReport::new(&result, &data.sites, &data.values).names(&data.axes, &data.name);
@@ -82,7 +87,7 @@ fn centres(result: &Inversion) -> Vec<Vec<f64>> {
 fn csv(data: &Measurements, result: &Inversion) -> Result<Vec<u8>> {
     let table = Table::from_columns(data.axes.iter().cloned().zip(centres(result)))?;
     let signal = columns(&result.signal).map(|(name, values)| (name.to_owned(), values));
-    let length = columns(&result.length_scale).map(|(name, values)| (format!("length_{name}"), values));
+    let length = columns(&result.length_scale).map(|(name, values)| (format!("length_scale_{name}"), values));
     let (names, values): (Vec<String>, Vec<Vec<f64>>) = signal.chain(length).unzip();
     let mut writer = CsvWriter::new(Vec::new(), &data.axes, &names)?;
     writer.write(&table, 0..table.len(), &values)?;

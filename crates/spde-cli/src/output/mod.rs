@@ -8,7 +8,7 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use serde_json::{Value, json};
-use spde_io::{AtomicFile, Crs, CsvWriter, GeoJsonWriter, GeoTiffWriter, RasterGrid, Table};
+use spde_io::{AtomicFile, Crs, CsvWriter, GeoJsonWriter, GeoTiffWriter, OutputFolder, RasterGrid, Table};
 
 pub(crate) use self::cells::{cell_at, tidy};
 pub(crate) use self::picture::{Panel, map_frame};
@@ -220,4 +220,16 @@ impl Sink {
         }
         Ok(Value::Null)
     }
+}
+
+/// The folder for a fit or an inversion. Both write a summary and a report, so neither may use one that holds the
+/// `rival` file of the other.
+pub(crate) fn folder(path: &Path, files: &[&str], rival: &str) -> Result<OutputFolder> {
+    if path.join(rival).exists() && path.join("summary.json").exists() {
+        refuse!(
+            "{} holds {rival}, whose summary and report would be lost; choose another --out",
+            path.display()
+        );
+    }
+    Ok(OutputFolder::check(path, files)?)
 }

@@ -25,7 +25,12 @@ fn needed(recipe: &Recipe) -> Vec<&str> {
 }
 
 impl Covariates {
-    pub(super) fn read(given: &[(String, String)], recipe: &Recipe, console: &mut Console) -> Result<Self> {
+    pub(super) fn read(
+        given: &[(String, String)],
+        recipe: &Recipe,
+        options: &ReadOptions,
+        console: &mut Console,
+    ) -> Result<Self> {
         let mut used = needed(recipe);
         used.extend(recipe.trials.as_deref());
         used.extend(recipe.noise_groups.as_ref().map(|grouping| grouping.column.as_str()));
@@ -58,7 +63,7 @@ impl Covariates {
             } else if is_constant {
                 Source::Label(value.clone())
             } else {
-                let raster = Raster::read(value, Some(name), &ReadOptions::new())?;
+                let raster = Raster::read(value, Some(name), options)?;
                 raster
                     .notes()
                     .iter()

@@ -93,7 +93,12 @@ pub(crate) fn run(arguments: &Arguments, common: &Common, console: &mut Console)
         None => None,
     };
     let mut job = Job {
-        covariates: Covariates::read(&arguments.covariate, &saved.recipe, console)?,
+        covariates: Covariates::read(
+            &arguments.covariate,
+            &saved.recipe,
+            &arguments.reading.missing_values(),
+            console,
+        )?,
         columns: Columns::new(&saved, arguments, common.seed)?,
         saved: &saved,
         target,

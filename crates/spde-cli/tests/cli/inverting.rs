@@ -24,6 +24,9 @@ fn a_jump_is_kept_and_only_our_own_files_are_replaced() {
     assert!(table.starts_with("time,mean,sd,") && table.lines().count() == 31);
     folder.ok(&format!("{line} --threads 1"));
     assert_eq!(folder.read("result/signal.csv"), table);
+    folder.refuses("fit data.csv --formula level~1 --out result", &["signal.csv", "would be lost"]);
+    folder.ok("fit data.csv --formula level~1 --posterior map --out fit");
+    folder.refuses("invert data.csv --out fit", &["fit.json", "would be lost"]);
     folder.write("result/signal.csv", "someone else's");
     assert_eq!(folder.run(line).0, Some(2));
     assert_eq!(folder.read("result/signal.csv"), "someone else's");

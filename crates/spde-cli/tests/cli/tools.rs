@@ -54,13 +54,13 @@ fn a_mesh_for_longitude_and_latitude_goes_into_a_fit_in_km_or_degrees() {
 fn prior_samples_meet_their_statements() {
     let folder = Folder::new();
     for shape in ["--ratio 3,0.1", "--smoothness 2", "--isotropic", "--dimension 3"] {
-        let command = format!("prior --range 10,0.25 --sigma 2,0.025 {shape}");
+        let command = format!("prior --range 10,0.5 --sigma 2,0.025 {shape}");
         let summary = folder.json(&command);
-        assert_close(number(&summary, "range.q25"), 10.0, 1e-6);
+        assert_close(number(&summary, "range.q50"), 10.0, 1e-6);
         assert_close(number(&summary, "sigma.q975"), 2.0, 1e-9);
         assert_close(number(&summary, "rates.lambda_sigma"), -0.025_f64.ln() / 2.0, 1e-12);
         let ranges = column(&folder.ok(&format!("{command} --samples 4000")), "range");
-        assert_close(ranges.iter().filter(|&&range| range < 10.0).count() as f64 / 4000.0, 0.25, 0.03);
+        assert_close(ranges.iter().filter(|&&range| range < 10.0).count() as f64 / 4000.0, 0.5, 0.03);
     }
 }
 

@@ -39,6 +39,17 @@ fn a_varying_fit_is_saved_scored_and_reported() {
 }
 
 #[test]
+fn a_code_for_missing_values_reaches_the_raster() {
+    let folder = tilted();
+    let factors = ["", "-9999"].map(|missing| {
+        folder.write("holed.csv", &folder.read("east.csv").replace("50,50,50", &format!("50,50,{missing}")));
+        let flags = "--max-edge 10 --sigma-by holed.csv --no-comparison --na=-9999";
+        folder.json(&format!("{QUICK} {flags}"))["variation"]["effects"].clone()
+    });
+    assert!(factors[0] == factors[1] && factors[0][0]["factor_per_sd"]["q50"].as_f64().unwrap() > 1.3);
+}
+
+#[test]
 fn impossible_variations_are_refused() {
     let folder = tilted();
     folder.write("far.csv", "x,y,v\n900,900,1\n910,900,2\n900,910,3\n910,910,4\n");
@@ -46,4 +57,5 @@ fn impossible_variations_are_refused() {
     folder.refuses(&format!("{QUICK} --vary range --engine exact"), &["needs a mesh"]);
     folder.refuses(&format!("{QUICK} --range-by far.csv"), &["`far`", "200 of the 200"]);
     folder.refuses(&format!("{QUICK} --penalty cv"), &["--vary"]);
+    folder.refuses(&format!("{QUICK} --vary range --replicate x"), &["replicate of its own"]);
 }

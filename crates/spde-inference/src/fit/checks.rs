@@ -3,10 +3,10 @@
 use pc_priors::{AnisotropicPc, Tail};
 use spde_scoring::{Scores, ks_uniform};
 
-use super::geometry::Geometry;
 use super::search::Found;
 use super::trend::Trend;
 use super::{Family, Fit, Parameter, PriorFamily, Support, Warning, WarningCode as Code};
+use crate::geometry::Geometry;
 use crate::numeric::{largest, quantile};
 use crate::warning::rounded;
 
@@ -29,7 +29,7 @@ impl Checks<'_> {
             self.convergence(),
             self.draws(),
             self.failures(),
-            self.remote_sites(),
+            self.geometry.remote_warning(),
             self.separation(),
             collapsed,
         ];
@@ -243,17 +243,6 @@ impl Checks<'_> {
             })
         };
         tails.into_iter().filter_map(conflict).collect()
-    }
-
-    fn remote_sites(&self) -> Option<Warning> {
-        let rows = self.geometry.remote.clone();
-        let message = match rows.len() {
-            0 => return None,
-            1 => "One site is very far from the rest.".into(),
-            count => format!("{count} sites are very far from the rest."),
-        };
-        let remedy = "Check for a typing error, swapped coordinates, or a code for a missing value.";
-        Some(Warning { rows, ..Warning::new(Code::RemoteSite, message, remedy) })
     }
 
     fn line(&self) -> Option<Warning> {

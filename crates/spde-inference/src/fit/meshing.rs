@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use spde_mesh::{Hull, IntervalMesh, Lattice, MeshBuilder};
 
-use super::geometry::Geometry;
 use super::{FitOptions, Support};
 use crate::Sites;
 use crate::error::{InferenceError, Result};
+use crate::geometry::Geometry;
 use crate::numeric::largest;
 
 /// Edges to the shortest range away from the sites.

@@ -2,7 +2,6 @@
 
 mod checks;
 mod gaps;
-mod geometry;
 mod mesh_check;
 mod meshing;
 mod observed;
@@ -15,6 +14,8 @@ mod start;
 mod trend;
 mod variogram;
 mod varying;
+
+use std::collections::HashSet;
 
 use pc_priors::Tail;
 use rand::Rng;
@@ -34,12 +35,12 @@ pub use varying::{
 };
 
 use self::checks::Checks;
-use self::geometry::Geometry;
 use self::observed::Observed;
 use self::search::{Found, Search};
 use self::trend::Trend;
 use self::varying::Estimated;
 use crate::error::{InferenceError, Result, require_setting};
+use crate::geometry::Geometry;
 use crate::{Data, ModeSearch, Predictor, Progress, Stage, Warning, WarningCode, Weighting};
 
 /// Up to this many rows, the exact covariance is about as quick as a mesh fine enough to match it.
@@ -62,8 +63,13 @@ pub fn fit(data: Data, options: &FitOptions, rng: &mut dyn Rng) -> Result<Fit> {
             "there are only two rows to fit; give at least three observations".into(),
         ));
     }
+    if data.sites().replicates().iter().collect::<HashSet<_>>().len() == data.values().len() {
+        return Err(InferenceError::Data(
+            "every row is a replicate of its own, so nothing shows how the field is correlated; check the column of replicates".into(),
+        ));
+    }
     let trend = Trend::of(&data, likelihood.as_deref())?;
-    options.variation.check(options, data.sites().dimension())?;
+    options.variation.check(options, data.sites())?;
     let mut notes = Vec::new();
     let exact = choose_exact(&data, options, &mut notes)?;
     let specification = first_specification(&data, options, exact, &geometry, &trend, &mut notes)?;

@@ -2,11 +2,11 @@
 
 use pc_priors::Tail;
 
-use super::geometry::Geometry;
 use super::meshing::{Meshed, Mesher, Wish};
 use super::observed::Observed;
 use super::{FieldSpecification, FitOptions, MeshCheck, Parameter, Specification, Stage, Support, start};
 use crate::error::Result;
+use crate::geometry::Geometry;
 use crate::{Data, Mode, ModeSearch, Posterior};
 
 /// The mesh is refined until it moves the range and σ by less than this.

@@ -2,10 +2,10 @@
 
 use spde_assembly::Matern;
 
-use super::geometry::Geometry;
 use super::trend::Trend;
 use super::{Specification, Support};
 use crate::error::Result;
+use crate::geometry::Geometry;
 use crate::{Data, Mode, ModeSearch, Posterior};
 
 /// The exact covariance of this many rows is fitted in a fraction of a second.

@@ -4,7 +4,9 @@ use spde_mesh::{Discretisation, Grid};
 
 use super::{ForwardOperator, InversionOptions};
 use crate::error::{InferenceError, Result, require_length, require_setting};
+use crate::geometry::Geometry;
 use crate::numeric::{largest, quantile};
+use crate::{Warning, WarningCode};
 
 /// The fewest and the most cells along x that a series gets by default.
 const SERIES_CELLS: [f64; 2] = [161.0, 20_001.0];
@@ -12,6 +14,8 @@ const SERIES_CELLS: [f64; 2] = [161.0, 20_001.0];
 const INTEGRAL_CELLS: f64 = 1001.0;
 /// The most cells that an image gets by default.
 const IMAGE_CELLS: f64 = 40_000.0;
+/// The most cells along an axis for each distinct coordinate, by default, for a series and for an image.
+const CELLS_PER_SITE: [f64; 2] = [100.0, 4.0];
 const MOST_CELLS: f64 = 300_000.0;
 /// The margin at each end of a series, as a share of its length.
 const MARGIN: f64 = 0.05;
@@ -26,8 +30,8 @@ pub(super) struct Layout {
     pub(super) extent: f64,
     /// The usual distance between neighbouring sites.
     pub(super) gap: f64,
-    /// Whether the default grid is coarser than the sites, to bound the cost.
-    pub(super) coarsened: bool,
+    /// What is amiss with the sites, or with the default grid for them.
+    pub(super) warnings: Vec<Warning>,
 }
 
 struct Axis {
@@ -38,7 +42,7 @@ struct Axis {
 }
 
 impl Axis {
-    fn new(coordinates: impl Iterator<Item = f64>) -> Result<Self> {
+    fn new(coordinates: impl Iterator<Item = f64>, dimension: usize) -> Result<Self> {
         let mut sorted: Vec<f64> = coordinates.collect();
         sorted.sort_by(f64::total_cmp);
         let (start, extent) =
@@ -52,7 +56,14 @@ impl Axis {
         }
         let gaps: Vec<f64> = sorted.windows(2).map(|pair| pair[1] - pair[0]).collect();
         let distinct = sorted.len() as f64;
-        Ok(Self { start, extent, distinct, gap: quantile(&gaps, 0.5).max(extent / (4.0 * distinct)) })
+        // Sites that crowd together set the gap, but near copies must not ask for countless cells.
+        let usual = quantile(&gaps, 0.5).min(6.0 * quantile(&gaps, 0.1));
+        Ok(Self {
+            start,
+            extent,
+            distinct,
+            gap: usual.max(extent / (CELLS_PER_SITE[dimension - 1] * distinct)),
+        })
     }
 
     /// The outer edges of `cells` cells whose centres span the sites.
@@ -73,7 +84,8 @@ impl Layout {
             dimension == 1 || !operator.acts_on_integral(),
             "only a series can be differentiated; give one coordinate",
         )?;
-        let axis = |k: usize| Axis::new(sites.coordinates().iter().skip(k).step_by(dimension).copied());
+        let axis =
+            |k: usize| Axis::new(sites.coordinates().iter().skip(k).step_by(dimension).copied(), dimension);
         let mut axes = (0..dimension).map(axis).collect::<Result<Vec<_>>>()?;
         if let [x, y] = &mut axes[..]
             && x.distinct * y.distinct > 4.0 * sites.len() as f64
@@ -113,13 +125,24 @@ impl Layout {
         } else {
             inner.clone()
         };
+        let geometry = Geometry::of(sites)?;
+        // The nearest neighbour of a random site is about half a usual gap away.
+        let coarse = refinement < 1.0
+            || inner.spacing()[..dimension].iter().all(|&width| width > 4.0 * geometry.spacing);
+        let coarsened = (coarse && options.cells.is_none() && options.grid.is_none()).then(|| {
+            Warning::new(
+                WarningCode::MeshTooCoarse,
+                "The cells are wider than the gaps between the sites, so edges are blurred and the noise is overstated.",
+                "Ask for more cells, or invert a part of the data at a time.",
+            )
+        });
         Ok(Self {
             inner,
             margin,
             grid,
             extent: largest(axes.iter().map(|axis| axis.extent)),
             gap: largest(axes.iter().map(|axis| axis.gap)),
-            coarsened: options.cells.is_none() && options.grid.is_none() && refinement < 1.0,
+            warnings: geometry.remote_warning().into_iter().chain(coarsened).collect(),
         })
     }
 }

@@ -69,5 +69,7 @@ pub fn invert(
     };
     let records: Vec<Record> =
         map_bounded(options.chains, options.chains, || (), run).into_iter().collect::<Result<_>>()?;
-    Inversion::new(&problem, &schedule, &records)
+    let mut inversion = Inversion::new(&problem, &schedule, &records)?;
+    inversion.warnings.extend(result::check_residuals(operator.sites(), values, &inversion.fitted));
+    Ok(inversion)
 }

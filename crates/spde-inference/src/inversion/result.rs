@@ -8,9 +8,9 @@ use super::problem::Problem;
 use super::record::{Record, Schedule};
 use super::{Hyperprior, Sampler};
 use crate::error::Result;
-use crate::numeric::{largest, mean, quantile, spread};
+use crate::numeric::{dot, largest, mean, quantile, spread};
 use crate::trajectories::MAX_DIVERGENT_SHARE;
-use crate::{ChainSummary, Warning, WarningCode};
+use crate::{ChainSummary, Sites, Warning, WarningCode};
 
 /// These hold for the worst of thousands of quantities, so they are looser than for a single one.
 const MAX_R_HAT: f64 = 1.05;
@@ -89,7 +89,7 @@ pub struct Inversion {
     /// For the Gibbs sampler, the share of proposals accepted in each cell after the warm-up.
     pub acceptance: Vec<f64>,
     /// For NUTS, the trajectories that diverged after the warm-up.
-    pub divergences: usize,
+    pub divergences: Option<usize>,
     /// Reasons to doubt the result.
     pub warnings: Vec<Warning>,
 }
@@ -147,16 +147,17 @@ impl Inversion {
             iterations: schedule.iterations,
             mixing: ChainSummary { r_hat: 1.0, ess: count },
             acceptance: cells.filter_map(accepted).collect(),
-            divergences: records.iter().map(|record| record.divergences).sum(),
-            warnings: Vec::new(),
+            divergences: (schedule.sampler == Sampler::Nuts)
+                .then(|| records.iter().map(|record| record.divergences).sum()),
+            warnings: layout.warnings.clone(),
         };
         let scales = [&result.base_length, &result.signal_sd, &result.noise_sd];
         result.mixing = worst(result.signal.iter().chain(&result.length_scale).chain(scales));
-        result.check(layout.coarsened);
+        result.check();
         Ok(result)
     }
 
-    fn check(&mut self, coarsened: bool) {
+    fn check(&mut self) {
         let mut warn = |code, message: String, remedy: &str| {
             self.warnings.push(Warning::new(code, message, remedy));
         };
@@ -178,11 +179,10 @@ impl Inversion {
             );
             warn(WarningCode::PoorMixing, message, "Run more iterations, or use fewer cells.");
         }
-        let trajectories = self.chains * self.iterations;
-        if self.divergences as f64 > MAX_DIVERGENT_SHARE * trajectories as f64 {
+        let (trajectories, divergences) = (self.chains * self.iterations, self.divergences.unwrap_or(0));
+        if divergences as f64 > MAX_DIVERGENT_SHARE * trajectories as f64 {
             let message = format!(
-                "{} of {trajectories} trajectories diverged, so part of the posterior may have been missed.",
-                self.divergences
+                "{divergences} of {trajectories} trajectories diverged, so part of the posterior may have been missed."
             );
             warn(
                 WarningCode::FailedEvaluations,
@@ -190,15 +190,25 @@ impl Inversion {
                 "Give the noise level if it is known, or try the Gibbs sampler.",
             );
         }
-        if coarsened {
-            let message = "The cells are wider than the gaps between the sites, so edges are blurred.".into();
-            warn(
-                WarningCode::MeshTooCoarse,
-                message,
-                "Ask for more cells, or invert a part of the data at a time.",
-            );
-        }
     }
+}
+
+/// Residuals of a series that run alike mean that the cells miss part of the signal, or that the noise is correlated.
+pub(super) fn check_residuals(sites: &Sites, values: &[f64], fitted: &[f64]) -> Option<Warning> {
+    let (places, mut rows) = (sites.coordinates(), Vec::from_iter(0..values.len()));
+    (sites.dimension() == 1).then_some(())?;
+    rows.sort_by(|&a, &b| places[a].total_cmp(&places[b]));
+    // Repeats of one place may be listed in order of their values.
+    rows.dedup_by_key(|row| places[*row]);
+    let residuals: Vec<f64> = rows.iter().map(|&row| values[row] - fitted[row]).collect();
+    let correlation = dot(&residuals[1..], &residuals) / dot(&residuals, &residuals);
+    (correlation > (3.0 / (rows.len() as f64).sqrt()).max(0.2)).then(|| {
+        Warning::new(
+            WarningCode::PoorCalibration,
+            format!("Neighbouring residuals have a correlation of {correlation:.2}, so they are not just noise, and the bands may be too narrow."),
+            "Ask for more cells, or transform a coordinate whose values crowd together. Check any scale that you gave.",
+        )
+    })
 }
 
 fn worst<'a>(traces: impl Iterator<Item = &'a Trace>) -> ChainSummary {

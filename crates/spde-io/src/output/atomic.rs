@@ -10,7 +10,7 @@ use crate::IoError;
 use crate::error::{Result, fail};
 
 const MARKERS: [&str; 4] = [
-    ",length_q025,length_q50,length_q975",
+    ",length_scale_q025,length_scale_q50,length_scale_q975",
     r#""format": "spde-"#,
     r#""format":"spde-"#,
     r#"<meta name="generator" content="spde"#,

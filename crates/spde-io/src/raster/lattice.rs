@@ -61,7 +61,7 @@ pub(super) fn read(table: &Table, column: Option<&str>) -> Result<Raster> {
         (_, Some(name)) => table.numbers(name)?,
         (_, None) => fail!(
             Column,
-            "the raster's values could be any of {}; keep one",
+            "the raster's values could be any of {}; name one, as in NAME=FILE",
             listed(others.iter().map(|name| quoted(name)))
         ),
     };

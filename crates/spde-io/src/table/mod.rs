@@ -291,7 +291,7 @@ impl Table {
                         (row..self.len()).find(|&row| plain(&column.cell(row)).is_none()).unwrap_or(row);
                     fail!(
                         Value,
-                        "{} is text, where numbers are needed; choose a numeric column, or set --na",
+                        "{} is text, where numbers are needed; choose a numeric column, write dates as numbers of days, or set --na",
                         at(row)
                     )
                 }

@@ -110,11 +110,13 @@ impl FitReport<'_> {
                 MeshReference::Exact => "the exact covariance",
                 _ => "a finer mesh",
             };
-            format!(
-                "against {reference} it moves the range by {:+.1}% and sigma by {:+.1}%",
-                100.0 * check.range,
-                100.0 * check.sigma
-            )
+            // Adding zero keeps the sign off a change that rounds to nothing.
+            let percent = |error: f64| format!("{:+.1}%", (1000.0 * error).round() / 10.0 + 0.0);
+            let (range, sigma) = (percent(check.range), percent(check.sigma));
+            match check.sigma_noise.map(percent) {
+                Some(noise) => format!("against {reference} it moves the range by {range}, sigma by {sigma} and the noise by {noise}"),
+                None => format!("against {reference} it moves the range by {range} and sigma by {sigma}"),
+            }
         });
         format!("mesh of {} vertices; {error}", sizes.join(" + "))
     }

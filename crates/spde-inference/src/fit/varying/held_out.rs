@@ -1,14 +1,12 @@
 //! Whether the variation pays, on rows that neither model has seen.
 
-use rand::Rng;
 use spde_scoring::{Difference, Folds, MeanScores, Scores};
 
 use crate::error::Result;
 use crate::fit::search::Found;
 use crate::{Data, Draws, Hierarchy, ModeSearch, Model, PenalisedMode, Predictor};
 
-const FOLDS: usize = 5;
-const MIN_ROWS: usize = 30;
+pub(super) const FOLDS: usize = 5;
 /// Folds are scored until they hold this many rows.
 const ENOUGH_ROWS: usize = 1000;
 
@@ -43,13 +41,9 @@ pub(super) fn compare(
     hierarchy: &Hierarchy,
     scales: &[f64],
     widen: &dyn Fn(&[f64]) -> Vec<f64>,
-    rng: &mut dyn Rng,
-) -> Result<Option<(HeldOut, PenalisedMode)>> {
+    folds: &Folds,
+) -> Result<(HeldOut, PenalisedMode)> {
     let data = stationary.posterior.model().data();
-    if data.values().len() < MIN_ROWS {
-        return Ok(None);
-    }
-    let folds = Folds::random(data.values().len(), FOLDS, rng)?;
     let (mut plain, mut varying, mut fold) = (Vec::new(), Vec::new(), 0);
     let last = loop {
         let (training, test) = (data.select(&folds.training(fold))?, data.select(folds.held_out(fold))?);
@@ -77,7 +71,7 @@ pub(super) fn compare(
         log_score: difference(|scores| scores.log_score)?,
         crps: difference(|scores| scores.crps)?,
     };
-    Ok(Some((held_out, last)))
+    Ok((held_out, last))
 }
 
 fn scores(model: &Model, theta: &[f64], test: &Data) -> Result<Vec<Scores>> {

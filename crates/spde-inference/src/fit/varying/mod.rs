@@ -13,10 +13,10 @@ pub use held_out::HeldOut;
 pub use request::{Strength, Variation};
 pub use terms::{Aspect, LocalField, Shape, Term};
 
-use super::geometry::Geometry;
 use super::search::Found;
 use super::{Estimate, FitOptions, Specification, Stage, Warning, WarningCode};
 use crate::error::Result;
+use crate::geometry::Geometry;
 use crate::hierarchy::MAX_SURPRISE;
 use crate::warning::rounded;
 use crate::{Draws, Hierarchy, PenalisedMode, Posterior};
@@ -35,7 +35,7 @@ pub struct VariationSummary {
     pub effective_parameters: Vec<f64>,
     /// The effect of each covariate.
     pub effects: Vec<CovariateEffect>,
-    /// The comparison with the stationary model, unless it was declined or there are under 30 rows.
+    /// The comparison with the stationary model, unless it was declined.
     pub held_out: Option<HeldOut>,
     /// Whether the search for the mode converged.
     pub converged: bool,
@@ -72,6 +72,8 @@ pub(super) fn estimate(
 ) -> Result<Estimated> {
     let (variation, data) = (&options.variation, stationary.posterior.model().data());
     stationary.posterior.model().release_memory();
+    // These come first, so that fits of one table with one seed are compared on the same rows.
+    let folds = Folds::random(data.values().len(), held_out::FOLDS, rng)?;
     let mut specification = stationary.specification.clone();
     specification.terms = variation.terms(&specification.fields[0].support, data.sites(), geometry, rng)?;
     let (constants, weights) = (specification.parameters(0).end, specification.weight_count());
@@ -90,18 +92,16 @@ pub(super) fn estimate(
     }
     let hierarchy = specification.hierarchy(data.clone())?;
     let scales: Vec<f64> = specification.terms.iter().map(|term| term.scale).collect();
-    let compared = if variation.compare {
+    let compare = || {
         held_out::compare(
             stationary,
             &reporting(hierarchy.clone(), options, Stage::HeldOut),
             &scales,
             &widen,
-            rng,
-        )?
-    } else {
-        None
+            &folds,
+        )
     };
-
+    let compared = variation.compare.then(compare).transpose()?;
     let hierarchy = reporting(hierarchy, options, Stage::Variation);
     let mut mode = match &compared {
         Some((_, refit)) => hierarchy.choose_scales(&refit.theta, &refit.scales)?,

@@ -11,13 +11,16 @@ use super::terms::some_sites;
 use super::{Aspect, Shape, Term};
 use crate::Sites;
 use crate::error::{InferenceError, Result, require_length, require_setting};
-use crate::fit::geometry::Geometry;
 use crate::fit::{Engine, Family, FitOptions, Parameter, Support};
+use crate::geometry::Geometry;
 use crate::numeric::{largest, mean, spread};
 
 /// By default there is a spline for this many rows, within limits. The penalty decides how many are used.
 const ROWS_PER_SPLINE: usize = 80;
 const SPLINE_LIMITS: (usize, usize) = (16, 96);
+/// With fewer rows in all, or for each spline, the weights can pass the surface through the observations.
+const MIN_ROWS: usize = 30;
+const LEAST_ROWS_PER_SPLINE: usize = 3;
 const MAX_SPLINES: usize = 400;
 const FIRST_SCALE: f64 = 0.1;
 
@@ -86,7 +89,8 @@ impl Variation {
         self
     }
 
-    /// About how many splines each smooth aspect has. The default is one for 80 rows, from 16 to 96.
+    /// About how many splines each smooth aspect has. The default is one for 80 rows, from 16 to 96, but
+    /// no more than one for three rows.
     pub fn splines(self, count: usize) -> Self {
         Self { splines: Some(count), ..self }
     }
@@ -113,11 +117,12 @@ impl Variation {
     }
 
     /// Refuses what cannot work, before the stationary fit takes any time.
-    pub(in crate::fit) fn check(&self, options: &FitOptions, dimension: usize) -> Result<()> {
+    pub(in crate::fit) fn check(&self, options: &FitOptions, sites: &Sites) -> Result<()> {
         if self.is_empty() {
             return Ok(());
         }
         let (factor, probability) = (self.bound.limit(), self.bound.probability());
+        let dimension = sites.dimension();
         let problems = [
             (options.engine == Engine::Exact, "a field that varies needs a mesh; leave out the exact engine"),
             (dimension > 2, "a field can vary only in one or two dimensions"),
@@ -145,6 +150,11 @@ impl Variation {
                 self.strength == Strength::Coverage
                     && !(self.smooth.is_empty() && options.family == Family::Gaussian),
                 "the strength can be set by coverage only for covariates and Gaussian observations",
+            ),
+            (sites.len() < MIN_ROWS, "a field that varies needs at least 30 rows; fit a stationary one"),
+            (
+                self.splines.is_some_and(|count| LEAST_ROWS_PER_SPLINE * count > sites.len()),
+                "each spline needs at least three rows; lower the number of splines",
             ),
         ];
         problems.into_iter().try_for_each(|(found, message)| require_setting(!found, message))
@@ -187,8 +197,8 @@ impl Variation {
 
     /// Nearly square cells over the box that holds all but the remote sites.
     fn splines_for(&self, sites: &Sites, geometry: &Geometry) -> Result<Splines> {
-        let count =
-            self.splines.unwrap_or((sites.len() / ROWS_PER_SPLINE).clamp(SPLINE_LIMITS.0, SPLINE_LIMITS.1));
+        let usual = (sites.len() / ROWS_PER_SPLINE).clamp(SPLINE_LIMITS.0, SPLINE_LIMITS.1);
+        let count = self.splines.unwrap_or(usual.min(sites.len() / LEAST_ROWS_PER_SPLINE));
         let margin = 0.02 * geometry.extent;
         let furthest = |axis: usize, sign: f64| {
             let near = (0..sites.len()).filter(|row| geometry.remote.binary_search(row).is_err());

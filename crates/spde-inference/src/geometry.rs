@@ -4,34 +4,34 @@ use rayon::prelude::*;
 use rstar::RTree;
 use rstar::primitives::GeomWithData;
 
-use crate::Sites;
 use crate::data::padded;
 use crate::error::{InferenceError, Result};
 use crate::numeric::{largest, mean, quantile, squared_distance};
+use crate::{Sites, Warning, WarningCode};
 
 /// A site this many times further from the middle than nine in ten are is probably a typing error.
 const REMOTE: f64 = 10.0;
 /// Sites closer than this share of the region are one place.
 const SAME_PLACE: f64 = 1e-9;
 
-pub(super) struct Geometry {
+pub(crate) struct Geometry {
     /// The rows at each distinct place.
     rows: Vec<usize>,
     starts: Vec<usize>,
     /// The two nearest other places to each place, with their distances.
-    pub(super) neighbours: Vec<[(usize, f64); 2]>,
+    pub(crate) neighbours: Vec<[(usize, f64); 2]>,
     /// About the diameter of the sites, leaving out remote ones. It does not change when they are turned.
-    pub(super) extent: f64,
+    pub(crate) extent: f64,
     /// The median distance from a place to the nearest other.
-    pub(super) spacing: f64,
+    pub(crate) spacing: f64,
     /// The rows that are very far from the rest.
-    pub(super) remote: Vec<usize>,
+    pub(crate) remote: Vec<usize>,
     /// The sites' spread across their main axis, over that along it.
-    pub(super) flatness: f64,
+    pub(crate) flatness: f64,
 }
 
 impl Geometry {
-    pub(super) fn of(sites: &Sites) -> Result<Self> {
+    pub(crate) fn of(sites: &Sites) -> Result<Self> {
         let points: Vec<[f64; 3]> = sites.points();
         let axis =
             |rows: &[usize], axis: usize| rows.iter().map(|&row| points[row][axis]).collect::<Vec<_>>();
@@ -94,16 +94,27 @@ impl Geometry {
         })
     }
 
-    pub(super) fn place_count(&self) -> usize {
+    pub(crate) fn remote_warning(&self) -> Option<Warning> {
+        let rows = self.remote.clone();
+        let message = match rows.len() {
+            0 => return None,
+            1 => "One site is very far from the rest.".into(),
+            count => format!("{count} sites are very far from the rest."),
+        };
+        let remedy = "Check for a typing error, swapped coordinates, or a code for a missing value.";
+        Some(Warning { rows, ..Warning::new(WarningCode::RemoteSite, message, remedy) })
+    }
+
+    pub(crate) fn place_count(&self) -> usize {
         self.neighbours.len()
     }
 
-    pub(super) fn rows_at(&self, place: usize) -> &[usize] {
+    pub(crate) fn rows_at(&self, place: usize) -> &[usize] {
         &self.rows[self.starts[place]..self.starts[place + 1]]
     }
 
     /// The first two coordinates of each place.
-    pub(super) fn places(&self, sites: &Sites) -> Vec<[f64; 2]> {
+    pub(crate) fn places(&self, sites: &Sites) -> Vec<[f64; 2]> {
         (0..self.place_count()).map(|place| padded(sites.site(self.rows_at(place)[0]))).collect()
     }
 }
