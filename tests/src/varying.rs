@@ -76,6 +76,17 @@ fn stationary_data_stay_close_to_stationary() {
 }
 
 #[test]
+fn a_variation_that_the_data_deny_leaves_the_stationary_posterior() {
+    let variation = everything().bound(Tail::new(1.1, 0.05)).compare(false);
+    let [plain, varying] = [Variation::new(), variation].map(|variation| {
+        fit(tilted(40, 0.0, 5), &FitOptions::new().mesh(mesh(1.0)).variation(variation), &mut rng(1)).unwrap()
+    });
+    assert_eq!(plain.diagnostics().method, varying.diagnostics().method);
+    assert_close(varying.log_likelihood(), plain.log_likelihood(), 1e-8);
+    assert_close(varying.loo().crps, plain.loo().crps, 0.01);
+}
+
+#[test]
 fn a_covariate_has_the_effect_that_was_simulated() {
     for strength in [Strength::Automatic, Strength::CrossValidation] {
         let variation =
@@ -157,14 +168,14 @@ fn impossible_variations_are_refused() {
 }
 
 /// One weight on log σ, with all else held at the truth, and the θ at which it is zero.
-fn one_weight(rate: f64) -> (Hierarchy, Vec<f64>) {
+fn one_weight(rate: f64, slope: f64) -> (Hierarchy, Vec<f64>) {
     let mesh = Arc::new(mesh(2.0));
     let column = mesh.vertices().iter().map(|vertex| (vertex[0] - 5.0) / 3.0).collect();
     let scheme = Arc::new(TriangleElements::new(mesh.clone()).unwrap());
     let basis = Covariates::new(mesh, vec![column]).unwrap();
     let coefficients = HalfAngle::new(&*scheme, 1.0).unwrap().vary(Quantity::LogSigma, &basis).unwrap();
     let field = Arc::new(VaryingField::new(scheme, Arc::new(coefficients)).unwrap());
-    let model = Model::builder(tilted(40, 0.15, 4)).field(field).route(Route::Precision).build().unwrap();
+    let model = Model::builder(tilted(40, slope, 4)).field(field).route(Route::Precision).build().unwrap();
     let theta = vec![0.0, 0.0, 0.0, 0.0, 0.0, -0.7];
     let held = [0, 1, 2, 3, 5].into_iter();
     let posterior =
@@ -174,8 +185,20 @@ fn one_weight(rate: f64) -> (Hierarchy, Vec<f64>) {
 }
 
 #[test]
-fn sampling_and_the_chosen_scale_match_quadrature() {
-    let (hierarchy, theta) = one_weight(2.0);
+fn a_weak_effect_is_sampled_although_its_scale_vanishes() {
+    let (peak, chosen) = against_quadrature(0.15);
+    assert!(peak < 0.11 && chosen < 0.001, "{peak} {chosen}");
+}
+
+#[test]
+fn a_strong_effect_is_sampled_and_its_scale_is_the_peak() {
+    let (peak, chosen) = against_quadrature(0.4);
+    assert!((chosen / peak).ln().abs() < 0.1, "{peak} {chosen}");
+}
+
+/// Checks the sampled mean of the weight. Returns the scale of highest density above 0.1, and the one chosen.
+fn against_quadrature(slope: f64) -> (f64, f64) {
+    let (hierarchy, theta) = one_weight(2.0, slope);
     let model = hierarchy.posterior().model();
     let weights: Vec<f64> = (-1200..1200).map(|step| (f64::from(step) + 0.5) / 200.0).collect();
     let likelihood = |&weight: &f64| {
@@ -192,20 +215,26 @@ fn sampling_and_the_chosen_scale_match_quadrature() {
     };
     let masses: Vec<_> = (-250..150).map(|step| given((f64::from(step) / 50.0).exp())).collect();
     let mean = masses.iter().map(|mass| mass.2).sum::<f64>() / masses.iter().map(|mass| mass.1).sum::<f64>();
-    let peak = masses.iter().max_by(|a, b| a.1.total_cmp(&b.1)).unwrap().0;
+    let peak = masses
+        .iter()
+        .filter(|mass| mass.0 > 0.1)
+        .max_by(|a, b| (a.1 / a.0).total_cmp(&(b.1 / b.0)))
+        .unwrap()
+        .0;
 
     let mode = hierarchy.choose_scales(&theta, &[0.1]).unwrap();
-    assert!(mode.converged && (mode.scales[0] / peak).ln().abs() < 0.1, "{:?} {peak}", mode.scales);
+    assert!(mode.converged);
     let draws = hierarchy.approximate(&mode, &Nuts::new().chains(2), &mut rng(1)).unwrap();
     let found = draws.expectation(|theta| theta[4]);
     let error =
         (draws.expectation(|theta| (theta[4] - found).powi(2)) / draws.diagnostics().ess.unwrap()).sqrt();
     assert!((found - mean).abs() < 4.0 * error && mean > 8.0 * error, "{found} {mean} {error}");
+    (peak, mode.scales[0])
 }
 
 #[test]
 fn intervals_hold_zero_when_it_is_true_or_the_prior_insists() {
-    let (hierarchy, mut theta) = one_weight(1.0);
+    let (hierarchy, mut theta) = one_weight(1.0, 0.15);
     assert!(hierarchy.coverage(&theta, &[1.0], 60, &mut rng(1)).unwrap()[0] >= 0.95);
     theta[4] = 1.5;
     let shares = hierarchy.coverage(&theta, &[1.0, 1e4], 30, &mut rng(1)).unwrap();
@@ -214,7 +243,7 @@ fn intervals_hold_zero_when_it_is_true_or_the_prior_insists() {
 
 #[test]
 fn cross_validation_scores_each_fold_given_the_rest() {
-    let (hierarchy, theta) = one_weight(1.0);
+    let (hierarchy, theta) = one_weight(1.0, 0.15);
     let (model, folds) = (hierarchy.posterior().model(), Folds::random(40, 40, &mut rng(1)).unwrap());
     let score = hierarchy.score_scales(&theta, &[vec![1e-6]], &folds).unwrap()[0];
     let predictor =

@@ -243,8 +243,7 @@ pub(crate) fn run(arguments: &Arguments, common: &Common, console: &mut Console)
     if prints_samples {
         return print(&String::from_utf8_lossy(&csv(&samples)?));
     }
-    let mut rows =
-        vec![["Statement", "Rate", "2.5%", "50%", "97.5%"].map(String::from).to_vec()];
+    let mut rows = vec![["Statement", "Rate", "2.5%", "50%", "97.5%"].map(String::from).to_vec()];
     for marginal in &priors.marginals {
         let labels =
             [marginal.words(), format!("{} = {}", marginal.rate.0, format_number(marginal.rate.1, 5))];

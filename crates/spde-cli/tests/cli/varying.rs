@@ -23,11 +23,7 @@ fn a_varying_fit_is_saved_scored_and_reported() {
     assert!(variation["effects"][0]["factor_per_sd"]["q50"].as_f64().unwrap() > 1.3, "{variation}");
     assert_eq!(variation["held_out"]["varying"]["n"], 200);
     let report = folder.read("fit/report.html");
-    assert!(
-        ["Local range", "Local standard deviation", "Local ellipses"]
-            .iter()
-            .all(|title| report.contains(title))
-    );
+    assert!(["Local standard deviation", "Local ellipses"].iter().all(|title| report.contains(title)));
 
     // The saved fit needs the raster no more, and is the same model.
     std::fs::remove_file(folder.path("east.csv")).unwrap();

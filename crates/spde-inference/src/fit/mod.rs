@@ -82,7 +82,7 @@ pub fn fit(data: Data, options: &FitOptions, rng: &mut dyn Rng) -> Result<Fit> {
     let Estimated { specification, posterior, mode, draws, variation } = if options.variation.is_empty() {
         estimate(&mut found, options, exact, rng)?
     } else {
-        varying::estimate(&found, options, &geometry, &mut notes, rng)?
+        varying::estimate(&mut found, options, &geometry, &mut notes, rng)?
     };
     let model = posterior.model();
     let log_likelihood = model.log_likelihood(&mode)?;

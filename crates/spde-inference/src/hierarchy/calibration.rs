@@ -94,7 +94,7 @@ impl Hierarchy {
         }
         let mut shares = vec![0.0; rates.len()];
         for data in self.simulate(truth, datasets, rng)? {
-            let mode = weakest.with_data(data)?.choose_scales(truth, &vec![0.1; self.blocks.len()])?;
+            let mode = weakest.with_data(data)?.choose_scales(truth, &vec![0.0; self.blocks.len()])?;
             for (share, &rate) in shares.iter_mut().zip(rates) {
                 *share += self.share_holding_zero(&mode, rate, rng)? / datasets as f64;
             }

@@ -47,6 +47,8 @@ impl Hierarchy {
         let density = NonCentred(self);
         let mut start = mode.coordinates.as_slice()[..self.plain.len()].to_vec();
         for (block, scale) in self.blocks.iter().zip(&mode.scales) {
+            // A scale at zero is far out in the tail of its logarithm.
+            let scale = scale.max(0.5 / block.prior.scale().rate());
             let own = block.coordinates.clone().zip(&block.sds);
             start.extend(own.map(|(k, sd)| mode.coordinates[k] / (sd * scale)).chain([scale.ln()]));
         }

@@ -8,6 +8,8 @@ use super::Hierarchy;
 use crate::error::{InferenceError, Result};
 
 const MAX_UPDATES: usize = 40;
+/// The λs that stands for zero.
+const LEAST_SURPRISE: f64 = 1e-3;
 /// The most that λs may be, which the prior exceeds about once in a million. Data that no field of this kind suits, such
 /// as steps, would drive it on until the operator could not be factorised.
 pub(crate) const MAX_SURPRISE: f64 = 14.0;
@@ -80,8 +82,8 @@ impl Hierarchy {
         self.blocks.iter().map(|block| block.coordinates.clone().map(learnt).sum()).collect()
     }
 
-    /// Moves towards the mode of log s with the weights integrated out, where wᵀMw/s² + 1 = edf + λs. This is the
-    /// update of Wood and Fasiolo (2017) with the terms of the PC prior added.
+    /// Moves towards the mode of s with the weights integrated out, where wᵀMw/s² = edf + λs. This is the update of
+    /// Wood and Fasiolo (2017) with the PC prior added, which takes s to zero unless the data speak for the block.
     pub(super) fn update_scales(
         &self,
         quadratic: &Quadratic,
@@ -95,11 +97,12 @@ impl Hierarchy {
             let mut change: f64 = 0.0;
             for (index, effective) in self.effective_parameters(&gaussian, &precisions).iter().enumerate() {
                 let (block, scale) = (&self.blocks[index], scales[index]);
+                let rate = block.prior.scale().rate();
                 let size: f64 =
                     block.coordinates.clone().map(|k| precisions[k] * gaussian.mean[k].powi(2)).sum();
-                let factor = ((size + 1.0) / (effective + block.prior.scale().rate() * scale)).sqrt();
+                let factor = (size / (effective + rate * scale)).sqrt();
                 let reach = trusts[index].reach.exp();
-                let wanted = (scale * factor).min(MAX_SURPRISE / block.prior.scale().rate());
+                let wanted = (scale * factor).clamp(LEAST_SURPRISE / rate, MAX_SURPRISE / rate);
                 scales[index] = wanted.clamp(before[index] / reach, before[index] * reach);
                 change = change.max((scales[index] / scale).ln().abs());
             }

@@ -5,8 +5,8 @@ use std::sync::{Mutex, PoisonError};
 use nalgebra::{DMatrix, DVector};
 use rand::Rng;
 
-use super::Hierarchy;
 use super::quadratic::{Quadratic, Trust};
+use super::{Block, Hierarchy};
 use crate::error::{InferenceError, Result, require_length, require_setting};
 use crate::numeric::normals;
 use crate::{Diagnostics, Draws, LogDensity, ModeSearch};
@@ -50,13 +50,16 @@ impl Hierarchy {
         self.search(start, scales, false, None)
     }
 
-    /// The same, but moves the scales from `scales` to the mode of their Laplace marginal posterior. None
-    /// goes beyond 14 times its prior mean.
+    /// The same, but moves the scales from `scales` to the mode of their Laplace marginal posterior. They
+    /// stay between 0.001 and 14 times their prior means. Zero is always a local mode, so none starts
+    /// below its prior mean.
     ///
     /// # Errors
     /// As for [`maximise`](Self::maximise).
     pub fn choose_scales(&self, start: &[f64], scales: &[f64]) -> Result<PenalisedMode> {
-        self.search(start, scales, true, None)
+        require_length("the list of scales", scales.len(), self.blocks.len())?;
+        let raised = |(block, scale): (&Block, &f64)| scale.max(1.0 / block.prior.scale().rate());
+        self.search(start, &self.blocks.iter().zip(scales).map(raised).collect::<Vec<_>>(), true, None)
     }
 
     /// `information` is one that holds near the start.

@@ -110,8 +110,15 @@ impl FitReport<'_> {
         Ok(range.into_iter().chain(sigma).collect())
     }
 
+    /// A term that the table shows as 0.0 weights in effect has nothing to map.
     fn varies(&self, aspect: Aspect) -> bool {
-        self.fit.specification().terms.iter().any(|term| term.aspect == aspect)
+        let in_effect = self.fit.variation().into_iter().flat_map(|summary| &summary.effective_parameters);
+        self.fit
+            .specification()
+            .terms
+            .iter()
+            .zip(in_effect)
+            .any(|(term, &count)| term.aspect == aspect && count >= 0.05)
     }
 
     /// The number of columns of a grid of about `count` cells over the window, and each cell's centre on the

@@ -239,8 +239,9 @@ impl FitReport<'_> {
             )),
         }
         if let Some(verdict) = self.verdict() {
-            sentences
-                .push(format!("The field changes over the map, and these are its typical values. {verdict}"));
+            sentences.push(format!(
+                "The field was free to change over the map, and these are its typical values. {verdict}"
+            ));
         }
         sentences
     }

@@ -26,6 +26,8 @@ const MULTIPLES: [f64; 5] = [0.1, 0.25, 0.5, 1.0, 2.0];
 /// The rates among which coverage chooses, weakest first, and the number of data sets that it simulates.
 const RATES: [f64; 6] = [2.0, 5.0, 10.0, 20.0, 40.0, 80.0];
 const DATASETS: usize = 100;
+/// Terms with fewer weights than this in effect have vanished.
+const NEGLIGIBLE: f64 = 0.01;
 
 /// What a fit found about the way its field varies.
 #[derive(Clone, Debug)]
@@ -64,13 +66,13 @@ pub(super) struct Estimated {
 
 /// Frees the terms that `options` asks for, on the mesh and from the mode of the `stationary` fit.
 pub(super) fn estimate(
-    stationary: &Found,
+    stationary: &mut Found,
     options: &FitOptions,
     geometry: &Geometry,
     notes: &mut Vec<String>,
     rng: &mut dyn Rng,
 ) -> Result<Estimated> {
-    let (variation, data) = (&options.variation, stationary.posterior.model().data());
+    let (variation, data) = (&options.variation, &stationary.posterior.model().data().clone());
     stationary.posterior.model().release_memory();
     // These come first, so that fits of one table with one seed are compared on the same rows.
     let folds = Folds::random(data.values().len(), held_out::FOLDS, rng)?;
@@ -83,7 +85,10 @@ pub(super) fn estimate(
         let hierarchy = reporting(specification.hierarchy(data.clone())?, options, Stage::Variation);
         let coverages = hierarchy.coverage(&start, &RATES, DATASETS, rng)?;
         let chosen = coverages.iter().position(|&share| share >= 0.95).unwrap_or(RATES.len() - 1);
-        specification.terms.iter_mut().for_each(|term| term.rate = RATES[chosen]);
+        specification
+            .terms
+            .iter_mut()
+            .for_each(|term| (term.rate, term.scale) = (RATES[chosen], 1.0 / RATES[chosen]));
         notes.push(format!(
             "The variation's prior has rate {}, at which 95% intervals held zero in {:.1}% of cases on {DATASETS} simulated stationary data sets.",
             RATES[chosen],
@@ -111,10 +116,20 @@ pub(super) fn estimate(
         mode = cross_validated(&hierarchy, &start, &mode, notes, rng)?;
     }
     specification.terms.iter_mut().zip(&mode.scales).for_each(|(term, &scale)| term.scale = scale);
-    let draws = draw(&reporting(hierarchy.clone(), options, Stage::Posterior), &mode, options, notes, rng)?;
-    notes
-        .push("The range, sigma and anisotropy in the table are their typical values over the sites.".into());
-    notes.push("Leave-one-out scores flatter a varying field, whose many weights have seen every row. Compare models on held-out rows.".into());
+    let vanished = mode.effective_parameters.iter().sum::<f64>() < NEGLIGIBLE;
+    // The method asked for is better than the Gaussian that would stand in for it.
+    let draws = if vanished && hierarchy.replaces(&*options.approximation) {
+        notes.push("The data show no variation, so the posterior is that of the stationary field.".into());
+        let plain = super::estimate(stationary, options, false, rng)?;
+        mode.theta = widen(&plain.mode);
+        plain.draws.mapped(widen)?
+    } else {
+        notes.push(
+            "The range, sigma and anisotropy in the table are their typical values over the sites.".into(),
+        );
+        notes.push("Leave-one-out scores flatter a varying field, whose many weights have seen every row. Compare models on held-out rows.".into());
+        draw(&reporting(hierarchy.clone(), options, Stage::Posterior), &mode, options, notes, rng)?
+    };
     let summary = VariationSummary {
         effective_parameters: mode.effective_parameters,
         effects: effects(&specification, &draws)?,

@@ -22,7 +22,6 @@ const SPLINE_LIMITS: (usize, usize) = (16, 96);
 const MIN_ROWS: usize = 30;
 const LEAST_ROWS_PER_SPLINE: usize = 3;
 const MAX_SPLINES: usize = 400;
-const FIRST_SCALE: f64 = 0.1;
 
 type Function = Arc<dyn Fn(&[f64]) -> Vec<f64> + Send + Sync>;
 
@@ -174,15 +173,10 @@ impl Variation {
                 own.map(|(_, name, values)| Ok((name.clone(), at_nodes(name, values, support, sites)?)));
             let columns = columns.collect::<Result<Vec<_>>>()?;
             if !columns.is_empty() {
-                terms.push(Term::new(aspect, Shape::Covariates(columns), 1.0, FIRST_SCALE));
+                terms.push(Term::new(aspect, Shape::Covariates(columns), 1.0, 1.0));
             }
             if self.smooth.contains(&aspect) {
-                terms.push(Term::new(
-                    aspect,
-                    Shape::Splines(self.splines_for(sites, geometry)?),
-                    1.0,
-                    FIRST_SCALE,
-                ));
+                terms.push(Term::new(aspect, Shape::Splines(self.splines_for(sites, geometry)?), 1.0, 1.0));
             }
         }
         let bound = Tail::new(self.bound.limit().ln(), self.bound.probability());
@@ -190,7 +184,7 @@ impl Variation {
             let (penalty, design) = term.unit_prior(support, sites)?;
             term.rate =
                 Shrinkage::bounding(penalty, design.transpose().as_slice(), bound, rng)?.scale().rate();
-            term.scale = term.scale.min(1.0 / term.rate);
+            term.scale = 1.0 / term.rate;
         }
         Ok(terms)
     }
