@@ -181,7 +181,7 @@ impl Experiment for NorwayNonstationary {
             scheme: Arc::new(TriangleElements::new(country.mesh.clone())?),
             data: stations(data)?,
             country,
-            steps: options.size([25, 40], [150, 500]),
+            steps: options.size([25, 40], [400, 2400]),
             datasets: options.replicates(4, 100),
         })
     }
