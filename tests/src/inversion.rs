@@ -256,6 +256,28 @@ fn the_default_grid_follows_crowded_sites_or_says_that_it_cannot() {
 }
 
 #[test]
+fn repeats_neither_refine_the_grid_nor_look_like_structure() {
+    for offset in [0.0, 0.001] {
+        let places: Vec<f64> = (0..160).map(|row| f64::from(row / 4) + offset * f64::from(row % 4)).collect();
+        let mut values: Vec<f64> =
+            places.iter().zip(normals(160, 1)).map(|(x, noise)| (x / 8.0).sin() + 0.2 * noise).collect();
+        if offset == 0.0 {
+            values.chunks_mut(4).for_each(|repeats| repeats.sort_by(f64::total_cmp));
+        }
+        let options = InversionOptions::new().hyperprior(Hyperprior::Constant).chains(1).iterations(50);
+        let result =
+            invert(&Interpolation::new(Sites::new(1, places).unwrap()), &values, &options, &mut rng(1))
+                .unwrap();
+        assert!(result.signal.len() < 250, "{}", result.signal.len());
+        assert!(
+            result.warnings.iter().all(|warning| warning.code == WarningCode::PoorMixing),
+            "{:?}",
+            result.warnings
+        );
+    }
+}
+
+#[test]
 fn short_chains_say_so_and_bad_input_is_refused() {
     let (operator, options) = (Interpolation::new(centres(&line(40))), InversionOptions::new);
     let short = invert(&operator, &step(40), &options().sampler(Sampler::Gibbs).iterations(100), &mut rng(1));

@@ -82,6 +82,7 @@ fn a_variation_that_the_data_deny_leaves_the_stationary_posterior() {
         fit(tilted(40, 0.0, 5), &FitOptions::new().mesh(mesh(1.0)).variation(variation), &mut rng(1)).unwrap()
     });
     assert_eq!(plain.diagnostics().method, varying.diagnostics().method);
+    assert!(plain.log_marginal_likelihood().is_some() && varying.log_marginal_likelihood().is_none());
     assert_close(varying.log_likelihood(), plain.log_likelihood(), 1e-8);
     assert_close(varying.loo().crps, plain.loo().crps, 0.01);
 }

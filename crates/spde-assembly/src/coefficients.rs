@@ -136,6 +136,9 @@ impl HalfAngle {
     }
 
     /// The quantity at `theta`: log κ and log σ at the nodes, v at the tensor points.
+    ///
+    /// # Panics
+    /// If θ is too short.
     pub fn local(&self, quantity: Quantity, theta: &[f64]) -> Vec<f64> {
         let constant = self.constant(quantity).map_or(0.0, |index| theta[index]);
         let mut values = vec![constant; self.points(quantity).len() / self.matern.dimension()];

@@ -26,6 +26,9 @@ impl MaternCovariance {
     }
 
     /// The covariance at `theta`, which is laid out as [`Matern::parameter_count`] says.
+    ///
+    /// # Panics
+    /// If θ is too short.
     pub fn at(&self, theta: &[f64]) -> Kernel<'_> {
         let (kappa, anisotropy, sigma) = split_parameters(self.matern, theta);
         let metric = anisotropy.inverse().tensor().map(|entry| entry * kappa * kappa);

@@ -68,6 +68,9 @@ impl GammaVector {
     }
 
     /// The part at `theta`: log κ² at the nodes, the others at the tensor points.
+    ///
+    /// # Panics
+    /// If θ is too short.
     pub fn local(&self, part: GammaVectorPart, theta: &[f64]) -> Vec<f64> {
         let mut values = vec![theta[part as usize]; self.points(part).len() / 2];
         self.expansion.add(part, theta, &mut values);

@@ -123,9 +123,7 @@ pub fn fit(data: Data, options: &FitOptions, rng: &mut dyn Rng) -> Result<Fit> {
     }
     .run();
     match &fit.variation {
-        Some(variation) => {
-            fit.warnings = [variation.warnings(&fit.specification.terms), fit.warnings].concat()
-        }
+        Some(variation) => fit.warnings = [variation.warnings(), fit.warnings].concat(),
         None => fit.warnings.extend(gaps::check(&search, &found, rng)),
     }
     model.release_memory();

@@ -6,7 +6,7 @@ use nalgebra::{DMatrix, DVector};
 use rand::Rng;
 
 use super::quadratic::{Quadratic, Trust};
-use super::{Block, Hierarchy};
+use super::{Block, Hierarchy, MAX_SURPRISE};
 use crate::error::{InferenceError, Result, require_length, require_setting};
 use crate::numeric::normals;
 use crate::{Diagnostics, Draws, LogDensity, ModeSearch};
@@ -58,7 +58,14 @@ impl Hierarchy {
     /// As for [`maximise`](Self::maximise).
     pub fn choose_scales(&self, start: &[f64], scales: &[f64]) -> Result<PenalisedMode> {
         require_length("the list of scales", scales.len(), self.blocks.len())?;
-        let raised = |(block, scale): (&Block, &f64)| scale.max(1.0 / block.prior.scale().rate());
+        require_setting(
+            scales.iter().all(|scale| (0.0..f64::INFINITY).contains(scale)),
+            "every scale must be finite, and zero or more",
+        )?;
+        let raised = |(block, scale): (&Block, &f64)| {
+            let rate = block.prior.scale().rate();
+            scale.clamp(1.0 / rate, MAX_SURPRISE / rate)
+        };
         self.search(start, &self.blocks.iter().zip(scales).map(raised).collect::<Vec<_>>(), true, None)
     }
 

@@ -38,6 +38,7 @@ struct Axis {
     start: f64,
     extent: f64,
     distinct: f64,
+    median_gap: f64,
     gap: f64,
 }
 
@@ -54,14 +55,16 @@ impl Axis {
                     .into(),
             ));
         }
-        let gaps: Vec<f64> = sorted.windows(2).map(|pair| pair[1] - pair[0]).collect();
+        let gaps = without_repeats(&sorted.windows(2).map(|pair| pair[1] - pair[0]).collect::<Vec<_>>());
         let distinct = sorted.len() as f64;
-        // Sites that crowd together set the gap, but near copies must not ask for countless cells.
-        let usual = quantile(&gaps, 0.5).min(6.0 * quantile(&gaps, 0.1));
+        // Sites that crowd together set the gap, up to a limit on the cost.
+        let median_gap = quantile(&gaps, 0.5);
+        let usual = median_gap.min(6.0 * quantile(&gaps, 0.1));
         Ok(Self {
             start,
             extent,
             distinct,
+            median_gap,
             gap: usual.max(extent / (CELLS_PER_SITE[dimension - 1] * distinct)),
         })
     }
@@ -71,6 +74,16 @@ impl Axis {
         let half = self.extent / (cells - 1.0) / 2.0;
         [self.start - half, self.start + self.extent + half]
     }
+}
+
+/// A few sites that are far closer to each other than to those on either side are repeats of one measurement.
+/// Real crowding gives a longer run of small gaps.
+fn without_repeats(gaps: &[f64]) -> Vec<f64> {
+    let is_repeat = |&index: &usize| {
+        let sides = [&gaps[index.saturating_sub(3)..index], &gaps[index + 1..gaps.len().min(index + 4)]];
+        sides.iter().all(|side| side.is_empty() || largest(side.iter().copied()) > 20.0 * gaps[index])
+    };
+    (0..gaps.len()).filter(|index| !is_repeat(index)).map(|index| gaps[index]).collect()
 }
 
 impl Layout {
@@ -127,8 +140,8 @@ impl Layout {
         };
         let geometry = Geometry::of(sites)?;
         // The nearest neighbour of a random site is about half a usual gap away.
-        let coarse = refinement < 1.0
-            || inner.spacing()[..dimension].iter().all(|&width| width > 4.0 * geometry.spacing);
+        let widest = if dimension == 1 { 2.0 * axes[0].median_gap } else { 4.0 * geometry.spacing };
+        let coarse = refinement < 1.0 || inner.spacing()[..dimension].iter().all(|&width| width > widest);
         let coarsened = (coarse && options.cells.is_none() && options.grid.is_none()).then(|| {
             Warning::new(
                 WarningCode::MeshTooCoarse,

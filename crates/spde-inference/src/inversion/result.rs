@@ -198,11 +198,12 @@ pub(super) fn check_residuals(sites: &Sites, values: &[f64], fitted: &[f64]) -> 
     let (places, mut rows) = (sites.coordinates(), Vec::from_iter(0..values.len()));
     (sites.dimension() == 1).then_some(())?;
     rows.sort_by(|&a, &b| places[a].total_cmp(&places[b]));
-    // Repeats of one place may be listed in order of their values.
-    rows.dedup_by_key(|row| places[*row]);
-    let residuals: Vec<f64> = rows.iter().map(|&row| values[row] - fitted[row]).collect();
+    // Repeats of one place may be listed in order of their values, so each place counts once.
+    let at_place =
+        |rows: &[usize]| rows.iter().map(|&row| values[row] - fitted[row]).sum::<f64>() / rows.len() as f64;
+    let residuals: Vec<f64> = rows.chunk_by(|&a, &b| places[a] == places[b]).map(at_place).collect();
     let correlation = dot(&residuals[1..], &residuals) / dot(&residuals, &residuals);
-    (correlation > (3.0 / (rows.len() as f64).sqrt()).max(0.2)).then(|| {
+    (correlation > (3.0 / (residuals.len() as f64).sqrt()).max(0.2)).then(|| {
         Warning::new(
             WarningCode::PoorCalibration,
             format!("Neighbouring residuals have a correlation of {correlation:.2}, so they are not just noise, and the bands may be too narrow."),

@@ -19,7 +19,7 @@ use crate::error::Result;
 use crate::geometry::Geometry;
 use crate::hierarchy::MAX_SURPRISE;
 use crate::warning::rounded;
-use crate::{Draws, Hierarchy, PenalisedMode, Posterior};
+use crate::{Diagnostics, Draws, Hierarchy, PenalisedMode, Posterior};
 
 /// The multiples of the automatic scales among which cross-validation chooses.
 const MULTIPLES: [f64; 5] = [0.1, 0.25, 0.5, 1.0, 2.0];
@@ -41,6 +41,8 @@ pub struct VariationSummary {
     pub held_out: Option<HeldOut>,
     /// Whether the search for the mode converged.
     pub converged: bool,
+    /// The aspects whose automatic scale reached its limit.
+    held_back: Vec<Aspect>,
 }
 
 /// How a covariate changes the range or σ.
@@ -112,6 +114,9 @@ pub(super) fn estimate(
         Some((_, refit)) => hierarchy.choose_scales(&refit.theta, &refit.scales)?,
         None => hierarchy.choose_scales(&start, &scales)?,
     };
+    let at_limit = |(term, scale): &(&Term, &f64)| term.rate * *scale > 0.9 * MAX_SURPRISE;
+    let held_back =
+        specification.terms.iter().zip(&mode.scales).filter(at_limit).map(|(term, _)| term.aspect).collect();
     if variation.strength == Strength::CrossValidation {
         mode = cross_validated(&hierarchy, &start, &mode, notes, rng)?;
     }
@@ -122,7 +127,9 @@ pub(super) fn estimate(
         notes.push("The data show no variation, so the posterior is that of the stationary field.".into());
         let plain = super::estimate(stationary, options, false, rng)?;
         mode.theta = widen(&plain.mode);
-        plain.draws.mapped(widen)?
+        // The stationary field's evidence is not this model's.
+        let diagnostics = Diagnostics { log_normaliser: None, ..plain.draws.diagnostics().clone() };
+        plain.draws.mapped(widen)?.with_diagnostics(diagnostics)
     } else {
         notes.push(
             "The range, sigma and anisotropy in the table are their typical values over the sites.".into(),
@@ -135,6 +142,7 @@ pub(super) fn estimate(
         effects: effects(&specification, &draws)?,
         held_out: compared.map(|(held_out, _)| held_out),
         converged: mode.converged,
+        held_back,
     };
     let posterior = specification.with_penalties(hierarchy.posterior().clone())?;
     Ok(Estimated { specification, posterior, mode: mode.theta, draws, variation: Some(summary) })
@@ -201,7 +209,7 @@ fn effects(specification: &Specification, draws: &Draws) -> Result<Vec<Covariate
 }
 
 impl VariationSummary {
-    pub(super) fn warnings(&self, terms: &[Term]) -> Vec<Warning> {
+    pub(super) fn warnings(&self) -> Vec<Warning> {
         let unconverged = (!self.converged).then(|| {
             Warning::new(
                 WarningCode::NoConvergence,
@@ -219,10 +227,10 @@ impl VariationSummary {
                 "Use the stationary fit. If the errors differ between regions, try a noise level for each.",
             )
         });
-        let strained = terms.iter().filter(|term| term.rate * term.scale > 0.9 * MAX_SURPRISE).map(|term| {
+        let strained = self.held_back.iter().map(|aspect| {
             Warning::new(
                 WarningCode::PriorConflict,
-                format!("The {} changes far more over the map than its prior allows, and the prior is holding it back.", term.aspect),
+                format!("The {aspect} changes far more over the map than its prior allows, and the prior is holding it back."),
                 "Transform a skewed response, or widen the bound on the variation. A surface with steps suits an inversion better.",
             )
         });

@@ -152,7 +152,7 @@ impl Variation {
             ),
             (sites.len() < MIN_ROWS, "a field that varies needs at least 30 rows; fit a stationary one"),
             (
-                self.splines.is_some_and(|count| LEAST_ROWS_PER_SPLINE * count > sites.len()),
+                self.splines.is_some_and(|count| count > sites.len() / LEAST_ROWS_PER_SPLINE),
                 "each spline needs at least three rows; lower the number of splines",
             ),
         ];
