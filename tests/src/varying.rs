@@ -77,12 +77,14 @@ fn stationary_data_stay_close_to_stationary() {
 
 #[test]
 fn a_variation_that_the_data_deny_leaves_the_stationary_posterior() {
-    let variation = everything().bound(Tail::new(1.1, 0.05)).compare(false);
+    let variation = everything().bound(Tail::new(1.1, 0.05));
     let [plain, varying] = [Variation::new(), variation].map(|variation| {
         fit(tilted(40, 0.0, 5), &FitOptions::new().mesh(mesh(1.0)).variation(variation), &mut rng(1)).unwrap()
     });
     assert_eq!(plain.diagnostics().method, varying.diagnostics().method);
     assert!(plain.log_marginal_likelihood().is_some() && varying.log_marginal_likelihood().is_none());
+    let held_out = varying.variation().unwrap().held_out.unwrap();
+    assert!(!held_out.paid() && !held_out.hurt(), "{held_out:?}");
     assert_close(varying.log_likelihood(), plain.log_likelihood(), 1e-8);
     assert_close(varying.loo().crps, plain.loo().crps, 0.01);
 }

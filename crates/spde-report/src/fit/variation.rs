@@ -23,7 +23,7 @@ impl FitReport<'_> {
         let (difference, error) = (held.log_score.mean, held.log_score.standard_error);
         let opening = match () {
             () if held.paid() => "Letting the field vary paid.",
-            () if difference > 2.0 * error => "Letting the field vary made predictions worse.",
+            () if held.hurt() => "Letting the field vary made predictions worse.",
             () => "Letting the field vary made no clear difference, so the stationary model will do.",
         };
         Some(format!(
@@ -85,6 +85,9 @@ impl FitReport<'_> {
         page.heading("How the field varies").paragraph(verdict);
         for (caption, rows) in self.variation_tables() {
             page.table(caption, &rows[0], &rows[1..]);
+        }
+        if !self.fit.specification().terms.iter().any(|term| self.varies(term.aspect)) {
+            return;
         }
         page.paragraph(
             "The figures show the stationary field that this one resembles at each place, at the mode. One realisation tells sd divided by range far better than either, so read those two together.",

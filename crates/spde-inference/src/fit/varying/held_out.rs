@@ -9,6 +9,8 @@ use crate::{Data, Draws, Hierarchy, ModeSearch, Model, PenalisedMode, Predictor}
 pub(super) const FOLDS: usize = 5;
 /// Folds are scored until they hold this many rows.
 const ENOUGH_ROWS: usize = 1000;
+/// Where the terms vanish, the two models differ only by where their searches stopped, however consistently.
+const LEAST_DIFFERENCE: f64 = 0.001;
 
 /// The varying model against the stationary one. Both were refitted without the rows scored, scales included, and
 /// predict at their modes.
@@ -28,9 +30,18 @@ pub struct HeldOut {
 }
 
 impl HeldOut {
-    /// Whether the log score is better by more than two standard errors.
+    /// Whether the log score is better by more than two standard errors, and by enough to matter.
     pub fn paid(&self) -> bool {
-        self.log_score.mean < -2.0 * self.log_score.standard_error
+        self.log_score.mean < -self.margin()
+    }
+
+    /// Whether it is worse by as much.
+    pub fn hurt(&self) -> bool {
+        self.log_score.mean > self.margin()
+    }
+
+    fn margin(&self) -> f64 {
+        (2.0 * self.log_score.standard_error).max(LEAST_DIFFERENCE)
     }
 }
 

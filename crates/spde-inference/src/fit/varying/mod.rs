@@ -217,7 +217,7 @@ impl VariationSummary {
                 "Let fewer things vary, or use a tighter bound on the variation.",
             )
         });
-        let worse = self.held_out.filter(|held| held.log_score.mean > 2.0 * held.log_score.standard_error).map(|held| {
+        let worse = self.held_out.filter(HeldOut::hurt).map(|held| {
             Warning::new(
                 WarningCode::VariationHurts,
                 format!(
