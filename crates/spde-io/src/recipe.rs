@@ -114,7 +114,8 @@ impl Recipe {
     /// Reads the table to be fitted.
     ///
     /// # Errors
-    /// As [`Formula::bind`] and [`Projection::project`].
+    /// If a column is absent or has a faulty cell, a term is not finite (`log(0)`), no row is complete, a factor
+    /// has one level, or the design is too large; or as [`Projection::project`].
     pub fn bind(
         table: &Table,
         formula: &Formula,
@@ -141,7 +142,8 @@ impl Recipe {
     /// noise groups each is in the first.
     ///
     /// # Errors
-    /// As [`Design::apply`] and [`Projection::project`], or if a group was not fitted.
+    /// If a column is absent or has a faulty cell, a level or group was not fitted, a term is not finite, or the
+    /// design is too large; or as [`Projection::project`].
     pub fn sites(&self, table: &Table) -> Result<Selection> {
         let present = |column: Option<String>| column.filter(|name| table.column(name).is_ok());
         let Roles { trials, replicate, noise_group } = self.roles();

@@ -107,20 +107,12 @@ impl Design {
         uses.filter_map(|variable| self.levels_of(variable)).next()
     }
 
-    /// Evaluates the right side on new data. Rows that lack a value are listed in [`Frame::incomplete`],
-    /// and [`Frame::spread`] puts results back among them.
-    ///
-    /// # Errors
-    /// If a column is absent or has a faulty cell, a level was not fitted, a term is not finite, or the
-    /// design is too large.
+    /// Evaluates the right side on new data. Rows that lack a value are listed in [`Frame::incomplete`].
     pub(crate) fn apply(&self, table: &Table, required: &Required) -> Result<Frame> {
         self.frame(table, required, false, self.complete_rows(table, required, false)?)
     }
 
     /// Evaluates both sides on new data, for scoring.
-    ///
-    /// # Errors
-    /// As [`Design::apply`].
     pub(crate) fn apply_with_response(&self, table: &Table, required: &Required) -> Result<Frame> {
         self.frame(table, required, true, self.complete_rows(table, required, true)?)
     }

@@ -62,10 +62,6 @@ impl Formula {
 
     /// Evaluates the formula on the data to be fitted. Rows that lack a value in any column of the formula
     /// or of `required` are dropped, and listed in [`Frame::incomplete`].
-    ///
-    /// # Errors
-    /// If a column is absent or has a faulty cell, a term is not finite (`log(0)`), no row is complete, a
-    /// factor has one level, or the design is too large.
     pub(crate) fn bind(&self, table: &Table, required: &Required) -> Result<Frame> {
         design::bind(self, table, required)
     }
