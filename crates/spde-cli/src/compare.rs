@@ -12,7 +12,7 @@ use spde_scoring::{Difference, MeanScores, Scores};
 use crate::arguments::Common;
 use crate::console::{Console, print, print_json};
 use crate::failure::{Result, refuse};
-use crate::fit::scores_json;
+use crate::fit::{difference_json, scores_json};
 
 type Loss = (&'static str, fn(&Scores) -> f64);
 const LOSSES: [Loss; 6] = [
@@ -65,15 +65,7 @@ pub(crate) fn run(arguments: &Arguments, common: &Common, console: &mut Console)
 
     if common.json {
         let describe = |entry: &Entry| {
-            let each = |&(name, loss): &Loss| {
-                (
-                    name,
-                    json!(
-                        difference(entry, loss)
-                            .map(|gap| json!({"mean": gap.mean, "standard_error": gap.standard_error}))
-                    ),
-                )
-            };
+            let each = |&(name, loss): &Loss| (name, json!(difference(entry, loss).map(difference_json)));
             json!({
                 "fit": entry.name,
                 "formula": entry.saved.recipe.design.formula().to_string(),

@@ -42,6 +42,19 @@ impl Warning {
         Self { code: code.to_string(), message: message.into(), remedy: remedy.into(), lines: Vec::new() }
     }
 
+    /// A library's warning, with the `flags` that carry out its remedy. `source` is the table and the row in it of
+    /// each site, so that lines of the file are named.
+    pub(crate) fn translated(
+        warning: &spde_inference::Warning,
+        flags: Option<&str>,
+        source: Option<(&Table, &[usize])>,
+    ) -> Self {
+        let remedy = flags.map_or(warning.remedy.clone(), |flags| format!("{} See {flags}.", warning.remedy));
+        let told = Self::new(warning.code, &warning.message, remedy);
+        let Some((table, rows)) = source else { return told };
+        told.at(table, &warning.rows.iter().map(|&site| rows[site]).collect::<Vec<_>>())
+    }
+
     /// Names the first few of these rows in the message.
     pub(crate) fn at(mut self, table: &Table, rows: &[usize]) -> Self {
         if !rows.is_empty() {

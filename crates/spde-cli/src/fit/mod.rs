@@ -10,7 +10,7 @@ use spde_mesh::Region;
 use spde_report::FitReport;
 
 pub(crate) use self::arguments::Arguments;
-pub(crate) use self::summary::{scores_json, tail_json};
+pub(crate) use self::summary::{difference_json, scores_json, tail_json};
 use crate::arguments::{Common, With};
 use crate::console::{Console, Warning, print};
 use crate::failure::{Failure, Result};
@@ -133,9 +133,7 @@ fn translated(warning: &spde_inference::Warning, table: &Table, rows: &[usize]) 
         WarningCode::Separation => Some("--prior-fixed-sd"),
         _ => None,
     };
-    let remedy = flags.map_or(warning.remedy.clone(), |flags| format!("{} See {flags}.", warning.remedy));
-    let concerned: Vec<usize> = warning.rows.iter().map(|&row| rows[row]).collect();
-    Warning::new(warning.code, &warning.message, remedy).at(table, &concerned)
+    Warning::translated(warning, flags, Some((table, rows)))
 }
 
 fn report<'a>(fit: &'a Fit, recipe: &'a Recipe, console: &Console) -> FitReport<'a> {

@@ -5,7 +5,7 @@ use serde_json::{Map, Value, json};
 use spde_inference::{Binomial, Estimate, Family, Fit, Hyperparameter, MeshReference};
 use spde_io::Recipe;
 use spde_report::FitReport;
-use spde_scoring::MeanScores;
+use spde_scoring::{Difference, MeanScores};
 
 use super::Arguments;
 use crate::arguments::spelling;
@@ -21,6 +21,10 @@ pub(crate) fn scores_json(scores: &MeanScores) -> Value {
         "interval_score": scores.interval_score,
         "coverage95": scores.coverage95,
     })
+}
+
+pub(crate) fn difference_json(difference: Difference) -> Value {
+    json!({"mean": difference.mean, "standard_error": difference.standard_error})
 }
 
 pub(crate) fn tail_json(tail: Tail) -> Value {

@@ -8,9 +8,8 @@ use pc_priors::Tail;
 use serde_json::{Value, json};
 use spde_inference::{Aspect, Fit, Shape, Sites, Strength, Variation};
 use spde_io::{Converter, Projection, Raster};
-use spde_scoring::Difference;
 
-use super::summary::{estimate_json, scores_json};
+use super::summary::{difference_json, estimate_json, scores_json};
 use crate::arguments::{Reading, With, tail};
 use crate::console::{Console, Warning};
 use crate::failure::{Result, refuse};
@@ -146,13 +145,12 @@ pub(super) fn document(fit: &Fit, has_spread: bool) -> Value {
         let factor = estimate_json(&effect.factor, None, has_spread);
         json!({"aspect": effect.aspect.to_string(), "covariate": effect.name, "factor_per_sd": factor})
     });
-    let difference = |own: Difference| json!({"mean": own.mean, "standard_error": own.standard_error});
     let held_out = summary.held_out.map(|held| {
         json!({
             "n_folds": held.folds,
             "stationary": scores_json(&held.stationary),
             "varying": scores_json(&held.varying),
-            "difference": {"log_score": difference(held.log_score), "crps": difference(held.crps)},
+            "difference": {"log_score": difference_json(held.log_score), "crps": difference_json(held.crps)},
             "paid": held.paid(),
         })
     });

@@ -31,6 +31,7 @@ pub(crate) fn run(arguments: &Arguments, common: &Common, console: &mut Console)
     });
     let result = invert(&*operator, &data.values, &options, &mut common.rng())?;
     console.end_progress();
+    let source = data.source.as_ref().map(|(table, rows)| (table, &rows[..]));
     for warning in &result.warnings {
         let flags = match warning.code {
             WarningCode::PoorMixing => "--iterations, --cells",
@@ -38,13 +39,7 @@ pub(crate) fn run(arguments: &Arguments, common: &Common, console: &mut Console)
             WarningCode::RemoteSite => "--na",
             _ => "--noise, --sampler",
         };
-        let told = Warning::new(warning.code, &warning.message, format!("{} See {flags}.", warning.remedy));
-        console.warn(match &data.source {
-            Some((table, rows)) => {
-                told.at(table, &warning.rows.iter().map(|&site| rows[site]).collect::<Vec<_>>())
-            }
-            None => told,
-        });
+        console.warn(Warning::translated(warning, Some(flags), source));
     }
 
     let mut report = InversionReport::new(&result, &data.sites, &data.values).names(&data.axes, &data.name);

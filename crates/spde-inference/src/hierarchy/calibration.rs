@@ -8,7 +8,8 @@ use super::quadratic::Quadratic;
 use super::{Hierarchy, PenalisedMode};
 use crate::error::{Result, require_length, require_setting};
 use crate::numeric::{normalised, normals};
-use crate::{Approximation, Data, Fold, Predictor};
+use crate::prediction::score_folds;
+use crate::{Approximation, Data, Fold};
 
 /// The number of draws of the scales from their prior, over which a posterior is averaged.
 const SCALE_DRAWS: usize = 300;
@@ -27,19 +28,11 @@ impl Hierarchy {
         approximation: &dyn Approximation,
         rng: &mut dyn Rng,
     ) -> Result<Vec<Fold>> {
-        let data = self.posterior.model().data();
-        let validate = |fold: usize| {
-            let rows = folds.held_out(fold).to_vec();
-            let (training, test) =
-                (self.with_data(data.select(&folds.training(fold))?)?, data.select(&rows)?);
+        score_folds(self.posterior.model(), folds, |model| {
+            let training = self.with_model(model);
             let mode = training.choose_scales(start, scales)?;
-            let draws = training.approximate(&mode, approximation, rng)?;
-            let doubtful = !mode.converged || draws.diagnostics().doubtful;
-            let predictor = Predictor::new(training.posterior.model().clone(), draws)?;
-            let scores = predictor.predict(test.sites())?.scores(test.values())?;
-            Ok(Fold { rows, scores, joint_log_score: predictor.joint_log_score(&test)?, doubtful })
-        };
-        (0..folds.count()).map(validate).collect()
+            Ok((training.approximate(&mode, approximation, rng)?, mode.converged))
+        })
     }
 
     /// For each candidate list of scales, the mean over the folds of −log p(fold | the rest, θ), with θ refitted

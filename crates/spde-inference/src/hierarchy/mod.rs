@@ -15,7 +15,7 @@ pub(crate) use quadratic::MAX_SURPRISE;
 pub use search::PenalisedMode;
 
 use crate::error::{Result, require_length, require_setting};
-use crate::{LogDensity, Posterior};
+use crate::{LogDensity, Model, Posterior};
 
 /// A [`Posterior`] with [`Shrinkage`] priors on blocks of weights, such as those of varying coefficients.
 ///
@@ -97,8 +97,11 @@ impl Hierarchy {
     /// # Errors
     /// As for [`Model::with_data`](crate::Model::with_data).
     pub fn with_data(&self, data: crate::Data) -> Result<Self> {
-        let posterior = self.posterior.with_model(self.posterior.model().with_data(data)?);
-        Ok(Self { posterior, ..self.clone() })
+        Ok(self.with_model(self.posterior.model().with_data(data)?))
+    }
+
+    fn with_model(&self, model: Model) -> Self {
+        Self { posterior: self.posterior.with_model(model), ..self.clone() }
     }
 
     /// Calls `observer` at each gradient.

@@ -10,6 +10,7 @@ use rand::{Rng, RngExt};
 
 pub use loo::{LeaveOneOut, Weighting};
 pub use predictions::Predictions;
+pub(crate) use validation::score_folds;
 pub use validation::{Fold, cross_validate};
 
 use crate::error::{Result, require_length};

@@ -5,7 +5,7 @@ use spde_scoring::{Folds, Scores};
 
 use super::Predictor;
 use crate::error::Result;
-use crate::{Approximation, ModeSearch, Posterior};
+use crate::{Approximation, Draws, ModeSearch, Model, Posterior};
 
 /// The result of predicting one fold from the rest.
 #[derive(Clone, Debug)]
@@ -34,24 +34,31 @@ pub fn cross_validate(
     approximation: &dyn Approximation,
     rng: &mut dyn Rng,
 ) -> Result<Vec<Fold>> {
-    let data = posterior.model().data();
-    let validate = |fold: usize| {
-        let rows = folds.held_out(fold).to_vec();
-        let test = data.select(&rows)?;
-        let training =
-            posterior.with_model(posterior.model().with_data(data.select(&folds.training(fold))?)?);
+    score_folds(posterior.model(), folds, |model| {
+        let training = posterior.with_model(model);
         let mode = ModeSearch::new()
             .hessian(!approximation.is_mode_only())
             .run(&training, &posterior.point(start))?;
         let draws = approximation.approximate(&training, &mode, rng)?;
-        let predictor =
-            Predictor::new(training.model().clone(), draws.mapped(|point| training.theta(point))?)?;
-        Ok(Fold {
-            rows,
-            scores: predictor.predict(test.sites())?.scores(test.values())?,
-            joint_log_score: predictor.joint_log_score(&test)?,
-            doubtful: !mode.converged() || draws.diagnostics().doubtful,
-        })
+        Ok((draws.mapped(|point| training.theta(point))?, mode.converged()))
+    })
+}
+
+/// `refit` takes the model of the other rows to draws of the whole θ, and whether its search converged.
+pub(crate) fn score_folds(
+    model: &Model,
+    folds: &Folds,
+    mut refit: impl FnMut(Model) -> Result<(Draws, bool)>,
+) -> Result<Vec<Fold>> {
+    let score = |fold: usize| {
+        let rows = folds.held_out(fold).to_vec();
+        let test = model.data().select(&rows)?;
+        let training = model.with_data(model.data().select(&folds.training(fold))?)?;
+        let (draws, converged) = refit(training.clone())?;
+        let doubtful = !converged || draws.diagnostics().doubtful;
+        let predictor = Predictor::new(training, draws)?;
+        let scores = predictor.predict(test.sites())?.scores(test.values())?;
+        Ok(Fold { rows, scores, joint_log_score: predictor.joint_log_score(&test)?, doubtful })
     };
-    (0..folds.count()).map(validate).collect()
+    (0..folds.count()).map(score).collect()
 }

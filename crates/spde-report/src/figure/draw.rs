@@ -142,7 +142,7 @@ impl Plot<'_> {
         }
     }
 
-    /// ReportError bars with caps, or arrows with heads.
+    /// Error bars with caps, or arrows with heads.
     fn segments(&mut self, ends: &[[Point; 2]], arrows: bool, pen: Pen) {
         const GAP: Point = [f64::NAN; 2];
         let mut path = Vec::new();

@@ -1,7 +1,7 @@
 //! The sentences and tables that the text and the page share.
 
 use pc_priors::Tail;
-use spde_inference::{Binomial, Family, Hyperparameter, MeshReference, Parameter, PriorFamily};
+use spde_inference::{Binomial, Estimate, Family, Hyperparameter, MeshReference, Parameter, PriorFamily};
 
 use super::FitReport;
 use crate::format_number;
@@ -61,7 +61,7 @@ impl FitReport<'_> {
     }
 
     pub(super) fn interval(&self, found: &Hyperparameter) -> Option<String> {
-        let ((low, high), sd) = ((found.estimate.q025, found.estimate.q975), found.estimate.sd);
+        let Estimate { q025: low, q975: high, sd, .. } = found.estimate;
         (low < high).then(|| format!("{} to {}", resolved(low, sd), resolved(high, sd)))
     }
 
@@ -146,13 +146,12 @@ impl FitReport<'_> {
                 number(found.mode),
             ];
             if !mode_only {
-                let (low, high) = (estimate.q025, estimate.q975);
                 let cells = [
                     number(estimate.mean),
                     short(estimate.sd),
-                    number(low),
+                    number(estimate.q025),
                     number(estimate.q50),
-                    number(high),
+                    number(estimate.q975),
                 ];
                 row.extend(cells.map(|cell| if held { String::new() } else { cell }));
             }
@@ -167,15 +166,14 @@ impl FitReport<'_> {
     pub(super) fn effect_rows(&self) -> Rows {
         let mut rows = header(["Fixed effect", "mean", "sd", "2.5%", "50%", "97.5%"]);
         for (name, estimate) in self.fit.fixed_effects() {
-            let ((low, high), number) =
-                ((estimate.q025, estimate.q975), |value| resolved(value, estimate.sd));
+            let number = |value| resolved(value, estimate.sd);
             rows.push(vec![
                 name.clone(),
                 number(estimate.mean),
                 short(estimate.sd),
-                number(low),
+                number(estimate.q025),
                 number(estimate.q50),
-                number(high),
+                number(estimate.q975),
             ]);
         }
         rows

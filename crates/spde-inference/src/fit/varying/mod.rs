@@ -74,7 +74,7 @@ pub(super) fn estimate(
     notes: &mut Vec<String>,
     rng: &mut dyn Rng,
 ) -> Result<Estimated> {
-    let (variation, data) = (&options.variation, &stationary.posterior.model().data().clone());
+    let (variation, data) = (&options.variation, stationary.posterior.model().data());
     stationary.posterior.model().release_memory();
     // These come first, so that fits of one table with one seed are compared on the same rows.
     let folds = Folds::random(data.values().len(), held_out::FOLDS, rng)?;
