@@ -11,6 +11,7 @@ mod invariance;
 mod inversion;
 mod prediction;
 mod reference;
+mod released;
 mod routes;
 mod support;
 mod swaps;
