@@ -8,6 +8,8 @@ pub struct Sites {
     dimension: usize,
     coordinates: Vec<f64>,
     covariates: Vec<(String, Vec<f64>)>,
+    columns: Vec<(String, Vec<f64>)>,
+    labels: Vec<(String, Vec<usize>)>,
     offsets: Vec<f64>,
     trials: Vec<f64>,
     replicates: Vec<usize>,
@@ -32,6 +34,8 @@ impl Sites {
             dimension,
             coordinates,
             covariates: Vec::new(),
+            columns: Vec::new(),
+            labels: Vec::new(),
             offsets: vec![0.0; count],
             trials: vec![1.0; count],
             replicates: vec![0; count],
@@ -62,6 +66,31 @@ impl Sites {
         let name = name.into();
         self.require_column(&format!("`{name}`"), &values)?;
         self.covariates.push((name, values));
+        Ok(self)
+    }
+
+    /// Adds a column of numbers that a term reads, and that has no coefficient of its own.
+    ///
+    /// # Errors
+    /// If there is not one finite value for each site.
+    pub fn with_column(mut self, name: impl Into<String>, values: Vec<f64>) -> Result<Self> {
+        let name = name.into();
+        self.require_column(&format!("`{name}`"), &values)?;
+        self.columns.retain(|(known, _)| *known != name);
+        self.columns.push((name, values));
+        Ok(self)
+    }
+
+    /// Adds a column that says which level each site has, counting from 0. At new sites, a number past the fitted
+    /// ones is a new level.
+    ///
+    /// # Errors
+    /// If there is not one number for each site.
+    pub fn with_labels(mut self, name: impl Into<String>, levels: Vec<usize>) -> Result<Self> {
+        let name = name.into();
+        require_length(&format!("`{name}`"), levels.len(), self.len())?;
+        self.labels.retain(|(known, _)| *known != name);
+        self.labels.push((name, levels));
         Ok(self)
     }
 
@@ -131,6 +160,42 @@ impl Sites {
         self.covariates.iter().map(|(name, values)| (&name[..], &values[..]))
     }
 
+    /// The name and values of each [further column](Self::with_column).
+    pub fn columns(&self) -> impl ExactSizeIterator<Item = (&str, &[f64])> {
+        self.columns.iter().map(|(name, values)| (&name[..], &values[..]))
+    }
+
+    /// The name and levels of each [column of labels](Self::with_labels).
+    pub fn label_columns(&self) -> impl ExactSizeIterator<Item = (&str, &[usize])> {
+        self.labels.iter().map(|(name, levels)| (&name[..], &levels[..]))
+    }
+
+    /// The further column, or else the covariate, of this name.
+    ///
+    /// # Errors
+    /// If there is none.
+    pub fn column(&self, name: &str) -> Result<&[f64]> {
+        let found = self.columns().chain(self.covariates()).find(|(known, _)| *known == name);
+        found.map(|(_, values)| values).ok_or_else(|| {
+            InferenceError::Setting(format!("the sites have no column `{name}`; add it with `with_column`"))
+        })
+    }
+
+    /// The column of labels of this name.
+    ///
+    /// # Errors
+    /// If there is none.
+    pub fn labels(&self, name: &str) -> Result<&[usize]> {
+        self.label_columns().find(|(known, _)| *known == name).map(|(_, levels)| levels).ok_or_else(|| {
+            InferenceError::Setting(format!("the sites have no labels `{name}`; add them with `with_labels`"))
+        })
+    }
+
+    /// What an observation model knows of each site.
+    pub fn rows(&self) -> impl ExactSizeIterator<Item = Row> {
+        (0..self.len()).map(|index| self.row(index))
+    }
+
     /// The offsets.
     pub fn offsets(&self) -> &[f64] {
         &self.offsets
@@ -162,16 +227,25 @@ impl Sites {
         Ok(Self {
             dimension: self.dimension,
             coordinates: rows.iter().flat_map(|&row| self.site(row)).copied().collect(),
-            covariates: self
-                .covariates
-                .iter()
-                .map(|(name, values)| (name.clone(), pick(values, rows)))
-                .collect(),
+            covariates: pick_in_each(&self.covariates, rows),
+            columns: pick_in_each(&self.columns, rows),
+            labels: pick_in_each(&self.labels, rows),
             offsets: pick(&self.offsets, rows),
             trials: pick(&self.trials, rows),
             replicates: pick(&self.replicates, rows),
             noise_groups: pick(&self.noise_groups, rows),
         })
+    }
+
+    /// The number of rows in the replicate that has most.
+    pub(crate) fn largest_replicate(&self) -> usize {
+        let mut labels = self.replicates.clone();
+        labels.sort_unstable();
+        labels.chunk_by(usize::eq).map(<[_]>::len).max().unwrap_or(0)
+    }
+
+    pub(crate) fn row(&self, index: usize) -> Row {
+        Row { trials: self.trials[index], noise_group: self.noise_groups[index] }
     }
 
     pub(crate) fn site(&self, row: usize) -> &[f64] {
@@ -203,6 +277,15 @@ pub(crate) fn pick<T: Copy>(values: &[T], rows: &[usize]) -> Vec<T> {
     rows.iter().map(|&row| values[row]).collect()
 }
 
+fn pick_in_each<T: Copy>(columns: &[(String, Vec<T>)], rows: &[usize]) -> Vec<(String, Vec<T>)> {
+    columns.iter().map(|(name, values)| (name.clone(), pick(values, rows))).collect()
+}
+
+/// How many levels labels that count from 0 have.
+pub(crate) fn level_count(labels: &[usize]) -> usize {
+    labels.iter().max().map_or(1, |last| last.saturating_add(1))
+}
+
 fn require_finite_rows(name: &str, values: &[f64], per_row: usize) -> Result<()> {
     match values.iter().position(|value| !value.is_finite()) {
         None => Ok(()),
@@ -210,6 +293,28 @@ fn require_finite_rows(name: &str, values: &[f64], per_row: usize) -> Result<()>
             row: index / per_row,
             problem: format!("{name} is {}; correct or remove the row", values[index]),
         }),
+    }
+}
+
+/// What the distribution of one observation may depend on, besides the linear predictor and the parameters.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Row {
+    /// The number of trials.
+    pub trials: f64,
+    /// The noise group, counting from 0.
+    pub noise_group: usize,
+}
+
+impl Row {
+    /// A row in the first noise group.
+    pub fn with_trials(trials: f64) -> Self {
+        Self { trials, noise_group: 0 }
+    }
+
+    /// Equal for equal rows.
+    pub(crate) fn signature(self) -> [u64; 2] {
+        [self.trials.to_bits(), self.noise_group as u64]
     }
 }
 
@@ -260,6 +365,12 @@ impl Data {
         sites.coordinates.extend(&other.sites.coordinates);
         for (column, more) in sites.covariates.iter_mut().zip(&other.sites.covariates) {
             column.1.extend(&more.1);
+        }
+        for (name, values) in &mut sites.columns {
+            values.extend(other.sites.column(name)?);
+        }
+        for (name, levels) in &mut sites.labels {
+            levels.extend(other.sites.labels(name)?);
         }
         sites.offsets.extend(&other.sites.offsets);
         sites.trials.extend(&other.sites.trials);

@@ -57,3 +57,26 @@ pub(crate) fn map_eigenvalues(matrix: &DMatrix<f64>, change: impl Fn(f64) -> f64
     eigen.eigenvalues.apply(|value| *value = change(*value));
     eigen.recompose()
 }
+
+/// The derivative of each entry of `function` by one of its arguments, from a central difference.
+pub(crate) fn central_difference<V: AsMut<[f64]>>(
+    function: impl Fn(&[f64]) -> V,
+    at: &[f64],
+    argument: usize,
+) -> V {
+    const STEP: f64 = 1e-5;
+    let [mut ahead, mut behind] = [STEP, -STEP].map(|step| {
+        let mut point = at.to_vec();
+        point[argument] += step;
+        function(&point)
+    });
+    for (ahead, behind) in ahead.as_mut().iter_mut().zip(behind.as_mut()) {
+        *ahead = (*ahead - *behind) / (2.0 * STEP);
+    }
+    ahead
+}
+
+/// Adds `factor` times `values` to `sums`.
+pub(crate) fn add_multiple(sums: &mut [f64], factor: f64, values: &[f64]) {
+    sums.iter_mut().zip(values).for_each(|(sum, value)| *sum += factor * value);
+}

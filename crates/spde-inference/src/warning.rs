@@ -40,6 +40,20 @@ pub enum WarningCode {
     Separation,
     /// The varying field predicts held-out rows worse than the stationary one.
     VariationHurts,
+    /// Each level of a group effect has one row, so the effect cannot be told from noise.
+    GroupsLikeNoise,
+    /// A varying coefficient has no fixed effect to vary about.
+    SlopeWithoutMean,
+    /// The covariate of a varying coefficient is far from zero, so the term is nearly a second field.
+    SlopeNotCentred,
+    /// New rows have levels of a group effect that were not fitted.
+    NewLevels,
+    /// New rows lie beyond the data of a smooth term.
+    BeyondData,
+    /// One of the checks could not be run.
+    CheckFailed,
+    /// A finding of a term from outside the crates.
+    Custom,
 }
 
 impl std::fmt::Display for WarningCode {
@@ -63,7 +77,34 @@ impl std::fmt::Display for WarningCode {
             Self::GapsFilledBadly => "gaps_filled_badly",
             Self::Separation => "separation",
             Self::VariationHurts => "variation_hurts",
+            Self::GroupsLikeNoise => "groups_like_noise",
+            Self::SlopeWithoutMean => "slope_without_mean",
+            Self::SlopeNotCentred => "slope_not_centred",
+            Self::NewLevels => "new_levels",
+            Self::BeyondData => "beyond_data",
+            Self::CheckFailed => "check_failed",
+            Self::Custom => "custom",
         })
+    }
+}
+
+impl WarningCode {
+    /// Sorts the gravest first: a failed computation, then a doubtful model, then doubtful data.
+    pub(crate) fn rank(self) -> usize {
+        const FIRST: [WarningCode; 11] = [
+            WarningCode::NoConvergence,
+            WarningCode::PoorWeights,
+            WarningCode::PoorMixing,
+            WarningCode::FailedEvaluations,
+            WarningCode::RemoteSite,
+            WarningCode::Separation,
+            WarningCode::FieldCollapsed,
+            WarningCode::MeshTooCoarse,
+            WarningCode::BoundaryTooClose,
+            WarningCode::RangeNotIdentified,
+            WarningCode::PriorConflict,
+        ];
+        FIRST.iter().position(|&code| code == self).unwrap_or(FIRST.len())
     }
 }
 
@@ -82,8 +123,18 @@ pub struct Warning {
 }
 
 impl Warning {
-    pub(crate) fn new(code: WarningCode, message: impl Into<String>, remedy: &str) -> Self {
+    /// A warning that concerns no row in particular.
+    pub fn new(code: WarningCode, message: impl Into<String>, remedy: &str) -> Self {
         Self { code, message: message.into(), remedy: remedy.into(), rows: Vec::new() }
+    }
+
+    /// For a check, of `subject`, that ended in this `error`.
+    pub(crate) fn check_failed(subject: &str, error: &crate::InferenceError, remedy: &str) -> Self {
+        Self::new(
+            WarningCode::CheckFailed,
+            format!("The check of {subject} could not be run: {error}."),
+            remedy,
+        )
     }
 }
 

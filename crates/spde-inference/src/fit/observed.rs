@@ -7,7 +7,7 @@ use crate::error::Result;
 use crate::{Chart, LogDensity, Stage};
 
 /// A density that reports its evaluations.
-pub(super) struct Observed<'a> {
+pub(crate) struct Observed<'a> {
     density: &'a dyn LogDensity,
     options: &'a FitOptions,
     stage: Stage,
@@ -15,7 +15,7 @@ pub(super) struct Observed<'a> {
 }
 
 impl<'a> Observed<'a> {
-    pub(super) fn new(density: &'a dyn LogDensity, options: &'a FitOptions, stage: Stage) -> Self {
+    pub(crate) fn new(density: &'a dyn LogDensity, options: &'a FitOptions, stage: Stage) -> Self {
         options.report(stage, 0);
         Self { density, options, stage, count: AtomicUsize::new(0) }
     }

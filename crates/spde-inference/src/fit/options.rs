@@ -2,11 +2,14 @@
 
 use std::sync::Arc;
 
-use pc_priors::Tail;
+use gmrf_linalg::SparseSolver;
+use pc_priors::{Prior, Tail};
 use spde_mesh::{Region, TriangleMesh};
 
-use super::{Family, Parameter, PriorFamily, Progress, Stage, Variation};
-use crate::{Adaptive, Approximation};
+use crate::{
+    Adaptive, Approximation, Choices, CustomMesh, Family, ModelTerm, Observation, PriorFamily, Progress,
+    Stage, Support, Variation,
+};
 
 /// How the field is represented.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -25,24 +28,28 @@ pub enum Engine {
 #[derive(Clone)]
 #[must_use]
 pub struct FitOptions {
-    pub(super) isotropic: bool,
-    pub(super) engine: Engine,
-    pub(super) smoothness: Option<f64>,
-    pub(super) family: Family,
-    pub(super) fields: usize,
-    pub(super) mesh: Option<Arc<TriangleMesh>>,
-    pub(super) max_edge: Option<f64>,
-    pub(super) boundary: Option<Region>,
-    pub(super) max_vertices: Option<usize>,
-    pub(super) prior: PriorFamily,
-    pub(super) range: Option<Tail>,
-    pub(super) ratio: Option<Tail>,
-    pub(super) sigma: Option<Tail>,
-    pub(super) noise: Option<Tail>,
-    pub(super) fixed_effect_sd: Option<f64>,
-    pub(super) held: Vec<(Parameter, f64)>,
-    pub(super) approximation: Arc<dyn Approximation>,
-    pub(super) variation: Variation,
+    pub(crate) isotropic: bool,
+    pub(crate) engine: Engine,
+    pub(crate) smoothness: Option<f64>,
+    pub(crate) family: Family,
+    pub(crate) fields: usize,
+    pub(crate) mesh: Option<Support>,
+    pub(crate) max_edge: Option<f64>,
+    pub(crate) boundary: Option<Region>,
+    pub(crate) max_vertices: Option<usize>,
+    pub(crate) prior: PriorFamily,
+    pub(crate) range: Option<Tail>,
+    pub(crate) ratio: Option<Tail>,
+    pub(crate) sigma: Option<Tail>,
+    pub(crate) noise: Option<Tail>,
+    pub(crate) fixed_effect_sd: Option<f64>,
+    pub(crate) choices: Choices,
+    pub(crate) terms: Vec<Arc<dyn ModelTerm>>,
+    pub(crate) observation: Option<Arc<dyn Observation>>,
+    pub(crate) noise_labels: Vec<String>,
+    pub(crate) solver: Option<Arc<dyn SparseSolver>>,
+    pub(crate) approximation: Arc<dyn Approximation>,
+    pub(crate) variation: Variation,
     observer: Option<Arc<dyn Fn(Progress) + Send + Sync>>,
 }
 
@@ -64,7 +71,11 @@ impl Default for FitOptions {
             sigma: None,
             noise: None,
             fixed_effect_sd: None,
-            held: Vec::new(),
+            choices: Choices::default(),
+            terms: Vec::new(),
+            observation: None,
+            noise_labels: Vec::new(),
+            solver: None,
             approximation: Arc::new(Adaptive::new()),
             variation: Variation::new(),
             observer: None,
@@ -98,6 +109,22 @@ impl FitOptions {
         Self { family, ..self }
     }
 
+    /// A distribution of the caller's own for the observations, in place of a [family](Self::family).
+    pub fn observation(self, observation: Arc<dyn Observation>) -> Self {
+        Self { family: Family::Custom, observation: Some(observation), ..self }
+    }
+
+    /// Names the noise groups, whose levels are then `sigma_noise[LABEL]`.
+    pub fn noise_labels(self, labels: Vec<String>) -> Self {
+        Self { noise_labels: labels, ..self }
+    }
+
+    /// Adds a term to the linear predictor, such as a [`GroupEffect`](crate::GroupEffect).
+    pub fn term(mut self, term: Arc<dyn ModelTerm>) -> Self {
+        self.terms.push(term);
+        self
+    }
+
     /// The number of fields that are added up. Those after the first are isotropic, with ever longer ranges.
     pub fn fields(self, fields: usize) -> Self {
         Self { fields, ..self }
@@ -105,7 +132,17 @@ impl FitOptions {
 
     /// The mesh of the first field. It is checked, but not changed.
     pub fn mesh(self, mesh: TriangleMesh) -> Self {
-        Self { mesh: Some(Arc::new(mesh)), ..self }
+        Self { mesh: Some(Support::Triangles(Arc::new(mesh))), ..self }
+    }
+
+    /// The same for a mesh of the caller's own.
+    pub fn custom_mesh(self, mesh: CustomMesh) -> Self {
+        Self { mesh: Some(Support::Custom(mesh)), ..self }
+    }
+
+    /// The sparse solver. Like a mesh setting, it turns [`Engine::Auto`] into [`Engine::Mesh`] in one or two dimensions.
+    pub fn solver(self, solver: Arc<dyn SparseSolver>) -> Self {
+        Self { solver: Some(solver), ..self }
     }
 
     /// The length of the mesh's edges among the sites, in place of one that adapts to the fit.
@@ -153,9 +190,23 @@ impl FitOptions {
         Self { fixed_effect_sd: Some(sd), ..self }
     }
 
-    /// Holds the first field's range, v₁, v₂ or σ, or every noise level, at `value`.
-    pub fn fix(mut self, parameter: Parameter, value: f64) -> Self {
-        self.held.push((parameter, value));
+    /// Sets the prior of the parameter `name`: P(range < limit) for a range, and else P(value > limit).
+    pub fn prior_of(mut self, name: impl Into<String>, tail: Tail) -> Self {
+        self.choices.tails.push((name.into(), tail));
+        self
+    }
+
+    /// Replaces the prior of these parameters. It is a density over their entries in θ: log κ for a range, v₁ and v₂
+    /// as they are, and the logarithm of a standard deviation.
+    pub fn custom_prior(mut self, names: &[&str], prior: Arc<dyn Prior>) -> Self {
+        self.choices.priors.push((names.iter().map(|&name| name.into()).collect(), prior));
+        self
+    }
+
+    /// Holds the [parameter](crate::Fit::parameters) `name` at `value`. The first field's shape can also be held by
+    /// its `angle` with its `ratio`, or with two of `range`, `range_major` and `range_minor`.
+    pub fn hold(mut self, name: impl Into<String>, value: f64) -> Self {
+        self.choices.held.push((name.into(), value));
         self
     }
 
@@ -174,13 +225,13 @@ impl FitOptions {
         Self { observer: Some(Arc::new(observer)), ..self }
     }
 
-    pub(super) fn report(&self, stage: Stage, evaluations: usize) {
+    pub(crate) fn report(&self, stage: Stage, evaluations: usize) {
         if let Some(observer) = &self.observer {
             observer(Progress { stage, done: evaluations, total: None });
         }
     }
 
-    pub(super) fn shapes_mesh(&self) -> bool {
+    pub(crate) fn shapes_mesh(&self) -> bool {
         self.mesh.is_some()
             || self.max_edge.is_some()
             || self.boundary.is_some()

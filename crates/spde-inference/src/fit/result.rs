@@ -1,29 +1,50 @@
 //! A finished fit.
 
+use std::sync::Arc;
+
 use rand::Rng;
 use spde_scoring::{MeanScores, Scores};
 
-use super::{Estimate, Hyperparameter, MeshCheck, Parameter, Specification, VariationSummary, Warning};
 use crate::numeric::normals;
-use crate::{Chart, Data, Diagnostics, Draws, LogDensity, Posterior, Predictor};
+use crate::warning::rounded;
+use crate::{
+    Chart, Data, Diagnostics, Draws, Estimate, Hyperparameter, LogDensity, MeshCheck, ParameterEstimate,
+    Parameters, Posterior, Predictor, Side, Specification, Statement, VariationSummary, Warning, WarningCode,
+};
 
 /// What [`fit`](crate::fit()) found.
 #[derive(Clone, Debug)]
 pub struct Fit {
-    pub(super) specification: Specification,
-    pub(super) posterior: Posterior,
-    pub(super) predictor: Predictor,
-    pub(super) mode: Vec<f64>,
-    pub(super) log_likelihood: f64,
-    pub(super) hyperparameters: Vec<Hyperparameter>,
-    pub(super) fixed_effects: Vec<(String, Estimate)>,
-    pub(super) loo: MeanScores,
-    pub(super) loo_scores: Vec<Scores>,
-    pub(super) loo_moments: Vec<(f64, f64)>,
-    pub(super) mesh_check: Option<MeshCheck>,
-    pub(super) variation: Option<VariationSummary>,
-    pub(super) notes: Vec<String>,
-    pub(super) warnings: Vec<Warning>,
+    pub(crate) specification: Specification,
+    pub(crate) posterior: Posterior,
+    pub(crate) predictor: Predictor,
+    pub(crate) mode: Vec<f64>,
+    pub(crate) log_likelihood: f64,
+    pub(crate) table: Arc<Parameters>,
+    pub(crate) parameters: Vec<ParameterEstimate>,
+    pub(crate) hyperparameters: Vec<Hyperparameter>,
+    pub(crate) fixed_effects: Vec<(String, Estimate)>,
+    pub(crate) loo: MeanScores,
+    pub(crate) loo_scores: Vec<Scores>,
+    pub(crate) loo_moments: Vec<(f64, f64)>,
+    pub(crate) mesh_check: Option<MeshCheck>,
+    pub(crate) variation: Option<VariationSummary>,
+    pub(crate) notes: Vec<String>,
+    pub(crate) warnings: Vec<Warning>,
+    pub(crate) background: Background,
+}
+
+/// What the checks of a fit compare it with.
+#[derive(Clone, Debug)]
+pub(crate) struct Background {
+    /// The usual distance between sites.
+    pub(crate) spacing: f64,
+    /// The sites' spread across their main axis, over that along it.
+    pub(crate) flatness: f64,
+    /// The standard deviation that the fixed effects alone leave.
+    pub(crate) trend_sd: f64,
+    /// The posterior sd in θ of each free parameter, from the curvature at the stationary mode.
+    pub(crate) sds: Vec<(String, f64)>,
 }
 
 impl Fit {
@@ -70,11 +91,11 @@ impl Fit {
     /// The posterior mean of the first field's [complexity](pc_priors::complexity), in the plane at ν = 1.
     pub fn complexity(&self) -> Option<f64> {
         let matern = self.specification.matern;
-        let mean = || {
-            self.predictor
-                .draws()
-                .expectation(|theta| pc_priors::complexity(theta[0].exp(), [theta[1], theta[2]]))
+        let of_draw = |theta: &[f64]| {
+            let value = |name| self.table.value(name, theta).unwrap_or(f64::NAN);
+            pc_priors::complexity(matern.kappa(value("range")), [value("v1"), value("v2")])
         };
+        let mean = || self.predictor.draws().expectation(of_draw);
         (matern.dimension() == 2 && matern.smoothness() == 1.0).then(mean).filter(|mean| mean.is_finite())
     }
 
@@ -83,14 +104,19 @@ impl Fit {
         self.predictor.draws().diagnostics()
     }
 
-    /// The parameters of every field and noise group.
-    pub fn hyperparameters(&self) -> &[Hyperparameter] {
-        &self.hyperparameters
+    /// The posterior of each parameter of each term and of the observations, and of the first field's shape.
+    pub fn parameters(&self) -> &[ParameterEstimate] {
+        &self.parameters
     }
 
-    /// One parameter of the first field or noise group.
-    pub fn hyperparameter(&self, parameter: Parameter) -> Option<&Hyperparameter> {
-        self.hyperparameters.iter().find(|found| found.parameter == parameter)
+    /// One of those, by its name.
+    pub fn parameter(&self, name: &str) -> Option<&ParameterEstimate> {
+        self.parameters.iter().find(|found| found.name == name)
+    }
+
+    /// The table of θ, which gives any of those at a draw, and the statements that set their priors.
+    pub fn table(&self) -> &Parameters {
+        &self.table
     }
 
     /// Each coefficient, with its covariate's name.
@@ -131,6 +157,30 @@ impl Fit {
     /// Reasons to doubt the fit, gravest first.
     pub fn warnings(&self) -> &[Warning] {
         &self.warnings
+    }
+
+    /// A warning if a free quantity's mode is far past the limit in its `statement`. `beyond` gives the prior
+    /// probability of passing a value.
+    pub(crate) fn prior_conflict(
+        &self,
+        statement: &Statement,
+        beyond: impl Fn(f64) -> f64,
+    ) -> Option<Warning> {
+        let Statement { name, tail, side } = statement;
+        let value = self.parameter(name).filter(|found| !found.held)?.mode;
+        (beyond(value) < 0.2 * tail.probability().min(0.05)).then(|| {
+            Warning::new(
+                WarningCode::PriorConflict,
+                format!(
+                    "The {name} is {}, but its prior gives values {} {} a probability of only {}. The prior is holding the estimate back.",
+                    rounded(value),
+                    if *side == Side::Below { "below" } else { "above" },
+                    rounded(tail.limit()),
+                    rounded(tail.probability())
+                ),
+                "Check the units of the prior's limit, and move it past the estimate.",
+            )
+        })
     }
 
     /// Draws of the whole of θ from the prior, unless that is improper or is conditioned on a held value.

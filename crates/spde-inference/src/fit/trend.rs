@@ -2,25 +2,26 @@
 
 use nalgebra::{DMatrix, DVector};
 
+use crate::engine::FixedEffects;
 use crate::error::{InferenceError, Result};
-use crate::model::{FixedEffects, working_response};
 use crate::numeric::{dot, largest, map_eigenvalues, mean, spread};
-use crate::{Data, Likelihood};
+use crate::observation::working_response;
+use crate::{Data, Link, Observation};
 
 /// A variance inflation factor above this leaves a coefficient ten times less certain than it could be.
 const MAX_INFLATION: f64 = 100.0;
 
-pub(super) struct Trend {
+pub(crate) struct Trend {
     /// The standard deviation that least squares leaves, on the scale of η. On the scale of a link it is at least 0.3.
-    pub(super) sd: f64,
+    pub(crate) sd: f64,
     /// The covariates that the others nearly determine.
-    pub(super) collinear: Vec<String>,
+    pub(crate) collinear: Vec<String>,
 }
 
 impl Trend {
-    pub(super) fn of(data: &Data, likelihood: Option<&dyn Likelihood>) -> Result<Self> {
-        let (design, prior_mean) = FixedEffects::new(data, likelihood, None)?.standardise(data.sites());
-        let working = working_response(data, likelihood);
+    pub(crate) fn of(data: &Data, observation: &dyn Observation) -> Result<Self> {
+        let (design, prior_mean) = FixedEffects::new(data, observation, None)?.standardise(data.sites());
+        let working = working_response(data, observation);
         let mut residuals: Vec<f64> = (0..working.len())
             .map(|row| working[row] + data.sites().offsets()[row] - prior_mean[row])
             .collect();
@@ -43,7 +44,7 @@ impl Trend {
         let collinear = names.map(|(_, (name, _))| name.to_string()).collect();
 
         let sd = spread(&residuals, 0.0) * (rows / (rows - count as f64).max(1.0)).sqrt();
-        if likelihood.is_some() {
+        if observation.link() != Link::Identity {
             return Ok(Self { sd: sd.max(0.3), collinear });
         }
         let total = spread(&working, mean(&working));

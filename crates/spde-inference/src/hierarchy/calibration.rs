@@ -78,7 +78,9 @@ impl Hierarchy {
         datasets: usize,
         rng: &mut dyn Rng,
     ) -> Result<Vec<f64>> {
-        let possible = self.posterior.model().likelihood().is_none() && datasets > 0 && !rates.is_empty();
+        let possible = self.posterior.model().observation().gaussian_errors().is_some()
+            && datasets > 0
+            && !rates.is_empty();
         require_setting(possible, "coverage needs Gaussian observations, a rate and a simulated data set")?;
         let mut weakest = self.clone();
         let lowest = rates.iter().copied().fold(f64::INFINITY, f64::min);
@@ -98,17 +100,12 @@ impl Hierarchy {
     fn simulate(&self, theta: &[f64], count: usize, rng: &mut dyn Rng) -> Result<Vec<Data>> {
         let model = self.posterior.model();
         require_length("θ", theta.len(), model.parameter_count())?;
-        let (sites, levels) = (model.data().sites(), model.noise_levels(theta));
-        // Under overwhelming noise the posterior of the surface is its prior.
-        let mut deaf = theta.to_vec();
-        deaf.iter_mut().rev().take(levels.len()).for_each(|log_sd| *log_sd += 30.0);
-        let seeds = (0..count).map(|_| rng.next_u64()).collect();
-        let surfaces = model.sample_each(&[&deaf], &[seeds], sites)?.concat();
+        let (sites, own) = (model.data().sites(), model.observation_parameters(theta));
+        let seeds: Vec<u64> = (0..count).map(|_| rng.next_u64()).collect();
+        let surfaces = model.sample_prior(theta, &seeds)?;
         let observe = |mut values: Vec<f64>| {
-            for ((value, noise), &group) in
-                values.iter_mut().zip(normals(sites.len(), rng)).zip(sites.noise_groups())
-            {
-                *value += levels[group].sqrt() * noise;
+            for ((value, error), row) in values.iter_mut().zip(normals(sites.len(), rng)).zip(sites.rows()) {
+                *value += model.observation().mean_and_variance(row, *value, &own).1.sqrt() * error;
             }
             Data::new(sites.clone(), values)
         };

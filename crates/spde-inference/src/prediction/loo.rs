@@ -8,6 +8,12 @@ use crate::error::Result;
 use crate::parallel::{map_bounded, width_for};
 use crate::{Moments, pareto_smooth};
 
+/// With many rows, none moves θ much, so few values of θ serve. The draws are thinned to this many pairs of a row
+/// and a θ, within the two limits below.
+const COMFORTABLE_MOMENTS: usize = 2_000_000;
+const FEWEST_DRAWS: usize = 32;
+const MOST_DRAWS: usize = 4000;
+
 /// Which posterior of θ the prediction of a left-out row uses.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -34,7 +40,9 @@ impl Predictor {
     /// If the model fails at most θ.
     pub fn leave_one_out(&self) -> Result<LeaveOneOut> {
         let (model, data) = (&self.model, self.model.data());
-        let room = (MAX_MOMENTS / data.values().len()).clamp(1, 4000);
+        let rows = data.values().len();
+        let room =
+            (COMFORTABLE_MOMENTS / rows).clamp(FEWEST_DRAWS, MOST_DRAWS).min(MAX_MOMENTS / rows).max(1);
         let draws = self.draws.thinned(self.chosen_count.unwrap_or(affordable(model).min(room)));
         let thetas: Vec<&[f64]> = draws.points().collect();
         let results = map_bounded(

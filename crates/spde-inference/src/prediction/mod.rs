@@ -1,8 +1,9 @@
 //! Prediction and validation that carry the uncertainty in θ.
 
-mod counts;
+mod from_cdf;
 mod loo;
 mod predictions;
+mod quadrature;
 mod validation;
 
 use rand::seq::SliceRandom;
@@ -13,9 +14,10 @@ pub use predictions::Predictions;
 pub(crate) use validation::score_folds;
 pub use validation::{Fold, cross_validate};
 
+use self::predictions::Usable;
 use crate::error::{Result, require_length};
 use crate::numeric::log_sum_exp;
-use crate::{Data, Draws, Model, Sites};
+use crate::{Data, Draws, Effect, Model, Moments, Sites};
 
 /// The default number of values of θ falls once they would cost more than this many seconds.
 const COMFORTABLE_SECONDS: f64 = 4.0;
@@ -72,6 +74,34 @@ impl Predictor {
     pub fn predict(&self, sites: &Sites) -> Result<Predictions> {
         let moments = self.model.predict_each(&self.components.points().collect::<Vec<_>>(), sites)?;
         Predictions::new(&self.model, sites, &self.components, moments)
+    }
+
+    /// The posterior mean and variance of each effect at `sites`. It takes as much memory as that many predictions.
+    ///
+    /// # Errors
+    /// As for [`predict`](Self::predict).
+    pub fn effects(&self, sites: &Sites, effects: &[Effect]) -> Result<Vec<Moments>> {
+        let (thetas, parts) =
+            (Vec::from_iter(self.components.points()), Vec::from_iter(effects.iter().map(Some)));
+        let Usable { results, weights, .. } =
+            Usable::of(self.model.predict_parts(&thetas, sites, &parts)?, &self.components)?;
+        let total: f64 = weights.iter().sum();
+        let mixed = |effect: usize| {
+            let average = |value: &dyn Fn(&Moments) -> f64| {
+                results
+                    .iter()
+                    .zip(&weights)
+                    .map(|(parts, weight)| weight / total * value(&parts[effect]))
+                    .sum::<f64>()
+            };
+            let at_site = |site: usize| {
+                let mean = average(&|given| given.means[site]);
+                (mean, average(&|given| given.variances[site] + (given.means[site] - mean).powi(2)))
+            };
+            let (means, variances) = (0..sites.len()).map(at_site).unzip();
+            Moments { means, variances }
+        };
+        Ok((0..effects.len()).map(mixed).collect())
     }
 
     /// `count` joint draws of η at `sites`. Generators in the same state give the same surfaces at any sites.

@@ -5,23 +5,52 @@ use std::sync::Arc;
 use rayon::prelude::*;
 use spde_scoring::{GaussianMixture, Predictive, Scores};
 
-use super::counts::{Counts, log_marginal};
+use super::quadrature::{Family, Integrated};
 use crate::error::{InferenceError, Result, require_length};
 use crate::numeric::LN_TAU;
-use crate::{Draws, Likelihood, Model, Moments, Sites};
+use crate::{Draws, Model, Moments, Row, Sites};
+
+/// Beyond this share of the posterior, the model's failure is an error.
+const MOST_LOST_WEIGHT: f64 = 0.5;
 
 /// Predictive distributions at some sites.
 #[derive(Clone, Debug)]
 pub struct Predictions {
-    /// The moments of η at each θ, and the noise variance of each group.
-    components: Vec<(Moments, Vec<f64>)>,
+    /// The moments of η at each θ.
+    moments: Arc<Vec<Moments>>,
+    family: Arc<Family>,
     pub(super) weights: Vec<f64>,
     /// Weights of each site's own, one site after another, where they differ.
     pub(super) site_weights: Vec<f64>,
-    noise_groups: Vec<usize>,
-    trials: Vec<f64>,
-    likelihood: Option<Arc<dyn Likelihood>>,
+    rows: Vec<Row>,
     lost_weight: f64,
+}
+
+/// The results at the values of θ where the model could be evaluated.
+pub(super) struct Usable<'a, T> {
+    pub(super) results: Vec<T>,
+    pub(super) thetas: Vec<&'a [f64]>,
+    pub(super) weights: Vec<f64>,
+    pub(super) lost_weight: f64,
+}
+
+impl<'a, T> Usable<'a, T> {
+    pub(super) fn of(results: Vec<Result<T>>, draws: &'a Draws) -> Result<Self> {
+        let mut usable =
+            Self { results: Vec::new(), thetas: Vec::new(), weights: Vec::new(), lost_weight: 0.0 };
+        for ((result, theta), &weight) in results.into_iter().zip(draws.points()).zip(draws.weights()) {
+            match result {
+                Ok(result) => {
+                    usable.results.push(result);
+                    usable.thetas.push(theta);
+                    usable.weights.push(weight);
+                }
+                Err(error) if usable.lost_weight + weight > MOST_LOST_WEIGHT => return Err(error),
+                Err(_) => usable.lost_weight += weight,
+            }
+        }
+        Ok(usable)
+    }
 }
 
 impl Predictions {
@@ -31,36 +60,26 @@ impl Predictions {
         draws: &Draws,
         moments: Vec<Result<Moments>>,
     ) -> Result<Self> {
-        let (mut components, mut weights, mut lost_weight) = (Vec::new(), Vec::new(), 0.0);
-        for ((moments, theta), &weight) in moments.into_iter().zip(draws.points()).zip(draws.weights()) {
-            match moments {
-                Ok(moments) => {
-                    components.push((moments, model.noise_levels(theta)));
-                    weights.push(weight);
-                }
-                Err(error) if lost_weight + weight > 0.5 => return Err(error),
-                Err(_) => lost_weight += weight,
-            }
-        }
+        let Usable { results, thetas, weights, lost_weight } = Usable::of(moments, draws)?;
+        let own = thetas.iter().map(|theta| model.observation_parameters(theta)).collect();
         Ok(Self {
-            components,
+            moments: Arc::new(results),
+            family: Arc::new(Family::new(model.observation().clone(), own)),
             weights,
             site_weights: Vec::new(),
-            noise_groups: sites.noise_groups().to_vec(),
-            trials: sites.trials().to_vec(),
-            likelihood: model.likelihood().cloned(),
+            rows: sites.rows().collect(),
             lost_weight,
         })
     }
 
     /// The number of sites.
     pub fn len(&self) -> usize {
-        self.trials.len()
+        self.rows.len()
     }
 
     /// Whether there are no sites.
     pub fn is_empty(&self) -> bool {
-        self.trials.is_empty()
+        self.rows.is_empty()
     }
 
     /// The posterior weight of the values of θ that were left out because the model failed at them.
@@ -74,7 +93,7 @@ impl Predictions {
     /// # Errors
     /// If there is no such site.
     pub fn surface(&self, row: usize) -> Result<GaussianMixture> {
-        let (means, sds) = self.moments(row, false)?;
+        let (means, sds) = self.means_and_sds(row, |_| 0.0)?;
         Ok(GaussianMixture::new(&means, &sds, self.weights_at(row))?)
     }
 
@@ -83,13 +102,10 @@ impl Predictions {
     /// # Errors
     /// If there is no such site.
     pub fn observation(&self, row: usize) -> Result<Box<dyn Predictive>> {
-        let (means, sds) = self.moments(row, true)?;
-        let weights = self.weights_at(row);
-        Ok(match &self.likelihood {
-            None => Box::new(GaussianMixture::new(&means, &sds, weights)?),
-            Some(likelihood) => {
-                Box::new(Counts::new(likelihood.clone(), self.trials[row], &means, &sds, weights))
-            }
+        let ((means, sds), weights) = (self.with_any_errors(row)?, self.weights_at(row));
+        Ok(match self.family.observation.gaussian_errors() {
+            Some(_) => Box::new(GaussianMixture::new(&means, &sds, weights)?),
+            None => Box::new(Integrated::new(self.family.clone(), self.rows[row], &means, &sds, weights)),
         })
     }
 
@@ -100,9 +116,7 @@ impl Predictions {
     pub fn scores(&self, values: &[f64]) -> Result<Vec<Scores>> {
         require_length("the list of observations", values.len(), self.len())?;
         let score = |(row, &value): (usize, &f64)| {
-            if let Some(problem) =
-                self.likelihood.as_ref().and_then(|family| family.problem(value, self.trials[row]))
-            {
+            if let Some(problem) = self.family.observation.fault(value, self.rows[row]) {
                 return Err(InferenceError::Row { row, problem });
             }
             Ok(Scores::of(&*self.observation(row)?, value)?)
@@ -113,12 +127,16 @@ impl Predictions {
 
     /// log p(`value` | θ) at one site, for each θ.
     pub(super) fn log_densities(&self, row: usize, value: f64) -> Result<Vec<f64>> {
-        let (means, sds) = self.moments(row, true)?;
-        let density = |(&mean, &sd): (&f64, &f64)| match &self.likelihood {
-            None => -0.5 * (((value - mean) / sd).powi(2) + LN_TAU) - sd.ln(),
-            Some(likelihood) => log_marginal(&**likelihood, value, self.trials[row], mean, sd),
+        let (means, sds) = self.with_any_errors(row)?;
+        let is_gaussian = self.family.observation.gaussian_errors().is_some();
+        let density = |(draw, (&mean, &sd)): (usize, (&f64, &f64))| {
+            if is_gaussian {
+                -0.5 * (((value - mean) / sd).powi(2) + LN_TAU) - sd.ln()
+            } else {
+                self.family.log_marginal(value, self.rows[row], draw, mean, sd)
+            }
         };
-        Ok(means.iter().zip(&sds).map(density).collect())
+        Ok(means.iter().zip(&sds).enumerate().map(density).collect())
     }
 
     fn weights_at(&self, row: usize) -> &[f64] {
@@ -126,15 +144,25 @@ impl Predictions {
         self.site_weights.get(row * count..(row + 1) * count).unwrap_or(&self.weights)
     }
 
-    fn moments(&self, row: usize, with_noise: bool) -> Result<(Vec<f64>, Vec<f64>)> {
-        let group = *self.noise_groups.get(row).ok_or_else(|| InferenceError::Row {
-            row,
-            problem: format!("there are only {} sites", self.len()),
-        })?;
-        let pair = |(moments, noise): &(Moments, Vec<f64>)| {
-            let noise = noise.get(group).filter(|_| with_noise).unwrap_or(&0.0);
-            (moments.means[row], (moments.variances[row] + noise).sqrt())
+    /// The mean and sd at each θ: of an observation if its error is Gaussian, and else of η.
+    fn with_any_errors(&self, row: usize) -> Result<(Vec<f64>, Vec<f64>)> {
+        let errors = self.family.observation.gaussian_errors();
+        self.means_and_sds(row, |draw| {
+            errors.map_or(0.0, |errors| errors.variance(self.rows[row], &self.family.thetas[draw]))
+        })
+    }
+
+    fn means_and_sds(
+        &self,
+        row: usize,
+        added_variance: impl Fn(usize) -> f64,
+    ) -> Result<(Vec<f64>, Vec<f64>)> {
+        if row >= self.len() {
+            return Err(InferenceError::Row { row, problem: format!("there are only {} sites", self.len()) });
+        }
+        let pair = |(draw, moments): (usize, &Moments)| {
+            (moments.means[row], (moments.variances[row] + added_variance(draw)).sqrt())
         };
-        Ok(self.components.iter().map(pair).unzip())
+        Ok(self.moments.iter().enumerate().map(pair).unzip())
     }
 }

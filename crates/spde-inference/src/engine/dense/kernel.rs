@@ -1,0 +1,88 @@
+//! A dense prior as a source of covariance.
+
+use std::sync::Arc;
+
+use faer::Mat;
+use rand::Rng;
+use sprs::CsMat;
+
+use super::source::{Crossing, Source};
+use crate::Sites;
+use crate::data::padded;
+use crate::error::Result;
+use crate::latent::{Covariance, DensePrior, Point};
+
+#[derive(Clone)]
+pub(super) struct KernelSource {
+    pub(super) prior: Arc<dyn DensePrior>,
+    /// The sites of each class.
+    pub(super) points: Arc<Vec<Vec<Point>>>,
+}
+
+impl KernelSource {
+    /// About how many seconds it takes to fill.
+    pub(super) fn cost(&self) -> f64 {
+        self.points.iter().map(|points| 5e-9 * (points.len() as f64).powi(2)).sum()
+    }
+}
+
+impl Source for KernelSource {
+    fn add_covariances(&mut self, theta: &[f64], covariances: &mut [Mat<f64>]) -> Result<()> {
+        let kernel = self.prior.at(theta);
+        for (points, covariance) in self.points.iter().zip(covariances) {
+            for (j, &point) in points.iter().enumerate() {
+                kernel.add_column(point, &points[j..], &mut covariance.col_as_slice_mut(j)[j..]);
+            }
+        }
+        Ok(())
+    }
+
+    fn pull_back(&mut self, theta: &[f64], weights: &[Mat<f64>], gradient: &mut [f64]) {
+        let kernel = self.prior.at(theta);
+        for (points, weights) in self.points.iter().zip(weights) {
+            kernel.pull_back(points, &|j| weights.col_as_slice(j), gradient);
+        }
+    }
+
+    fn crossing<'a>(
+        &'a mut self,
+        theta: &[f64],
+        sites: &'a Sites,
+        _: Option<&'a CsMat<f64>>,
+    ) -> Result<Box<dyn Crossing + 'a>> {
+        Ok(Box::new(KernelCrossing { kernel: self.prior.at(theta), points: &self.points, sites }))
+    }
+}
+
+struct KernelCrossing<'a> {
+    kernel: Box<dyn Covariance + 'a>,
+    points: &'a [Vec<Point>],
+    sites: &'a Sites,
+}
+
+impl KernelCrossing<'_> {
+    fn point(&self, site: usize) -> Point {
+        padded(self.sites.site(site))
+    }
+}
+
+impl Crossing for KernelCrossing<'_> {
+    fn variance(&self, site: usize) -> f64 {
+        let mut variance = [0.0];
+        self.kernel.add_column(self.point(site), &[self.point(site)], &mut variance);
+        variance[0]
+    }
+
+    fn add_column(&self, site: usize, class: usize, sums: &mut [f64]) {
+        self.kernel.add_column(self.point(site), &self.points[class], sums);
+    }
+
+    fn draw(&mut self, rng: &mut dyn Rng, class: Option<usize>, sites: &[usize]) -> [Vec<f64>; 2] {
+        let surface = self.kernel.draw(rng);
+        let fitted = class.iter().flat_map(|&class| &self.points[class]);
+        [
+            fitted.map(|&point| surface(point)).collect(),
+            sites.iter().map(|&site| surface(self.point(site))).collect(),
+        ]
+    }
+}

@@ -1,0 +1,84 @@
+//! What a model is made of.
+
+use std::sync::Arc;
+
+use gmrf_linalg::SparseSolver;
+
+use super::fixed::FixedEffects;
+use crate::error::{InferenceError, Result};
+use crate::observation::{require_known_rows, require_valid_values};
+use crate::parameters::own;
+use crate::{Component, Data, Observation, ParameterId, Sites};
+
+/// How a field on a mesh is integrated out. The routes give the same numbers.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Route {
+    /// Whichever is cheaper.
+    #[default]
+    Auto,
+    /// Factorise the posterior precision of the nodes. Best for many observations.
+    Precision,
+    /// Factorise K alone, and form the covariance of the observations. Best for few in each replicate, and stable
+    /// where they have no error. It needs symmetric operators of order 2.
+    Covariance,
+}
+
+/// The parts of a model that do not depend on which rows it sees.
+#[derive(Clone, Debug)]
+pub(crate) struct Structure {
+    pub(crate) components: Vec<Component>,
+    pub(crate) fixed: FixedEffects,
+    pub(crate) observation: Arc<dyn Observation>,
+    pub(crate) observation_parameters: Vec<ParameterId>,
+    pub(crate) parameter_count: usize,
+    pub(crate) replicates: usize,
+    pub(crate) solver: Arc<dyn SparseSolver>,
+    pub(crate) route: Route,
+}
+
+impl Structure {
+    pub(super) fn require_known_groups(&self, sites: &Sites) -> Result<()> {
+        let (labels, count) = (sites.replicates(), self.replicates);
+        if let Some(row) = labels.iter().position(|&label| label >= count) {
+            let problem = format!("the model has no replicate {}; use one below {count}", labels[row]);
+            return Err(InferenceError::Row { row, problem });
+        }
+        require_known_rows(sites, &*self.observation, self.observation_parameters.len())
+    }
+}
+
+pub(super) struct Inputs {
+    pub(super) structure: Structure,
+    pub(super) data: Data,
+    /// The standardised design, by columns.
+    pub(super) design: Vec<Vec<f64>>,
+    /// The offset plus the prior mean of Xβ.
+    pub(super) prior_mean: Vec<f64>,
+}
+
+impl Inputs {
+    pub(super) fn new(structure: Structure, data: Data) -> Result<Self> {
+        structure.require_known_groups(data.sites())?;
+        require_valid_values(data.values(), data.sites(), &*structure.observation)?;
+        let (design, prior_mean) = structure.fixed.standardise(data.sites());
+        Ok(Self { structure, data, design, prior_mean })
+    }
+
+    pub(super) fn sites(&self) -> &Sites {
+        self.data.sites()
+    }
+
+    pub(super) fn component(&self, index: usize) -> &Component {
+        &self.structure.components[index]
+    }
+
+    /// One component's part of θ.
+    pub(super) fn parameters_of(&self, component: usize, theta: &[f64]) -> Vec<f64> {
+        own(theta, &self.component(component).parameters)
+    }
+
+    pub(super) fn observation_parameters(&self, theta: &[f64]) -> Vec<f64> {
+        own(theta, &self.structure.observation_parameters)
+    }
+}

@@ -1,0 +1,103 @@
+//! New sites, made ready for a route.
+
+use sprs::CsMat;
+
+use super::inputs::Inputs;
+use super::unknowns::{Design, Loaded, Unknowns};
+use crate::Sites;
+use crate::error::Result;
+
+/// The mean and variance of η, or of a part of it, at each of some sites.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Moments {
+    /// The means.
+    pub means: Vec<f64>,
+    /// The variances.
+    pub variances: Vec<f64>,
+}
+
+/// One term's share of η. [`Specification::effects`](crate::Specification::effects) lists them.
+#[derive(Clone, Debug)]
+pub struct Effect {
+    /// It also picks the components, by the name of their term.
+    pub(crate) name: String,
+    /// The columns of the design that it holds.
+    pub(crate) covariates: Vec<usize>,
+    /// Constants that are added to columns, or stand alone for those that it does not hold.
+    pub(crate) shifts: Vec<(usize, f64)>,
+}
+
+impl Effect {
+    pub(crate) fn new(name: String, covariates: Vec<usize>, shifts: Vec<(usize, f64)>) -> Self {
+        Self { name, covariates, shifts }
+    }
+
+    /// The name of the term.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    fn columns(&self, sites: &Sites) -> Vec<Vec<f64>> {
+        let column = |(index, (_, values)): (usize, (&str, &[f64]))| {
+            let factor = f64::from(self.covariates.contains(&index));
+            let shift: f64 =
+                self.shifts.iter().filter(|(column, _)| *column == index).map(|(_, shift)| shift).sum();
+            values.iter().map(|value| factor * value + shift).collect()
+        };
+        sites.covariates().enumerate().map(column).collect()
+    }
+}
+
+/// The loading of one copy of each sparse component at new sites, by the component's place in the model.
+pub(super) fn loadings<'a>(
+    inputs: &Inputs,
+    loaded: impl Iterator<Item = &'a Loaded>,
+    sites: &Sites,
+) -> Result<Vec<Option<CsMat<f64>>>> {
+    let mut matrices = vec![None; inputs.structure.components.len()];
+    for member in loaded {
+        matrices[member.component] =
+            Some(inputs.component(member.component).matrix(sites, member.prior.size())?);
+    }
+    Ok(matrices)
+}
+
+/// η, or one effect, at new sites.
+pub(super) struct Target<'a> {
+    pub(super) sites: &'a Sites,
+    /// Whether each component counts.
+    pub(super) included: Vec<bool>,
+    pub(super) loadings: &'a [Option<CsMat<f64>>],
+    pub(super) projector: CsMat<f64>,
+    fixed: Vec<Vec<f64>>,
+    pub(super) prior_mean: Vec<f64>,
+    /// For variances on the precision route: the entry of each pair of each row of the projector.
+    pub(super) pair_entries: Vec<u32>,
+}
+
+impl<'a> Target<'a> {
+    pub(super) fn new(
+        inputs: &Inputs,
+        unknowns: &Unknowns,
+        sites: &'a Sites,
+        loadings: &'a [Option<CsMat<f64>>],
+        effect: Option<&Effect>,
+    ) -> Result<Self> {
+        let components = inputs.structure.components.iter();
+        let included: Vec<bool> =
+            components.map(|component| effect.is_none_or(|effect| effect.name == component.term)).collect();
+        let loading =
+            |member: &Loaded| loadings[member.component].as_ref().filter(|_| included[member.component]);
+        let projector = unknowns.stack(inputs, sites, loading)?;
+        let (fixed, prior_mean) = match effect {
+            None => inputs.structure.fixed.standardise(sites),
+            Some(effect) => inputs.structure.fixed.transformed(&effect.columns(sites), sites.len()),
+        };
+        Ok(Self { sites, included, loadings, projector, fixed, prior_mean, pair_entries: Vec::new() })
+    }
+
+    pub(super) fn design(&self) -> Design<'_> {
+        Design { projector: &self.projector, fixed: &self.fixed }
+    }
+}

@@ -1,0 +1,101 @@
+//! Whether the settings of a fit go together and suit the sites, and which engine they lead to.
+
+use spde_assembly::Matern;
+
+use super::defaults::Scale;
+use super::{Refusal, Setting};
+use crate::engine::require_dense_fits;
+use crate::{Engine, FieldSpecification, FitOptions, Sites, Specification, Support};
+
+/// Up to this many rows, the exact covariance is about as quick as a mesh fine enough to match it.
+const EXACT_ROWS: usize = 500;
+/// Where no mesh can give the smoothness, the exact covariance is taken unasked up to this many.
+const SLOW_EXACT_ROWS: usize = 2000;
+const MAX_FIELDS: usize = 5;
+const LEAST_VERTEX_LIMIT: usize = 200;
+
+impl FitOptions {
+    /// Refuses at once what [`fit`](crate::fit()) would refuse of these settings at these sites, and says which
+    /// settings to change.
+    ///
+    /// # Errors
+    /// If they do not go together, name a parameter that the model lacks, or ask too much of the exact engine.
+    pub fn check(&self, sites: &Sites) -> Result<(), Refusal> {
+        self.choose_exact(sites, &mut Vec::new()).map(drop)
+    }
+
+    /// Whether to use the exact engine, once the settings have passed.
+    pub(super) fn choose_exact(&self, sites: &Sites, notes: &mut Vec<String>) -> Result<bool, Refusal> {
+        self.variation.check(self, sites)?;
+        self.check_mesh(sites.dimension())?;
+        let blocks = self.checked_outline(sites)?.exact_block_sizes(sites)?;
+        let fits =
+            require_dense_fits(blocks.iter().copied()).map_err(|error| Refusal::of(Setting::Engine, error));
+        if self.engine == Engine::Exact {
+            let message = "the exact engine has no mesh; leave out the mesh settings, or use the mesh engine";
+            Refusal::unless(!self.shapes_mesh(), Setting::Engine, message)?;
+            return fits.map(|()| true);
+        }
+        let is_open = self.engine == Engine::Auto && !self.shapes_mesh();
+        if sites.dimension() == 3 {
+            Refusal::unless(is_open, Setting::Engine, "three coordinates need the exact engine")?;
+            fits.clone()?;
+        }
+        let largest = blocks.iter().copied().max().unwrap_or(0);
+        let no_mesh_can = self
+            .smoothness
+            .is_some_and(|nu| Matern::new(nu, sites.dimension()).and_then(Matern::order).is_err());
+        let reason = match () {
+            () if sites.dimension() == 3 => "there are three coordinates".into(),
+            () if !is_open || fits.is_err() || self.solver.is_some() => return Ok(false),
+            () if sites.len() <= EXACT_ROWS => format!("there are only {} rows", sites.len()),
+            () if largest <= EXACT_ROWS => format!("no replicate has more than {largest} rows"),
+            () if no_mesh_can && largest <= SLOW_EXACT_ROWS => "no mesh gives this smoothness".into(),
+            () => return Ok(false),
+        };
+        notes.push(format!("The exact engine is used, with no mesh, because {reason}."));
+        Ok(true)
+    }
+
+    fn check_mesh(&self, dimension: usize) -> Result<(), Refusal> {
+        let fields = format!("the number of fields must be from 1 to {MAX_FIELDS}");
+        Refusal::unless((1..=MAX_FIELDS).contains(&self.fields), Setting::Fields, fields)?;
+        match &self.mesh {
+            Some(Support::Custom(mesh)) => Refusal::unless(
+                mesh.dimension() == dimension,
+                Setting::Mesh,
+                format!("the mesh has {} coordinates, and the sites {dimension}", mesh.dimension()),
+            )?,
+            mesh => Refusal::unless(
+                dimension == 2 || (mesh.is_none() && self.boundary.is_none()),
+                Setting::Mesh,
+                "a mesh or boundary needs two coordinates",
+            )?,
+        }
+        let remakes = self.max_edge.is_some() || self.boundary.is_some() || self.max_vertices.is_some();
+        Refusal::unless(
+            self.mesh.is_none() || !remakes,
+            Setting::Mesh,
+            "a given mesh is used as it is; leave out the edge length, boundary and vertex limit",
+        )?;
+        Refusal::unless(
+            self.max_vertices.is_none_or(|limit| limit >= LEAST_VERTEX_LIMIT),
+            Setting::MaxVertices,
+            format!("the vertex limit must be at least {LEAST_VERTEX_LIMIT}"),
+        )
+    }
+
+    /// A model with all the parameters that the fit will have, against which the names given have been checked.
+    fn checked_outline(&self, sites: &Sites) -> Result<Specification, Refusal> {
+        let mut outline = self.first_specification(sites, true, Scale::ANY, &mut Vec::new())?;
+        let FieldSpecification { range, sigma, .. } = outline.fields[0];
+        outline.fields.resize(self.fields, FieldSpecification::new(Support::Exact, range, sigma));
+        let mut unheld = outline.clone();
+        (unheld.held, unheld.choices.held) = (Vec::new(), Vec::new());
+        let of_priors = unheld.parameters(sites)?.require_known_priors();
+        of_priors.map_err(|error| Refusal::of(Setting::PriorOf, error))?;
+        let of_holds = outline.parameters(sites).and_then(|parameters| parameters.require_known_holds());
+        of_holds.map_err(|error| Refusal::of(Setting::Hold, error))?;
+        Ok(outline)
+    }
+}

@@ -1,0 +1,96 @@
+//! Summaries of the posteriors of parameters.
+
+use spde_scoring::{GaussianMixture, Predictive, WeightedSample, circular_summary};
+
+use super::table::{Parameters, Quantity, Unit};
+use crate::Draws;
+use crate::error::Result;
+
+/// Exponentials of far tails, as under an improper prior, are capped here so that their moments stay finite.
+const LARGEST_VALUE: f64 = 1e100;
+
+/// The posterior of one parameter, or of a quantity that follows from some.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct ParameterEstimate {
+    /// Its name, such as `range` or `sigma_group[farm]`.
+    pub name: String,
+    /// What kind of number it is.
+    pub unit: Unit,
+    /// Whether its value was given, or follows from ones that were.
+    pub held: bool,
+    /// Its value at the mode of θ.
+    pub mode: f64,
+    /// Its distribution, which is a point if it was held or only the mode was sought.
+    pub estimate: Estimate,
+}
+
+impl Parameters {
+    pub(crate) fn summarise(&self, mode: &[f64], draws: &Draws) -> Result<Vec<ParameterEstimate>> {
+        let summarise = |quantity: &Quantity| {
+            let value = |theta: &[f64]| self.value_of(quantity, theta).min(LARGEST_VALUE);
+            let (mode, values) = (value(mode), draws.values(value));
+            let estimate = match quantity.unit {
+                _ if values.iter().all(|&value| value == mode) => Estimate::point(mode),
+                Unit::Angle => Estimate::of_angles(&values, draws.weights())?,
+                Unit::Length | Unit::Other => Estimate::of_sample(&values, draws.weights())?,
+            };
+            let held = quantity.inputs.iter().all(|&id| self.is_held(id));
+            Ok(ParameterEstimate { name: quantity.name.clone(), unit: quantity.unit, held, mode, estimate })
+        };
+        self.quantities.iter().map(summarise).collect()
+    }
+}
+
+/// A summary of a distribution.
+///
+/// For an angle, the mean and sd are circular, and the mean and median lie in [0, 180). The ends of its
+/// intervals are on either side of the median, so they may fall below 0 or above 180.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Estimate {
+    /// The mean.
+    pub mean: f64,
+    /// The standard deviation.
+    pub sd: f64,
+    /// The 2.5% quantile.
+    pub q025: f64,
+    /// The median.
+    pub q50: f64,
+    /// The 97.5% quantile.
+    pub q975: f64,
+    /// The lower end of the shortest interval that holds 95%.
+    pub hdi_low: f64,
+    /// Its upper end.
+    pub hdi_high: f64,
+}
+
+impl Estimate {
+    fn point(value: f64) -> Self {
+        Self::from_quantiles(value, 0.0, |_| value)
+    }
+
+    pub(crate) fn of_sample(values: &[f64], weights: &[f64]) -> Result<Self> {
+        let sample = WeightedSample::new(values, weights)?;
+        Ok(Self::from_quantiles(sample.mean(), sample.variance().sqrt(), |p| sample.quantile(p)))
+    }
+
+    fn of_angles(values: &[f64], weights: &[f64]) -> Result<Self> {
+        let summary = circular_summary(values, weights, 180.0)?;
+        let turn = 180.0 * (summary.quantile(0.5) / 180.0).floor();
+        Ok(Self::from_quantiles(summary.mean, summary.sd, |p| summary.quantile(p) - turn))
+    }
+
+    pub(crate) fn of_mixture(mixture: &GaussianMixture) -> Self {
+        Self::from_quantiles(mixture.mean(), mixture.variance().sqrt(), |p| mixture.quantile(p))
+    }
+
+    fn from_quantiles(mean: f64, sd: f64, quantile: impl Fn(f64) -> f64) -> Self {
+        let interval = |below: f64| (quantile(below), quantile(below + 0.95));
+        let shorter = |a: (f64, f64), b: (f64, f64)| if b.1 - b.0 < a.1 - a.0 { b } else { a };
+        let (q025, q975) = interval(0.025);
+        let (hdi_low, hdi_high) =
+            (0..50).map(|step| interval(0.0005 + 0.001 * f64::from(step))).fold((q025, q975), shorter);
+        Self { mean, sd, q025, q50: quantile(0.5), q975, hdi_low, hdi_high }
+    }
+}

@@ -1,0 +1,46 @@
+//! The maps between a parameter as users think of it and its entry in θ.
+
+/// What θ holds of a parameter x. Searches and samplers work on that scale, which has no bounds.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Transform {
+    /// x itself.
+    Identity,
+    /// log x, for a positive x.
+    Log,
+    /// log(c/x) for this c, as log κ is of a range.
+    LogReciprocal(f64),
+    /// The log odds of the place of x between these two bounds.
+    Logit(f64, f64),
+}
+
+impl Transform {
+    /// The entry of θ for `value`. It is not finite for a value out of bounds.
+    pub fn to_theta(self, value: f64) -> f64 {
+        match self {
+            Self::Identity => value,
+            Self::Log => value.ln(),
+            Self::LogReciprocal(numerator) => (numerator / value).ln(),
+            Self::Logit(low, high) => ((value - low) / (high - value)).ln(),
+        }
+    }
+
+    /// The inverse of [`to_theta`](Self::to_theta).
+    pub fn to_value(self, theta: f64) -> f64 {
+        match self {
+            Self::Identity => theta,
+            Self::Log => theta.exp(),
+            Self::LogReciprocal(numerator) => numerator / theta.exp(),
+            Self::Logit(low, high) => low + (high - low) / (1.0 + (-theta).exp()),
+        }
+    }
+
+    /// The values that it takes, in words.
+    pub(super) fn domain(self) -> String {
+        match self {
+            Self::Identity => "a finite number".into(),
+            Self::Log | Self::LogReciprocal(_) => "a finite number above zero".into(),
+            Self::Logit(low, high) => format!("a number strictly between {low} and {high}"),
+        }
+    }
+}

@@ -1,0 +1,168 @@
+//! The checks of a fit's fields.
+
+use pc_priors::AnisotropicPc;
+
+use super::{PriorFamily, name_in_field};
+use crate::numeric::quantile;
+use crate::warning::rounded;
+use crate::{Family, Fit, Link, Warning, WarningCode as Code};
+
+pub(super) fn of_fields(fit: &Fit) -> Vec<Warning> {
+    let checks = Checks { fit };
+    let collapsed = checks.field_collapsed();
+    // Without a field there is no range to identify, or for a mesh to move, unless the mesh is the cause.
+    let has_field = collapsed.is_none() || fit.mesh_check.is_some_and(|check| check.worst() > 0.5);
+    let of_field =
+        [checks.mesh(), checks.boundary(), checks.range()].map(|warning| warning.filter(|_| has_field));
+    let others = [collapsed, checks.range_conflict(), checks.ratio_conflict(), checks.line()];
+    of_field.into_iter().chain(others).flatten().collect()
+}
+
+struct Checks<'a> {
+    fit: &'a Fit,
+}
+
+impl Checks<'_> {
+    fn value(&self, name: &str) -> f64 {
+        self.fit.parameter(name).map_or(0.0, |found| found.mode)
+    }
+
+    /// The posterior sd of a parameter's entry in θ, or zero if it is held.
+    fn sd(&self, name: &str) -> f64 {
+        self.fit.background.sds.iter().find(|(known, _)| known == name).map_or(0.0, |(_, sd)| *sd)
+    }
+
+    fn mesh(&self) -> Option<Warning> {
+        let message = match self.fit.mesh_check {
+            Some(check) if check.worst() > 0.1 => format!(
+                "The mesh moves the range by {:+.0}% and sigma by {:+.0}% from what the continuous model gives.",
+                100.0 * check.range,
+                100.0 * check.sigma
+            ),
+            // Only the first field's error is measured, and a range that is held shows none.
+            check => (usize::from(check.is_some() && self.sd("range") > 0.0)
+                ..self.fit.specification.fields.len())
+                .find_map(|field| self.long_edges(field))?,
+        };
+        let remedy = "Predictions suffer less than these estimates. Use a finer mesh (a shorter maximum edge, or more vertices), or the exact engine.";
+        Some(Warning::new(Code::MeshTooCoarse, message, remedy))
+    }
+
+    fn long_edges(&self, field: usize) -> Option<String> {
+        let mesh = self.fit.specification.fields[field].support.triangles()?;
+        let edges: Vec<f64> =
+            self.some_sites().iter().filter_map(|&site| mesh.edge_length_at(site)).collect();
+        let range = self
+            .fit
+            .parameter(&name_in_field("range_minor", field))
+            .or(self.fit.parameter(&name_in_field("range", field)))?
+            .mode;
+        let edge = quantile(&edges, 0.5);
+        (edge > range / 4.0).then(|| {
+            format!(
+                "Field {} has mesh edges of {} and a shortest range of {}, so its range and sigma describe the mesh as much as the field.",
+                field + 1,
+                rounded(edge),
+                rounded(range)
+            )
+        })
+    }
+
+    fn some_sites(&self) -> Vec<[f64; 2]> {
+        let sites = self.fit.data().sites();
+        (0..sites.len())
+            .step_by(sites.len().div_ceil(2000))
+            .map(|row| crate::data::padded(sites.site(row)))
+            .collect()
+    }
+
+    fn boundary(&self) -> Option<Warning> {
+        let mesh = self.fit.specification.fields[0].support.triangles()?;
+        let (distance, range) =
+            (quantile(&mesh.distance_to_boundary(&self.some_sites()), 0.05), self.value("range"));
+        (distance < 0.5 * range).then(|| {
+            Warning::new(
+                Code::BoundaryTooClose,
+                format!(
+                    "One site in twenty is within {} of the edge of the mesh, and the range is {}. The variance is inflated there.",
+                    rounded(distance),
+                    rounded(range)
+                ),
+                "Extend the mesh at least one range beyond the sites, or let it be made automatically.",
+            )
+        })
+    }
+
+    fn range(&self) -> Option<Warning> {
+        let (range, extent) = (self.value("range"), self.fit.specification.extent);
+        let finding = match self.sd("range") {
+            0.0 => return None,
+            _ if range > 1.5 * extent => format!("is longer than the region is wide ({})", rounded(extent)),
+            _ if range < self.fit.background.spacing => format!(
+                "is shorter than the usual distance between sites ({})",
+                rounded(self.fit.background.spacing)
+            ),
+            sd if sd > 0.75 => format!("could be {} times longer or shorter", rounded((1.96 * sd).exp())),
+            _ => return None,
+        };
+        Some(Warning::new(
+            Code::RangeNotIdentified,
+            format!("The range ({}) {finding}, so it and sigma depend on the prior.", rounded(range)),
+            "Predictions near the sites are little affected. Put a large-scale trend in the formula, or state what you know as a prior.",
+        ))
+    }
+
+    fn field_collapsed(&self) -> Option<Warning> {
+        let (specification, trend_sd) = (&self.fit.specification, self.fit.background.trend_sd);
+        let unit =
+            if self.fit.predictor.model().observation().link() == Link::Identity { trend_sd } else { 1.0 };
+        let is_small_and_vague = self.sd("sigma") > 0.6 && self.value("sigma") < 0.5 * unit;
+        let collapsed = if specification.family == Family::Gaussian {
+            // Other terms lower the error too, and so hide a field that does not.
+            self.fit.loo().rmse > 0.98 * trend_sd
+                || (is_small_and_vague && !specification.added_terms.is_empty())
+        } else {
+            is_small_and_vague
+        };
+        (collapsed && self.sd("sigma") > 0.0).then(|| {
+            Warning::new(
+                Code::FieldCollapsed,
+                "The field cannot be told from noise: nearby sites hardly help to predict each other, and the range means little.",
+                "Check the coordinates, and look for outliers. If they are right, the covariates alone describe the data at this spacing.",
+            )
+        })
+    }
+
+    /// The statement about `name`, if the prior has that tail.
+    fn statement(&self, name: &str) -> Option<&crate::Statement> {
+        let has_tails =
+            matches!(self.fit.specification.prior, PriorFamily::Pc | PriorFamily::ExponentialGaussian);
+        self.fit.table.statements().iter().find(|statement| statement.name == name && has_tails)
+    }
+
+    fn range_conflict(&self) -> Option<Warning> {
+        let (statement, specification) = (self.statement("range")?, &self.fit.specification);
+        let is_anisotropic = specification.fields[0].ratio.is_some();
+        let power = if is_anisotropic { 1.0 } else { specification.matern.dimension() as f64 / 2.0 };
+        let tail = statement.tail;
+        self.fit
+            .prior_conflict(statement, |range| tail.probability().powf((tail.limit() / range).powf(power)))
+    }
+
+    fn ratio_conflict(&self) -> Option<Warning> {
+        let statement = self.statement("ratio")?;
+        let prior = AnisotropicPc::new(self.fit.specification.fields[0].range, statement.tail).ok()?;
+        self.fit.prior_conflict(statement, |ratio| 1.0 - prior.ratio_cdf(ratio))
+    }
+
+    fn line(&self) -> Option<Warning> {
+        let has_free_shape = self.sd("v1") > 0.0 || self.sd("v2") > 0.0;
+        (self.fit.background.flatness < 0.01 && has_free_shape).then(|| {
+            Warning::new(
+                Code::SitesOnALine,
+                "The sites lie on a line, so the data say nothing about the range across it, and the anisotropy comes from the prior.",
+                "Fit an isotropic field, or use the distance along the line as the only coordinate.",
+            )
+        })
+    }
+}

@@ -1,0 +1,183 @@
+//! A Matérn field as a term of the model.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use pc_priors::{AnisotropicPc, Tail};
+use spde_assembly::{Anisotropy, Matern};
+
+use super::prior::ShapePc;
+use super::{PriorFamily, Support, checks, shape, varying};
+use crate::error::{Result, require_setting};
+use crate::parameters::own;
+use crate::{
+    Component, Fit, ModelTerm, ParameterId, Parameters, Side, Specification, Transform, Unit, Warning,
+};
+
+/// What a summary shows of the first field's shape, besides v.
+const OF_SHAPE: [(&str, Unit); 4] = [
+    ("range_major", Unit::Length),
+    ("range_minor", Unit::Length),
+    ("ratio", Unit::Other),
+    ("angle", Unit::Angle),
+];
+
+/// One field and its prior.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct FieldSpecification {
+    /// What it is defined on.
+    pub support: Support,
+    /// P(range < limit).
+    pub range: Tail,
+    /// P(ratio > limit), or nothing for an isotropic field.
+    pub ratio: Option<Tail>,
+    /// P(σ > limit).
+    pub sigma: Tail,
+}
+
+impl FieldSpecification {
+    /// An isotropic field.
+    pub fn new(support: Support, range: Tail, sigma: Tail) -> Self {
+        Self { support, range, ratio: None, sigma }
+    }
+}
+
+/// `range` for the first field, `range_2` for the second, and so on.
+pub(crate) fn name_in_field(name: &str, field: usize) -> String {
+    if field == 0 { name.into() } else { format!("{name}_{}", field + 1) }
+}
+
+/// One quantity of a field whose `own` parameters are log κ, v in the plane, and log σ.
+pub(crate) fn value_in_field(name: &str, matern: Matern, own: &[f64]) -> Option<f64> {
+    let range = matern.range(own[0].exp());
+    let anisotropy = || (matern.dimension() == 2).then(|| Anisotropy::new([own[1], own[2]]));
+    Some(match name {
+        "range" => range,
+        "range_major" => range * anisotropy()?.ratio().sqrt(),
+        "range_minor" => range / anisotropy()?.ratio().sqrt(),
+        "ratio" => anisotropy()?.ratio(),
+        "angle" => anisotropy()?.angle(),
+        "v1" => anisotropy()?.v()[0],
+        "v2" => anisotropy()?.v()[1],
+        "sigma" => own.last()?.exp(),
+        _ => return None,
+    })
+}
+
+/// One of a specification's fields, with what it needs of the rest.
+#[derive(Debug)]
+pub(crate) struct SpatialField {
+    index: usize,
+    matern: Matern,
+    field: FieldSpecification,
+    prior: PriorFamily,
+    extent: f64,
+    /// The number of weights by which it varies over the map.
+    weights: usize,
+}
+
+impl Specification {
+    pub(crate) fn spatial_fields(&self) -> impl Iterator<Item = SpatialField> {
+        self.fields.iter().enumerate().map(|(index, field)| SpatialField {
+            index,
+            matern: self.matern,
+            field: field.clone(),
+            prior: self.prior,
+            extent: self.extent,
+            weights: if index == 0 { self.weight_count() } else { 0 },
+        })
+    }
+
+    /// The places in θ of a field's log κ, v and log σ. The fields come first, and saved fits rely on that order.
+    pub(crate) fn places_of_field(&self, field: usize) -> Range<usize> {
+        let start = field * self.matern.parameter_count() + if field > 0 { self.weight_count() } else { 0 };
+        start..start + self.matern.parameter_count()
+    }
+}
+
+impl SpatialField {
+    fn named(&self, name: &str) -> String {
+        name_in_field(name, self.index)
+    }
+
+    fn declare_shape(&self, parameters: &mut Parameters, range: ParameterId) -> Result<Vec<ParameterId>> {
+        if self.matern.dimension() != 2 {
+            require_setting(self.field.ratio.is_none(), "only a field in two dimensions can be anisotropic")?;
+            return Ok(Vec::new());
+        }
+        let [first, second] =
+            ["v1", "v2"].map(|name| parameters.add_hidden(&self.named(name), Transform::Identity, 0.0));
+        let v = [first?, second?];
+        if self.field.ratio.is_none() {
+            v.iter().for_each(|&id| parameters.hold(id, 0.0));
+        }
+        if self.index == 0 {
+            shape::hold_as_wanted(parameters, range, v, self.field.ratio.is_some())?;
+            let (matern, all) = (self.matern, [range, v[0], v[1]]);
+            for (name, unit) in OF_SHAPE {
+                let inputs = if unit == Unit::Length { &all[..] } else { &v };
+                let formula =
+                    move |theta: &[f64]| value_in_field(name, matern, &own(theta, &all)).unwrap_or(f64::NAN);
+                parameters.derive(name, unit, inputs, formula);
+            }
+            v.iter().for_each(|&id| parameters.show(id, Unit::Other));
+        }
+        Ok(v.to_vec())
+    }
+
+    /// The range and the shape share one prior, unless the caller has replaced that of either.
+    fn set_priors(&self, parameters: &mut Parameters, range: ParameterId, v: &[ParameterId]) -> Result<()> {
+        let of_range = parameters.state(&self.named("range"), self.field.range, Side::Below);
+        let has_default_shape = !parameters.has_own_prior(&self.named("v1"));
+        let of_ratio = self
+            .field
+            .ratio
+            .filter(|_| has_default_shape)
+            .map(|tail| parameters.tail(&self.named("ratio"), tail));
+        match of_ratio {
+            Some(of_ratio)
+                if parameters.has_own_prior(&self.named("range")) && self.prior == PriorFamily::Pc =>
+            {
+                parameters.set_prior(v, Arc::new(ShapePc(AnisotropicPc::new(of_range, of_ratio)?)))
+            }
+            _ => {
+                let prior = self.prior.prior(self.matern, of_range, of_ratio, self.extent)?;
+                parameters.set_prior(&[&[range], v].concat()[..prior.dimension()], prior)
+            }
+        }
+    }
+}
+
+impl ModelTerm for SpatialField {
+    fn name(&self) -> String {
+        self.named("field")
+    }
+
+    fn declare(&self, parameters: &mut Parameters) -> Result<Vec<ParameterId>> {
+        let log_kappa = Transform::LogReciprocal(self.matern.kappa(1.0));
+        let range = parameters.add_hidden(&self.named("range"), log_kappa, self.extent / 4.0)?;
+        parameters.show(range, Unit::Length);
+        let v = self.declare_shape(parameters, range)?;
+        self.set_priors(parameters, range, &v)?;
+        let sigma = parameters.add_sd_with(&self.named("sigma"), self.field.sigma, parameters.scale())?;
+        let mut ids = [&[range], &v[..], &[sigma]].concat();
+        for weight in 1..=self.weights {
+            ids.push(parameters.add_hidden(&format!("variation[{weight}]"), Transform::Identity, 0.0)?);
+        }
+        Ok(ids)
+    }
+
+    fn components(&self, own: &[ParameterId], model: &Specification) -> Result<Vec<Component>> {
+        let component = match self.weights {
+            0 => self.field.support.stationary_field(self.matern, own)?,
+            _ => Component::field(varying::field_model(model)?, own),
+        };
+        Ok(vec![component.replicated()])
+    }
+
+    /// The later fields' checks depend on the first's, so that makes them all.
+    fn check(&self, fit: &Fit) -> Vec<Warning> {
+        if self.index == 0 { checks::of_fields(fit) } else { Vec::new() }
+    }
+}

@@ -1,0 +1,26 @@
+//! Matérn fields: their priors, their meshes and the search that refines those, and their checks.
+
+mod checks;
+mod field;
+pub(crate) mod gaps;
+mod mesh_check;
+mod meshing;
+mod prior;
+mod search;
+mod shape;
+mod start;
+mod support;
+mod variogram;
+pub(crate) mod varying;
+
+pub use field::FieldSpecification;
+pub(crate) use field::{name_in_field, value_in_field};
+pub use mesh_check::{MeshCheck, MeshReference};
+pub use prior::PriorFamily;
+pub(crate) use search::{Found, Search};
+pub use start::starting_points;
+pub use support::{CustomMesh, Support};
+pub use variogram::Variogram;
+pub use varying::{
+    Aspect, CovariateEffect, HeldOut, LocalField, Shape, Strength, Variation, VariationSummary, VaryingPart,
+};

@@ -1,0 +1,112 @@
+//! Starting values, found from the data.
+
+use std::sync::Arc;
+
+use spde_assembly::Matern;
+
+use super::PriorFamily;
+use crate::error::Result;
+use crate::fit::trend::Trend;
+use crate::geometry::Geometry;
+use crate::observation::Gaussian;
+use crate::parameters::Values;
+use crate::{Data, Mode, ModeSearch, Parameters, Posterior, Specification};
+
+/// The exact covariance of this many rows is fitted in a fraction of a second.
+const PILOT_ROWS: usize = 300;
+
+/// Values of θ for one stationary field plus Gaussian noise, spread over what `data` make plausible.
+///
+/// # Errors
+/// If the data are at one location, or leave nothing for a field to explain.
+pub fn starting_points(data: &Data, matern: Matern) -> Result<Vec<Vec<f64>>> {
+    let (geometry, trend) = (Geometry::of(data.sites())?, Trend::of(data, &Gaussian::default())?);
+    let theta = |Candidate { range, sigma, noise }| {
+        let v = vec![0.0; matern.parameter_count() - 2];
+        [&[matern.kappa(range).ln()], &v[..], &[sigma.ln(), noise.ln()]].concat()
+    };
+    Ok(candidates(&geometry, trend.sd).map(theta).collect())
+}
+
+/// An isotropic field, and a noise level.
+struct Candidate {
+    range: f64,
+    sigma: f64,
+    noise: f64,
+}
+
+fn candidates(geometry: &Geometry, sd: f64) -> impl Iterator<Item = Candidate> {
+    let (longest, shortest) =
+        (geometry.extent, (2.0 * geometry.spacing).clamp(1e-4 * geometry.extent, geometry.extent / 8.0));
+    let ranges = (0..4).map(move |step| longest * (shortest / longest).powf(f64::from(step) / 3.0));
+    ranges.flat_map(move |range| {
+        [0.03_f64, 0.5].map(|noise_share| Candidate {
+            range,
+            sigma: sd * (1.0 - noise_share).sqrt(),
+            noise: sd * noise_share.sqrt(),
+        })
+    })
+}
+
+/// The mode of a model with one field, climbing from the best few candidates.
+pub(super) fn search(
+    parameters: &Arc<Parameters>,
+    posterior: &Posterior,
+    geometry: &Geometry,
+    sd: f64,
+    climbs: usize,
+) -> Result<Mode> {
+    let start = |Candidate { range, sigma, noise }| {
+        let mut start = Values::start(parameters.clone());
+        start.set("range", range);
+        start.set("sigma", sigma);
+        start.set(Gaussian::PARAMETER, noise);
+        posterior.point(&start.theta)
+    };
+    ModeSearch::new().run_from_best(
+        posterior,
+        &candidates(geometry, sd).map(start).collect::<Vec<_>>(),
+        climbs,
+    )
+}
+
+/// θ for one field with one noise level, from the exact covariance of a few rows.
+///
+/// The rows come in small clusters spread over the table, so that both short and long distances are seen.
+pub(super) fn pilot(
+    specification: &Specification,
+    data: &Data,
+    geometry: &Geometry,
+    sd: f64,
+) -> Result<Values> {
+    let mut places: Vec<usize> = (0..geometry.place_count()).collect();
+    places.sort_unstable_by_key(|&place| geometry.rows_at(place)[0]);
+    let replicates = data.sites().replicates();
+    let mut rows = Vec::new();
+    if replicates.len() <= PILOT_ROWS {
+        rows.extend(0..replicates.len());
+    }
+    // Steps of the golden ratio spread evenly however early they stop.
+    for step in 0..PILOT_ROWS {
+        let centre = places[((step as f64 * 0.618_033_988_75).fract() * places.len() as f64) as usize];
+        let [(first, _), (second, _)] = geometry.neighbours[centre];
+        let replicate = replicates[geometry.rows_at(centre)[0]];
+        for place in [centre, first, second] {
+            for &row in geometry.rows_at(place).iter().filter(|&&row| replicates[row] == replicate).take(2) {
+                if rows.len() < PILOT_ROWS && !rows.contains(&row) {
+                    rows.push(row);
+                }
+            }
+        }
+    }
+    let sample = data.select(&rows)?;
+    let sample =
+        Data::new(sample.sites().clone().with_noise_groups(vec![0; rows.len()])?, sample.values().to_vec())?;
+    let mut exact = specification.without_meshes();
+    exact.noise_labels.clear();
+    // A flat prior on so few rows could put the range anywhere.
+    exact.prior = PriorFamily::Pc;
+    let (parameters, posterior) = exact.assemble(sample)?;
+    let theta = posterior.theta(search(&parameters, &posterior, geometry, sd, 1)?.point());
+    Ok(Values { parameters, theta })
+}
