@@ -1,23 +1,31 @@
-//! A mesh, a solver, a prior and an approximation from outside the crates each give a correct fit.
+//! A mesh, a solver, a prior and an approximation from outside the crates each go through `fit`.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use gmrf_linalg::{Factor, LinalgError, SparseSolver, Symbolic, SymmetricPattern};
 use nalgebra::{Cholesky, DMatrix, DMatrixViewMut, Dyn};
-use pc_priors::{Prior, SdPc, Tail};
-use spde_assembly::{StationaryField, TriangleElements};
+use pc_priors::{Normal, Prior, Tail};
+use spde_assembly::{BoundaryCondition, FiniteVolumes};
 use spde_inference::{
-    Approximation, Draws, FitOptions, InferenceError, LogDensity, Mode, ModeSearch, Model, Parameter,
-    Posterior, Route, fit,
+    Approximation, CustomMesh, Draws, Engine, Fit, FitOptions, InferenceError, LogDensity, MeshReference,
+    Mode, Parameter, WarningCode, fit,
 };
-use spde_mesh::{Discretisation, TriangleMesh, Triangulation};
+use spde_mesh::{Discretisation, Grid, TriangleMesh, Triangulation};
+use spde_scoring::MeanScores;
 
 use crate::support::*;
 
-fn mode_of(posterior: &Posterior) -> Vec<f64> {
-    let mode = ModeSearch::new().tolerance(1e-4).run(posterior, &[0.0; 5]).unwrap();
-    assert!(mode.converged());
-    mode.point().to_vec()
+/// The parameters at the mode, the leave-one-out score, and the scores of new rows.
+fn results(fit: &Fit) -> Vec<f64> {
+    let test = data(20, 2);
+    let scores = fit.predictor().predict(test.sites()).unwrap().scores(test.values()).unwrap();
+    let scores = MeanScores::of(&scores).unwrap();
+    fit.mode().iter().copied().chain([fit.loo().log_score, scores.crps, scores.log_score]).collect()
+}
+
+fn warns(fit: &Fit, code: WarningCode) -> bool {
+    fit.warnings().iter().any(|warning| warning.code == code)
 }
 
 /// Unit squares over [−3, 13]², each cut in two, located by arithmetic.
@@ -79,13 +87,25 @@ impl Triangulation for Squares {
 #[test]
 fn a_custom_mesh() {
     let custom = Squares::new();
-    let built_in = field(TriangleMesh::new(custom.vertices.clone(), custom.triangles.clone()).unwrap(), 1.0);
-    let custom = Arc::new(
-        StationaryField::new(Arc::new(TriangleElements::new(Arc::new(custom)).unwrap()), 1.0).unwrap(),
-    );
-    let [found, expected] = [custom, built_in]
-        .map(|field| mode_of(&Posterior::new(Model::builder(data(120, 1)).field(field).build().unwrap())));
-    assert_all_close(&found, &expected, 1e-4);
+    let built_in = TriangleMesh::new(custom.vertices.clone(), custom.triangles.clone()).unwrap();
+    let custom = CustomMesh::triangulation(Arc::new(custom)).unwrap();
+    let [found, expected] = [FitOptions::new().custom_mesh(custom), FitOptions::new().mesh(built_in)]
+        .map(|options| quick_fit(data(120, 1), options));
+    assert_all_close(&results(&found), &results(&expected), 1e-4);
+    assert_close(found.mesh_check().unwrap().range, expected.mesh_check().unwrap().range, 1e-3);
+    assert!(warns(&found, WarningCode::MeshTooCoarse));
+}
+
+#[test]
+fn a_custom_scheme() {
+    let grid = Grid::rectangle([-5.0; 2], [15.0; 2], [50; 2]).unwrap();
+    let scheme = CustomMesh::scheme(Arc::new(FiniteVolumes::new(grid, BoundaryCondition::Neumann).unwrap()));
+    let [found, exact] = [FitOptions::new().custom_mesh(scheme), FitOptions::new()]
+        .map(|options| quick_fit(data(120, 1), options));
+    let check = found.mesh_check().unwrap();
+    assert_eq!(check.reference, MeshReference::Exact);
+    assert_close(mode(&found, Parameter::Range) / mode(&exact, Parameter::Range), 1.0 + check.range, 0.01);
+    assert_close(found.loo().crps / exact.loo().crps, 1.0, 0.1);
 }
 
 /// A solver that ignores sparsity.
@@ -94,6 +114,7 @@ struct Dense {
     entries: Vec<(usize, usize)>,
     size: usize,
     factor: Option<Cholesky<f64, Dyn>>,
+    factorisations: Arc<AtomicUsize>,
 }
 
 impl SparseSolver for Dense {
@@ -101,7 +122,7 @@ impl SparseSolver for Dense {
         let columns = pattern.column_starts().windows(2).enumerate();
         let entries =
             columns.flat_map(|(j, ends)| pattern.rows()[ends[0]..ends[1]].iter().map(move |&i| (i, j)));
-        Ok(Arc::new(Self { entries: entries.collect(), size: pattern.size(), factor: None }))
+        Ok(Arc::new(Self { entries: entries.collect(), size: pattern.size(), ..self.clone() }))
     }
 }
 
@@ -125,6 +146,7 @@ impl Factor for Dense {
     }
 
     fn factorise(&mut self, values: &[f64]) -> Result<(), LinalgError> {
+        self.factorisations.fetch_add(1, Ordering::Relaxed);
         let mut lower = DMatrix::zeros(self.size, self.size);
         self.entries.iter().zip(values).for_each(|(&entry, &value)| lower[entry] = value);
         self.factor = Some(lower.cholesky().ok_or(LinalgError::NotPositiveDefinite { index: 0 })?);
@@ -153,10 +175,12 @@ impl Factor for Dense {
 
 #[test]
 fn a_custom_solver() {
-    let builder = Model::builder(data(120, 1)).field(field(mesh(1.5), 1.0)).route(Route::Precision);
-    let [found, expected] = [builder.clone().solver(Arc::new(Dense::default())), builder]
-        .map(|builder| mode_of(&Posterior::new(builder.build().unwrap())));
-    assert_all_close(&found, &expected, 1e-4);
+    let (solver, options) = (Dense::default(), FitOptions::new().mesh(mesh(1.5)));
+    let [found, expected] = [options.clone().solver(Arc::new(solver.clone())), options]
+        .map(|options| quick_fit(data(120, 1), options));
+    assert_all_close(&results(&found), &results(&expected), 1e-3);
+    assert!(solver.factorisations.load(Ordering::Relaxed) > 10);
+    assert!(found.mesh_check().is_some());
 }
 
 /// An exponential density for σ, written for log σ.
@@ -180,12 +204,27 @@ impl Prior for Exponential {
 
 #[test]
 fn a_custom_prior() {
-    let flat = Posterior::new(Model::builder(data(120, 1)).exact_field(matern()).build().unwrap());
-    let priors: [Arc<dyn Prior>; 2] =
-        [Arc::new(Exponential(30.0)), Arc::new(SdPc::new(Tail::new(0.1, (-3f64).exp())).unwrap())];
-    let [found, expected] = priors.map(|prior| mode_of(&flat.clone().with_prior([3], prior).unwrap()));
-    assert_all_close(&found, &expected, 1e-4);
-    assert!(found[3] < mode_of(&flat)[3] - 0.1);
+    let options = FitOptions::new();
+    let [found, expected, default] = [
+        options.clone().custom_prior(&["sigma"], Arc::new(Exponential(30.0))),
+        options.clone().prior_sigma(Tail::new(0.1, (-3f64).exp())),
+        options,
+    ]
+    .map(|options| quick_fit(data(120, 1), options));
+    assert_all_close(&results(&found), &results(&expected), 1e-3);
+    assert!(mode(&found, Parameter::Sigma) < 0.9 * mode(&default, Parameter::Sigma));
+}
+
+#[test]
+fn a_custom_prior_of_the_range_leaves_the_shape_its_own() {
+    let near_one = Arc::new(Normal::new(8f64.sqrt().ln(), 0.01).unwrap());
+    for engine in [Engine::Exact, Engine::Mesh] {
+        let options = FitOptions::new().engine(engine).custom_prior(&["range"], near_one.clone());
+        let found = quick_fit(data(60, 1), options.prior_ratio(Tail::new(1.05, 0.01)));
+        assert_close(mode(&found, Parameter::Range), 1.0, 0.01);
+        assert!(mode(&found, Parameter::Ratio) < 1.05);
+        assert!(found.prior_draws(10, &mut rng(1)).is_some());
+    }
 }
 
 /// Quadrature for two parameters, on a grid around the mode.
@@ -225,4 +264,5 @@ fn a_custom_approximation() {
         assert!((found.mean - expected.mean).abs() < 0.13 * found.sd);
         assert_close(found.sd / expected.sd, 1.0, 0.1);
     }
+    assert_all_close(&results(&found), &results(&expected), 0.02);
 }

@@ -1,16 +1,11 @@
 //! Flags that several commands share, and parsers of their values.
 
-use std::sync::Arc;
-
 use clap::{Args, ValueEnum, value_parser};
 use pc_priors::Tail;
 use rand::Rng;
-use spde_inference::{Adaptive, Approximation, GaussianApproximation, ImportanceSampling, Nuts, PointMass};
 use spde_io::{CrsChoice, Decimal, ReadOptions, Separator};
 
 type Parsed<T> = Result<T, String>;
-
-const DEFAULT_DRAWS: usize = 1000;
 
 #[derive(Args)]
 #[command(next_help_heading = "General", next_display_order = 900)]
@@ -79,10 +74,16 @@ impl Reading {
 pub(crate) struct Coordinates {
     /// Coordinate columns [default: found by their usual names]
     #[arg(long, value_name = "A[,B[,C]]", value_delimiter = ',')]
-    pub(crate) coords: Vec<String>,
+    coords: Vec<String>,
     /// The system that the coordinates are in, or `none` for planar as given. Longitude and latitude are recognised and projected to km
     #[arg(long, value_name = "EPSG:n|none", default_value = "auto", hide_default_value = true)]
-    pub(crate) crs: CrsChoice,
+    crs: CrsChoice,
+}
+
+impl Coordinates {
+    pub(crate) fn choice(&self) -> spde_workflow::Coordinates {
+        spde_workflow::Coordinates::new().columns(&self.coords).crs(self.crs)
+    }
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
@@ -99,17 +100,14 @@ pub(crate) enum Method {
     Mcmc,
 }
 
-impl Method {
-    pub(crate) fn approximation(self, draws: Option<u32>) -> Arc<dyn Approximation> {
-        let draws = draws.map(|draws| draws as usize);
-        match self {
-            Self::Map => Arc::new(PointMass),
-            Self::Gaussian => {
-                Arc::new(draws.map_or_else(GaussianApproximation::default, GaussianApproximation::new))
-            }
-            Self::Psis => Arc::new(ImportanceSampling::smoothed(draws.unwrap_or(DEFAULT_DRAWS))),
-            Self::Adaptive => Arc::new(Adaptive::new().with(draws, Adaptive::target_ess)),
-            Self::Mcmc => Arc::new(Nuts::new().with(draws, Nuts::draws)),
+impl From<Method> for spde_workflow::Method {
+    fn from(method: Method) -> Self {
+        match method {
+            Method::Map => Self::Map,
+            Method::Gaussian => Self::Gaussian,
+            Method::Psis => Self::Psis,
+            Method::Adaptive => Self::Adaptive,
+            Method::Mcmc => Self::Mcmc,
         }
     }
 }

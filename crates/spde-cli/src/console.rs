@@ -1,16 +1,14 @@
 //! Standard output for results, and standard error for notes, warnings and progress.
 
 use std::io::Write;
+use std::path::Path;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
-use serde_json::{Value, json};
-use spde_io::{IncompleteRow, Table};
-use spde_report::Remarks;
+use spde_workflow::{Listener, Log, Output, Remedy, Summary, Task, Warning};
 
-use crate::failure::Result;
-
-const MOST_NAMED: usize = 10;
+use crate::failure::{Result, flag};
 
 pub(crate) fn print(text: &str) -> Result<()> {
     let mut out = std::io::stdout().lock();
@@ -18,147 +16,120 @@ pub(crate) fn print(text: &str) -> Result<()> {
     Ok(out.flush()?)
 }
 
-pub(crate) fn print_json(document: &Value) -> Result<()> {
-    print(&format!("{document:#}\n"))
-}
-
 /// A closed standard error is no reason to stop.
 pub(crate) fn tell(line: &str) {
     let _ = writeln!(std::io::stderr(), "{line}");
 }
 
-/// A reason to doubt a result, in the user's terms.
-pub(crate) struct Warning {
-    /// Stable, in snake case.
-    pub(crate) code: String,
-    pub(crate) message: String,
-    pub(crate) remedy: String,
-    /// Every line of the file that it concerns.
-    pub(crate) lines: Vec<usize>,
-}
-
-impl Warning {
-    pub(crate) fn new(code: impl ToString, message: impl Into<String>, remedy: impl Into<String>) -> Self {
-        Self { code: code.to_string(), message: message.into(), remedy: remedy.into(), lines: Vec::new() }
-    }
-
-    /// A library's warning, with the `flags` that carry out its remedy. `source` is the table and the row in it of
-    /// each site, so that lines of the file are named.
-    pub(crate) fn translated(
-        warning: &spde_inference::Warning,
-        flags: Option<&str>,
-        source: Option<(&Table, &[usize])>,
-    ) -> Self {
-        let remedy = flags.map_or(warning.remedy.clone(), |flags| format!("{} See {flags}.", warning.remedy));
-        let told = Self::new(warning.code, &warning.message, remedy);
-        let Some((table, rows)) = source else { return told };
-        told.at(table, &warning.rows.iter().map(|&site| rows[site]).collect::<Vec<_>>())
-    }
-
-    /// Names the first few of these rows in the message.
-    pub(crate) fn at(mut self, table: &Table, rows: &[usize]) -> Self {
-        if !rows.is_empty() {
-            self.message += &format!(" See {}.", some_of(rows.iter().map(|&row| table.place(row))));
-        }
-        self.lines = rows.iter().map(|&row| table.lines()[row]).collect();
-        self
-    }
-
-    /// For rows that lack a value. `fate` is what became of them.
-    pub(crate) fn incomplete(code: &str, fate: &str, table: &Table, rows: &[IncompleteRow]) -> Option<Self> {
-        let named = rows.iter().map(|row| format!("{} ({})", table.place(row.row), row.reason));
-        let message = format!("{} of {} rows {fate}: {}.", rows.len(), table.len(), some_of(named));
-        let warning =
-            Self::new(code, message, "Fill in the values, or fit without the column that lacks them.");
-        (!rows.is_empty()).then(|| Self { lines: rows.iter().map(|row| row.line).collect(), ..warning })
-    }
-}
-
-fn some_of(items: impl ExactSizeIterator<Item = String>) -> String {
-    let more = items.len().saturating_sub(MOST_NAMED);
-    let named = items.take(MOST_NAMED).collect::<Vec<_>>().join(", ");
-    if more == 0 { named } else { format!("{named} and {more} more") }
-}
-
-/// Shows notes and warnings as they come, and keeps them for the JSON and the report.
-pub(crate) struct Console {
+/// Shows notes and warnings as they come, round a progress bar that shows only on a terminal.
+struct Terminal {
     quiet: bool,
-    bar: ProgressBar,
-    pub(crate) notes: Vec<String>,
-    pub(crate) warnings: Vec<Warning>,
+    /// The bar, and the name of the task that it is for.
+    bar: Mutex<(ProgressBar, &'static str)>,
+}
+
+impl Terminal {
+    fn bar(&self) -> MutexGuard<'_, (ProgressBar, &'static str)> {
+        self.bar.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn status(&self, line: &str) {
+        if !self.quiet {
+            self.bar().0.suspend(|| tell(line));
+        }
+    }
+}
+
+fn new_bar(total: Option<usize>) -> ProgressBar {
+    let (bar, template) = match total {
+        Some(total) => (ProgressBar::new(total as u64), "{spinner} {msg} {bar:30} {percent}% {elapsed}"),
+        None => (ProgressBar::new_spinner(), "{spinner} {elapsed} {msg}"),
+    };
+    let style = ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_spinner());
+    let bar = bar.with_style(style).with_finish(ProgressFinish::AndClear);
+    if !bar.is_hidden() {
+        bar.enable_steady_tick(Duration::from_millis(120));
+    }
+    bar
+}
+
+impl Listener for Terminal {
+    fn note(&self, note: &str) {
+        self.status(&format!("note: {note}"));
+    }
+
+    fn warning(&self, Warning { code, message, remedy, .. }: &Warning) {
+        self.bar().0.suspend(|| tell(&format!("warning [{code}]: {message}\n  {remedy}")));
+    }
+
+    fn progress(&self, task: Task) {
+        if self.quiet {
+            return;
+        }
+        let (bar, name) = &mut *self.bar();
+        // The steps of a fit share one spinner, and so one clock.
+        let goes_on = !name.is_empty() && bar.length() == task.total.map(|total| total as u64);
+        if !goes_on {
+            std::mem::replace(bar, new_bar(task.total)).finish_and_clear();
+        }
+        *name = task.name;
+        bar.set_position(task.done as u64);
+        bar.set_message(match task {
+            Task { total: None, done: 1.., .. } => format!("{name} ({} evaluations)", task.done),
+            _ => task.name.into(),
+        });
+    }
+
+    fn spell(&self, remedy: &Remedy) -> String {
+        flag(remedy)
+    }
+}
+
+/// Standard output, clear of the progress bar.
+struct Stdout(Arc<Terminal>);
+
+impl Write for Stdout {
+    fn write(&mut self, bytes: &[u8]) -> std::io::Result<usize> {
+        self.0.bar().0.suspend(|| std::io::stdout().write(bytes))
+    }
+
+    fn flush(&mut self) -> std::io::Result<()> {
+        std::io::stdout().flush()
+    }
+}
+
+pub(crate) struct Console {
+    terminal: Arc<Terminal>,
+    pub(crate) log: Log,
 }
 
 impl Console {
     pub(crate) fn new(quiet: bool) -> Self {
-        Self { quiet, bar: ProgressBar::hidden(), notes: Vec::new(), warnings: Vec::new() }
+        let terminal = Arc::new(Terminal { quiet, bar: Mutex::new((ProgressBar::hidden(), "")) });
+        Self { log: Log::with_listener(terminal.clone()), terminal }
     }
 
     /// A remark that is not part of the result, such as where a file went.
     pub(crate) fn status(&self, line: &str) {
-        if !self.quiet {
-            self.bar.suspend(|| tell(line));
-        }
+        self.terminal.status(line);
     }
 
-    pub(crate) fn note(&mut self, note: impl AsRef<str>) {
-        let mut letters = note.as_ref().trim_end_matches('.').chars();
-        let first = letters.next().into_iter().flat_map(char::to_uppercase);
-        let sentence: String = first.chain(letters).chain(['.']).collect();
-        if !self.notes.contains(&sentence) {
-            self.status(&format!("note: {sentence}"));
-            self.notes.push(sentence);
-        }
+    /// Where values go: to the file of `--out`, or else to standard output as CSV or within the JSON.
+    pub(crate) fn output(&self, out: Option<&Path>, json: bool) -> Result<Output> {
+        Ok(match out.filter(|path| *path != Path::new("-")) {
+            Some(path) => Output::file(path)?,
+            None if json => Output::summary(),
+            None => Output::csv(Stdout(self.terminal.clone())),
+        })
     }
 
-    pub(crate) fn note_all(&mut self, notes: &[String]) {
-        notes.iter().for_each(|note| self.note(note));
-    }
-
-    pub(crate) fn warn(&mut self, warning: impl Into<Option<Warning>>) {
-        let is_new = |new: &Warning| self.warnings.iter().all(|old| old.message != new.message);
-        if let Some(warning) = warning.into().filter(is_new) {
-            let Warning { code, message, remedy, .. } = &warning;
-            self.bar.suspend(|| tell(&format!("warning [{code}]: {message}\n  {remedy}")));
-            self.warnings.push(warning);
-        }
-    }
-
-    /// The warnings and notes for a report.
-    pub(crate) fn remarks(&self) -> Remarks {
-        self.warnings
-            .iter()
-            .fold(self.notes.iter().fold(Remarks::new(), Remarks::note), |remarks, warning| {
-                remarks.warning(&warning.code, &warning.message, &warning.remedy)
-            })
-    }
-
-    /// Adds the warnings and notes to a JSON object.
-    pub(crate) fn annotated(&self, mut document: Value) -> Value {
-        let entry = |Warning { code, message, remedy, lines }: &Warning| json!({"code": code, "message": message, "remedy": remedy, "lines": lines});
-        document["warnings"] = self.warnings.iter().map(entry).collect();
-        document["notes"] = json!(self.notes);
-        document
-    }
-
-    /// A bar for `steps` steps, or a spinner, in place of any earlier one. It shows only on a terminal.
-    pub(crate) fn progress(&mut self, message: &'static str, steps: Option<usize>) -> ProgressBar {
+    pub(crate) fn show(&self, summary: &Summary, json: bool) -> Result<()> {
         self.end_progress();
-        let (bar, template) = match steps {
-            _ if self.quiet => return ProgressBar::hidden(),
-            Some(steps) => (ProgressBar::new(steps as u64), "{spinner} {msg} {bar:30} {percent}% {elapsed}"),
-            None => (ProgressBar::new_spinner(), "{spinner} {elapsed} {msg}"),
-        };
-        let style =
-            ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_spinner());
-        self.bar = bar.with_style(style).with_message(message).with_finish(ProgressFinish::AndClear);
-        if !self.bar.is_hidden() {
-            self.bar.enable_steady_tick(Duration::from_millis(120));
-        }
-        self.bar.clone()
+        if json { print(&summary.to_json()) } else { print(summary.to_text()) }
     }
 
-    pub(crate) fn end_progress(&mut self) {
-        std::mem::replace(&mut self.bar, ProgressBar::hidden()).finish_and_clear();
+    pub(crate) fn end_progress(&self) {
+        std::mem::replace(&mut *self.terminal.bar(), (ProgressBar::hidden(), "")).0.finish_and_clear();
     }
 }
 

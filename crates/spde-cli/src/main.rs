@@ -3,16 +3,13 @@
 mod arguments;
 mod compare;
 mod console;
-mod extents;
 mod failure;
+mod files;
 mod fit;
-mod inputs;
 mod invert;
 mod mesh;
-mod output;
 mod predict;
 mod prior;
-mod scale;
 mod score;
 mod simulate;
 

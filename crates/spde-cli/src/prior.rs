@@ -11,10 +11,9 @@ use spde_io::{CsvWriter, Table, write_atomically};
 use spde_report::{Figure, format_number, png_grid, text_table};
 
 use crate::arguments::{Common, positive, tail};
-use crate::console::{Console, print, print_json};
+use crate::console::{Console, print};
 use crate::failure::{Result, refuse};
-use crate::fit::tail_json;
-use crate::output::extension;
+use crate::files::extension;
 
 const QUANTILES: [(&str, f64); 3] = [("q025", 0.025), ("q50", 0.5), ("q975", 0.975)];
 const DEFAULT_SAMPLES: u32 = 1000;
@@ -230,7 +229,8 @@ pub(crate) fn run(arguments: &Arguments, common: &Common, console: &mut Console)
         let mut document = json!({"rates": {}});
         for marginal in &priors.marginals {
             document["rates"][marginal.rate.0] = marginal.rate.1.into();
-            document[marginal.name] = tail_json(marginal.statement);
+            document[marginal.name] =
+                json!({"limit": marginal.statement.limit(), "probability": marginal.statement.probability()});
             for ((key, _), value) in QUANTILES.into_iter().zip(marginal.quantiles) {
                 document[marginal.name][key] = value.into();
             }
@@ -238,7 +238,9 @@ pub(crate) fn run(arguments: &Arguments, common: &Common, console: &mut Console)
         if prints_samples {
             document["samples"] = samples.into_iter().collect();
         }
-        return print_json(&console.annotated(document));
+        // Every command's JSON has these two, and a prior raises neither.
+        (document["warnings"], document["notes"]) = (json!([]), json!([]));
+        return print(&format!("{document:#}\n"));
     }
     if prints_samples {
         return print(&String::from_utf8_lossy(&csv(&samples)?));

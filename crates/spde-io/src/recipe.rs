@@ -1,5 +1,7 @@
 //! From a table to a model's sites and observations, the same way for fitting and for predicting.
 
+use std::collections::HashMap;
+
 use serde::{Deserialize, Serialize};
 use spde_inference::{InferenceError, Sites};
 
@@ -8,6 +10,9 @@ use crate::formula::{Frame, Required};
 use crate::table::plain;
 use crate::text::{listed, quoted};
 use crate::{Design, FactorColumn, Formula, IncompleteRow, IoError, Projection, Table};
+
+/// Longer numbers lose digits as doubles, so two different labels could compare equal.
+const LONGEST_EXACT_LABEL: f64 = 1e15;
 
 /// The columns that a model uses besides its formula and coordinates.
 #[derive(Clone, Debug, Default)]
@@ -39,9 +44,9 @@ impl Roles {
         Self { noise_group: Some(column.into()), ..self }
     }
 
-    fn required(&self, coordinates: &[String]) -> Required {
+    fn required(&self, coordinates: &[String], groups: &[&str]) -> Required {
         let numbers = Required::new().numbers(&self.trials).numbers(coordinates);
-        numbers.labels(&self.replicate).labels(&self.noise_group)
+        numbers.labels(&self.replicate).labels(&self.noise_group).labels(groups)
     }
 }
 
@@ -56,13 +61,30 @@ pub struct Grouping {
 }
 
 impl Grouping {
+    /// The fitted level that each of a table's levels is. A spreadsheet may have turned `007` into `7`.
+    fn matches(&self, factor: &FactorColumn) -> Vec<Option<usize>> {
+        let fitted = || self.levels.iter().enumerate().rev();
+        let by_text: HashMap<&str, usize> = fitted().map(|(code, level)| (level.as_str(), code)).collect();
+        let number =
+            |level: &str| plain(level).filter(|value| value.abs() < LONGEST_EXACT_LABEL).map(f64::to_bits);
+        let by_number: HashMap<u64, usize> =
+            fitted().filter_map(|(code, level)| Some((number(level)?, code))).collect();
+        let find =
+            |level: &String| by_text.get(level.as_str()).or_else(|| by_number.get(&number(level)?)).copied();
+        factor.levels.iter().map(find).collect()
+    }
+
+    /// Each row's level. Those that were not fitted are numbered after those that were.
+    fn open_codes(&self, factor: &FactorColumn) -> Vec<usize> {
+        let mut new_codes = self.levels.len()..;
+        let codes: Vec<usize> =
+            self.matches(factor).into_iter().filter_map(|code| code.or_else(|| new_codes.next())).collect();
+        factor.codes.iter().flatten().map(|&code| codes[code]).collect()
+    }
+
+    /// Each row's level, which must have been fitted.
     fn codes(&self, factor: &FactorColumn, place: impl Fn(usize) -> String) -> Result<Vec<usize>> {
-        let find = |level: &String| {
-            let same_number = |known: &String| plain(known).is_some() && plain(known) == plain(level);
-            let known = || self.levels.iter();
-            known().position(|known| known == level).or_else(|| known().position(same_number))
-        };
-        let fitted: Vec<Option<usize>> = factor.levels.iter().map(find).collect();
+        let fitted = self.matches(factor);
         let code = |(index, &code): (usize, &usize)| match fitted[code] {
             Some(code) => Ok(code),
             None => fail!(
@@ -92,6 +114,9 @@ pub struct Recipe {
     pub replicates: Option<Grouping>,
     /// The noise levels.
     pub noise_groups: Option<Grouping>,
+    /// The levels of each group effect.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub groups: Vec<Grouping>,
 }
 
 /// The complete rows of a table, as a model takes them.
@@ -122,14 +147,14 @@ impl Recipe {
         projection: Projection,
         roles: &Roles,
     ) -> Result<(Self, Selection)> {
-        let frame = formula.bind(table, &roles.required(projection.columns()))?;
-        let mut factors = frame.labels.iter();
-        let mut grouping = |column: &Option<String>| {
-            Some(Grouping { column: column.clone()?, levels: factors.next()?.levels.clone() })
-        };
+        let groups = formula.group_columns();
+        let frame = formula.bind(table, &roles.required(projection.columns(), &groups))?;
+        let grouping =
+            |column: &str| Grouping { column: column.into(), levels: frame.labels[column].levels.clone() };
         let recipe = Self {
-            replicates: grouping(&roles.replicate),
-            noise_groups: grouping(&roles.noise_group),
+            replicates: roles.replicate.as_deref().map(grouping),
+            noise_groups: roles.noise_group.as_deref().map(grouping),
+            groups: groups.into_iter().map(grouping).collect(),
             design: frame.design.clone(),
             trials: roles.trials.clone(),
             projection,
@@ -138,18 +163,25 @@ impl Recipe {
         Ok((recipe, selection))
     }
 
-    /// Reads places to predict at. Without the column of trials each row has one trial, and without the
-    /// noise groups each is in the first.
+    /// Reads places to predict at. Without the column of trials each row has one trial, without the
+    /// noise groups each is in the first, and without the column of a group effect all are in one new level.
     ///
     /// # Errors
-    /// If a column is absent or has a faulty cell, a level or group was not fitted, a term is not finite, or the
+    /// If a column is absent or has a faulty cell, a level of a factor, replicate or noise group was not fitted, a term is not finite, or the
     /// design is too large; or as [`Projection::project`].
     pub fn sites(&self, table: &Table) -> Result<Selection> {
         let present = |column: Option<String>| column.filter(|name| table.column(name).is_ok());
         let Roles { trials, replicate, noise_group } = self.roles();
         let roles = Roles { trials: present(trials), replicate, noise_group: present(noise_group) };
         let coordinates = self.projection.find_columns(table)?;
-        self.select(table, &coordinates, &roles, self.design.apply(table, &roles.required(&coordinates))?)
+        let mut groups = self.design.formula().group_columns();
+        groups.retain(|column| table.column(column).is_ok());
+        self.select(
+            table,
+            &coordinates,
+            &roles,
+            self.design.apply(table, &roles.required(&coordinates, &groups))?,
+        )
     }
 
     /// Reads new observations.
@@ -158,7 +190,8 @@ impl Recipe {
     /// As [`Recipe::sites`].
     pub fn observations(&self, table: &Table) -> Result<Selection> {
         let (roles, coordinates) = (self.roles(), self.projection.find_columns(table)?);
-        let frame = self.design.apply_with_response(table, &roles.required(&coordinates))?;
+        let required = roles.required(&coordinates, &self.design.formula().group_columns());
+        let frame = self.design.apply_with_response(table, &required)?;
         self.select(table, &coordinates, &roles, frame)
     }
 
@@ -178,8 +211,19 @@ impl Recipe {
         roles: &Roles,
         frame: Frame,
     ) -> Result<Selection> {
-        let Frame { rows, incomplete, response, names, columns, offset, mut numbers, labels, notes, .. } =
-            frame;
+        let Frame {
+            rows,
+            incomplete,
+            response,
+            names,
+            columns,
+            offset,
+            slopes,
+            mut numbers,
+            labels,
+            notes,
+            ..
+        } = frame;
         let place = |index: usize| table.place(rows[index]);
         let refused = |error| match error {
             InferenceError::Row { row, problem, .. } => IoError::Value(format!("{}: {problem}", place(row))),
@@ -195,13 +239,21 @@ impl Recipe {
         if roles.trials.is_some() {
             sites = sites.with_trials(numbers.swap_remove(0)).map_err(refused)?;
         }
-        if let (Some(grouping), Some(factor)) = (&self.replicates, labels.first()) {
-            sites = sites.with_replicates(grouping.codes(factor, place)?).map_err(refused)?;
+        for (name, values) in slopes {
+            sites = sites.with_column(name, values).map_err(refused)?;
         }
-        if let (Some(grouping), Some(_), Some(factor)) =
-            (&self.noise_groups, &roles.noise_group, labels.last())
-        {
-            sites = sites.with_noise_groups(grouping.codes(factor, place)?).map_err(refused)?;
+        if let Some(grouping) = &self.replicates {
+            sites =
+                sites.with_replicates(grouping.codes(&labels[&grouping.column], place)?).map_err(refused)?;
+        }
+        if let (Some(grouping), Some(column)) = (&self.noise_groups, &roles.noise_group) {
+            sites = sites.with_noise_groups(grouping.codes(&labels[column], place)?).map_err(refused)?;
+        }
+        for grouping in &self.groups {
+            let one_new_level = || vec![grouping.levels.len(); rows.len()];
+            let codes =
+                labels.get(&grouping.column).map_or_else(one_new_level, |factor| grouping.open_codes(factor));
+            sites = sites.with_labels(&grouping.column, codes).map_err(refused)?;
         }
         Ok(Selection { sites, response, rows, incomplete, notes })
     }

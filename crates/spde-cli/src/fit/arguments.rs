@@ -4,16 +4,17 @@ use std::path::PathBuf;
 
 use clap::{Args, ValueEnum, value_parser};
 use pc_priors::Tail;
-use spde_inference::{Binomial, Engine, Family, FitOptions, Parameter, PriorFamily};
+use spde_inference::{Binomial, Engine, Family, FitOptions, PriorFamily};
+use spde_workflow::Log;
 
-use crate::arguments::{Coordinates, Method, Reading, With, assignment, finite, positive, spelling, tail};
-use crate::console::Console;
+use crate::arguments::{Coordinates, Method, Reading, With, finite, positive, spelling, tail};
 use crate::failure::{Result, refuse};
 
 const EXAMPLES: &str = "Examples:
   spde fit rain.csv --formula 'log(precip) ~ elevation' --out rain
   spde fit soil.xlsx --formula 'log(zinc) ~ sqrt(dist) + soil' --crs EPSG:28992 --isotropic
   spde fit villages.csv --formula 'positive ~ 1' --family binomial --trials tested
+  spde fit wells.csv --formula 'nitrate ~ s(depth) + (1 | lab) + crops + spatial(crops)'
   spde fit counts.csv --formula 'count ~ offset(log(time))' --family poisson --json
 
 Lengths in flags and mesh files are in the model's plane: km for longitude and latitude, else the
@@ -24,7 +25,7 @@ unit of the coordinates.";
 pub(crate) struct Arguments {
     /// The table: CSV, TSV, a workbook or GeoJSON points; - for standard input
     pub(super) data: PathBuf,
-    /// The response and fixed effects, as in R: 'log(precip) ~ elevation + factor(year)'
+    /// The response and its terms, as in R: 'log(precip) ~ elevation + factor(year)'. Also (1 | g) for a group effect, s(x) for a curve, and spatial(x) for a coefficient that varies over the map
     #[arg(long, allow_hyphen_values = true)]
     pub(super) formula: String,
     /// Write summary.json, report.html and the saved fit to this folder. Without it nothing is written
@@ -39,13 +40,13 @@ pub(crate) struct Arguments {
     #[command(flatten)]
     pub(super) mesh: Mesh,
     #[command(flatten)]
-    pub(super) priors: Priors,
+    priors: Priors,
     /// How to approximate the posterior of the field's parameters
     #[arg(long, value_name = "METHOD", default_value = "adaptive", help_heading = "Posterior")]
     pub(super) posterior: Method,
     /// Number of draws, or for `adaptive` the effective sample size to reach
     #[arg(long, value_name = "N", help_heading = "Posterior", value_parser = value_parser!(u32).range(10..=1_000_000))]
-    draws: Option<u32>,
+    pub(super) draws: Option<u32>,
     #[command(flatten)]
     pub(super) reading: Reading,
 }
@@ -102,10 +103,10 @@ pub(super) struct Mesh {
 
 #[derive(Args)]
 #[command(next_help_heading = "Priors (all relative to the data by default)")]
-pub(super) struct Priors {
+struct Priors {
     /// Kind of prior for the range and anisotropy
     #[arg(long, default_value = "pc")]
-    pub(super) prior: PriorName,
+    prior: PriorName,
     /// P(range < X) = P
     #[arg(long, value_name = "X,P", value_parser = tail, allow_hyphen_values = true)]
     prior_range: Option<Tail>,
@@ -121,10 +122,17 @@ pub(super) struct Priors {
     /// Make every coefficient N(0, X²)
     #[arg(long, value_name = "X", value_parser = positive, allow_negative_numbers = true)]
     prior_fixed_sd: Option<f64>,
-    /// Hold any of range, v1, v2, sigma and sigma_noise
-    #[arg(long, value_name = "NAME=X,...", value_delimiter = ',', value_parser = held)]
-    fix: Vec<(Parameter, f64)>,
+    /// The prior of any parameter, by its name in the summary: P(NAME > X) = P, or below X for a range. May be repeated
+    #[arg(long, value_name = "NAME=X,P", value_parser = statement)]
+    prior_of: Vec<(String, Tail)>,
+    /// Hold parameters, by their names in the summary, such as range, sigma_noise or 'sigma_group[farm]'
+    #[arg(long, value_name = "NAME=X,...", value_parser = held)]
+    fix: Vec<Held>,
 }
+
+/// The values in one `--fix`.
+#[derive(Clone)]
+struct Held(Vec<(String, f64)>);
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 enum FamilyName {
@@ -149,21 +157,43 @@ enum EngineName {
 }
 
 #[derive(Clone, Copy, ValueEnum)]
-pub(super) enum PriorName {
+enum PriorName {
     Pc,
     ExpGaussian,
     Uniform,
     Beta,
 }
 
-fn held(text: &str) -> std::result::Result<(Parameter, f64), String> {
-    let (name, value) = assignment(text)?;
-    let can_be_held = ["range", "v1", "v2", "sigma", "sigma_noise"];
-    let parameter = name.parse().ok().filter(|_| can_be_held.contains(&name.as_str()));
-    Ok((
-        parameter.ok_or(format!("`{name}` cannot be held; choose from {}", can_be_held.join(", ")))?,
-        finite(&value)?,
-    ))
+/// A name may hold `=` within its brackets, so the last one counts.
+fn named(text: &str) -> std::result::Result<(String, &str), String> {
+    let (name, value) = text.rsplit_once('=').ok_or("write it as NAME=VALUE")?;
+    Ok((name.trim().into(), value))
+}
+
+fn statement(text: &str) -> std::result::Result<(String, Tail), String> {
+    let (name, value) = named(text)?;
+    Ok((name, tail(value)?))
+}
+
+fn held(text: &str) -> std::result::Result<Held, String> {
+    let mut depth = 0;
+    let is_separator = |character| {
+        depth += i32::from(character == '[') - i32::from(character == ']');
+        character == ',' && depth <= 0
+    };
+    let each = |part| named(part).and_then(|(name, value)| Ok((name, finite(value)?)));
+    text.split(is_separator).map(each).collect::<std::result::Result<_, _>>().map(Held)
+}
+
+fn require_once<'a>(flag: &str, names: impl Iterator<Item = &'a str>) -> Result<()> {
+    let mut seen = Vec::new();
+    for name in names {
+        if seen.contains(&name) {
+            refuse!("{flag} gives {name} twice; give it once");
+        }
+        seen.push(name);
+    }
+    Ok(())
 }
 
 impl Model {
@@ -191,22 +221,30 @@ impl Model {
 
 impl Arguments {
     /// All the options that need no file.
-    pub(super) fn options(&self, console: &mut Console) -> Result<FitOptions> {
+    pub(super) fn options(&self, log: &mut Log) -> Result<FitOptions> {
         let Self { model, mesh, priors, .. } = self;
         let family = model.family()?;
         if family != Family::Gaussian && (model.noise_by.is_some() || priors.prior_noise.is_some()) {
             refuse!("counts have no noise level; leave out --noise-by and --prior-noise");
         }
-        if let Some(at) = (0..priors.fix.len())
-            .find(|&at| priors.fix[..at].iter().any(|(name, _)| *name == priors.fix[at].0))
-        {
-            refuse!("--fix gives {} twice; give it once", priors.fix[at].0);
-        }
+        let held = || priors.fix.iter().flat_map(|held| &held.0);
+        require_once("--fix", held().map(|(name, _)| name.as_str()))?;
+        let by_own_flags = [
+            ("range", priors.prior_range),
+            ("ratio", priors.prior_ratio),
+            ("sigma", priors.prior_sigma),
+            ("sigma_noise", priors.prior_noise),
+        ];
+        let stated = by_own_flags.into_iter().filter_map(|(name, tail)| tail.map(|_| name));
+        require_once(
+            "--prior-of, with the other priors,",
+            stated.chain(priors.prior_of.iter().map(|(name, _)| name.as_str())),
+        )?;
         if model.isotropic && priors.prior_ratio.is_some() {
-            console.note("--prior-ratio has no effect with --isotropic");
+            log.note("--prior-ratio has no effect with --isotropic");
         }
         if self.posterior == Method::Map && self.draws.is_some() {
-            console.note("--draws has no effect with --posterior map");
+            log.note("--draws has no effect with --posterior map");
         }
         let options = FitOptions::new()
             .isotropic(model.isotropic)
@@ -230,8 +268,9 @@ impl Arguments {
             .with(priors.prior_ratio, FitOptions::prior_ratio)
             .with(priors.prior_sigma, FitOptions::prior_sigma)
             .with(priors.prior_noise, FitOptions::prior_noise)
-            .with(priors.prior_fixed_sd, FitOptions::prior_fixed_sd)
-            .approximation(self.posterior.approximation(self.draws));
-        Ok(priors.fix.iter().fold(options, |options, &(parameter, value)| options.fix(parameter, value)))
+            .with(priors.prior_fixed_sd, FitOptions::prior_fixed_sd);
+        let options =
+            priors.prior_of.iter().fold(options, |options, (name, tail)| options.prior_of(name, *tail));
+        Ok(held().fold(options, |options, (name, value)| options.hold(name, *value)))
     }
 }

@@ -1,21 +1,14 @@
 //! The flags of `spde fit` that let the field change over the map.
 
 use std::path::Path;
-use std::sync::Arc;
 
 use clap::{Args, ValueEnum};
 use pc_priors::Tail;
-use serde_json::{Value, json};
-use spde_inference::{Aspect, Fit, Shape, Sites, Strength, Variation};
-use spde_io::{Converter, Projection, Raster};
+use spde_inference::{Aspect, Strength, Variation};
+use spde_workflow::{FitRequest, Log, read_raster};
 
-use super::summary::{difference_json, estimate_json, scores_json};
 use crate::arguments::{Reading, With, tail};
-use crate::console::{Console, Warning};
 use crate::failure::{Result, refuse};
-use crate::inputs;
-
-type Values = Box<dyn Fn(&[f64]) -> Vec<f64> + Send + Sync>;
 
 #[derive(Args)]
 #[command(next_help_heading = "A field that changes over the map")]
@@ -54,26 +47,27 @@ enum Penalty {
 }
 
 impl Varying {
-    pub(super) fn variation(
+    pub(super) fn add_to(
         &self,
-        projection: &Projection,
-        sites: &Sites,
+        mut request: FitRequest,
         reading: &Reading,
-        console: &mut Console,
-    ) -> Result<Variation> {
-        let mut variation = self.vary.iter().copied().fold(Variation::new(), Variation::smooth);
-        for (aspect, sources) in [(Aspect::Range, &self.range_by), (Aspect::Sigma, &self.sigma_by)] {
-            for source in sources {
-                let (name, values) = covariate(source, projection, sites, reading, console)?;
-                variation = variation.covariate(aspect, name, values);
-            }
-        }
-        if variation.is_empty()
-            && (self.prior_variation.is_some() || self.penalty.is_some() || self.no_comparison)
-        {
+        log: &mut Log,
+    ) -> Result<FitRequest> {
+        let varies = !(self.vary.is_empty() && self.range_by.is_empty() && self.sigma_by.is_empty());
+        if !varies && (self.prior_variation.is_some() || self.penalty.is_some() || self.no_comparison) {
             refuse!("--prior-variation, --penalty and --no-comparison need --vary, --range-by or --sigma-by");
         }
-        Ok(variation
+        for (aspect, sources) in [(Aspect::Range, &self.range_by), (Aspect::Sigma, &self.sigma_by)] {
+            for source in sources {
+                let named = source.split_once('=').filter(|_| !Path::new(source).exists());
+                let (column, path) =
+                    named.map_or((None, Path::new(source)), |(name, path)| (Some(name), Path::new(path)));
+                let name = column.map_or(path.file_stem().unwrap_or_default().to_string_lossy(), Into::into);
+                request =
+                    request.vary_by(aspect, name, read_raster(path, column, &reading.missing_values(), log)?);
+            }
+        }
+        let variation = (self.vary.iter().copied().fold(Variation::new(), Variation::smooth))
             .with(self.splines, Variation::splines)
             .with(self.prior_variation, Variation::bound)
             .compare(!self.no_comparison)
@@ -81,78 +75,7 @@ impl Varying {
                 None | Some(Penalty::Auto) => Strength::Automatic,
                 Some(Penalty::Cv) => Strength::CrossValidation,
                 Some(Penalty::Coverage) => Strength::Coverage,
-            }))
+            });
+        Ok(request.variation(variation))
     }
-}
-
-/// A raster's name, and its values at points of the model's plane. Gaps take the nearest value.
-fn covariate(
-    source: &str,
-    projection: &Projection,
-    sites: &Sites,
-    reading: &Reading,
-    console: &mut Console,
-) -> Result<(String, Values)> {
-    if sites.dimension() != 2 {
-        refuse!("--range-by and --sigma-by need two coordinates");
-    }
-    let named = source.split_once('=').filter(|_| !Path::new(source).exists());
-    let (column, path) =
-        named.map_or((None, Path::new(source)), |(name, path)| (Some(name), Path::new(path)));
-    let name = column.map_or(path.file_stem().unwrap_or_default().to_string_lossy().into(), String::from);
-    let raster = Raster::read(path, column, &reading.missing_values())?;
-    raster.notes().iter().for_each(|note| console.note(format!("in the raster of `{name}`: {note}")));
-    let (converter, projection) =
-        (Arc::new(Converter::new(projection.crs(), raster.crs())?), projection.clone());
-    // The far corners of a mesh may have no place in the raster's system; any value serves there.
-    let fallback = raster.grid().centre(0);
-    let places = move |points: &[f64]| -> Vec<[f64; 2]> {
-        let convert = |place| {
-            converter.convert(place).filter(|at| at.iter().all(|x| x.is_finite())).unwrap_or(fallback)
-        };
-        inputs::in_user_system(points.as_chunks().0, &projection).into_iter().map(convert).collect()
-    };
-    let missing = raster.sample(&places(sites.coordinates())).iter().filter(|value| value.is_nan()).count();
-    let message = format!("the raster of `{name}` has no value at {missing} of the {} sites", sites.len());
-    if 2 * missing > sites.len() {
-        refuse!("{message}; check that it covers them, in the same coordinates");
-    }
-    console.warn((missing > 0).then(|| {
-        Warning::new(
-            "raster_gaps",
-            format!("Nearest values are used, because {message}."),
-            "Give a raster that covers every site.",
-        )
-    }));
-    Ok((name, Box::new(move |points| raster.sample_filled(&places(points)))))
-}
-
-/// The `variation` entry of the summary.
-pub(super) fn document(fit: &Fit, has_spread: bool) -> Value {
-    let Some(summary) = fit.variation() else { return Value::Null };
-    let terms =
-        fit.specification().terms.iter().zip(&summary.effective_parameters).map(|(term, effective)| {
-            json!({
-                "aspect": term.aspect.to_string(),
-                "basis": if matches!(term.shape, Shape::Splines(_)) { "splines" } else { "covariates" },
-                "weights": term.weight_count(),
-                "effective_parameters": effective,
-                "scale": term.scale,
-                "prior_rate": term.rate,
-            })
-        });
-    let effects = summary.effects.iter().map(|effect| {
-        let factor = estimate_json(&effect.factor, None, has_spread);
-        json!({"aspect": effect.aspect.to_string(), "covariate": effect.name, "factor_per_sd": factor})
-    });
-    let held_out = summary.held_out.map(|held| {
-        json!({
-            "n_folds": held.folds,
-            "stationary": scores_json(&held.stationary),
-            "varying": scores_json(&held.varying),
-            "difference": {"log_score": difference_json(held.log_score), "crps": difference_json(held.crps)},
-            "paid": held.paid(),
-        })
-    });
-    json!({"terms": terms.collect::<Vec<_>>(), "effects": effects.collect::<Vec<_>>(), "held_out": held_out})
 }

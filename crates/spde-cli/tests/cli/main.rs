@@ -6,6 +6,7 @@ mod hazards;
 mod inverting;
 mod predicting;
 mod saved;
+mod terms;
 mod tools;
 mod varying;
 

@@ -63,7 +63,7 @@ fn damage_and_newer_versions_are_refused() {
         (text[..text.len() / 2].to_owned(), "damaged"),
         (String::new(), "damaged"),
         ("{}".into(), "not a saved fit"),
-        (changed("/version", 2.into()), "update spde"),
+        (changed("/version", 3.into()), "update spde"),
         (changed("/data/values", whole["data"]["values"].as_str().unwrap()[4..].into()), "checksum"),
         (changed("/data/values", whole["mode"].clone()), "damaged"),
         (changed("/mode", whole["data"]["values"].clone()), "damaged"),

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 use unicode_normalization::UnicodeNormalization;
 
-use super::{Formula, Frame, IncompleteRow, Required, Variable};
+use super::{Formula, Frame, IncompleteRow, Kind, Required, Variable};
 use crate::Table;
 use crate::error::{Result, fail};
 use crate::table::plain;
@@ -33,6 +33,17 @@ type Rows = (Vec<usize>, Vec<IncompleteRow>);
 pub(super) fn bind(formula: &Formula, table: &Table, required: &Required) -> Result<Frame> {
     let mut design = Design { formula: formula.clone(), levels: BTreeMap::new() };
     let mut factors = Vec::new();
+    for (kind, function) in [(Kind::Smooth, "s"), (Kind::Slope, "spatial")] {
+        for name in formula.random_variables(kind).filter_map(Variable::column) {
+            if !table.is_numeric(name)? {
+                fail!(
+                    Value,
+                    "{function}() needs numbers, and {} holds labels; use it as it is, or as (1 | {name})",
+                    quoted(name)
+                );
+            }
+        }
+    }
     for (_, variable) in formula.used_variables() {
         if let Some(name) = variable.column()
             && (variable.is_factor || !table.is_numeric(name)?)
@@ -75,10 +86,8 @@ pub(super) fn bind(formula: &Formula, table: &Table, required: &Required) -> Res
         design.levels.insert(variable.label.clone(), levels);
     }
     let frame = design.frame(table, required, true, (rows, incomplete))?;
-    let factors = design
-        .levels
-        .iter()
-        .chain(required.labels.iter().zip(frame.labels.iter().map(|factor| &factor.levels)));
+    let factors =
+        design.levels.iter().chain(frame.labels.iter().map(|(name, factor)| (name, &factor.levels)));
     let notes = factors.filter_map(|(name, levels)| look_alikes(name, levels)).collect();
     Ok(Frame { notes, ..frame })
 }
@@ -107,6 +116,23 @@ impl Design {
         uses.filter_map(|variable| self.levels_of(variable)).next()
     }
 
+    /// Each fixed term but the intercept, as written, with the names of its columns.
+    pub fn fixed_terms(&self) -> Vec<(String, Vec<String>)> {
+        let of_term = |(term, drops): (&Vec<usize>, Vec<bool>)| {
+            let variables = || term.iter().map(|&index| &self.formula.variables[index]);
+            let columns =
+                variables().zip(drops).fold(vec![Default::default()], |so_far, (variable, drops)| {
+                    let no_rows = self
+                        .levels_of(variable)
+                        .map_or(Values::Numbers(Vec::new()), |levels| Values::Levels(levels, Vec::new()));
+                    multiply(&so_far, &variable.label, &no_rows, drops)
+                });
+            let labels: Vec<&str> = variables().map(|variable| variable.label.as_str()).collect();
+            (labels.join(":"), columns.into_iter().map(|(name, _)| name).collect())
+        };
+        self.formula.terms.iter().zip(self.contrasts()).map(of_term).collect()
+    }
+
     /// Evaluates the right side on new data. Rows that lack a value are listed in [`Frame::incomplete`].
     pub(crate) fn apply(&self, table: &Table, required: &Required) -> Result<Frame> {
         self.frame(table, required, false, self.complete_rows(table, required, false)?)
@@ -123,9 +149,7 @@ impl Design {
 
     fn complete_rows(&self, table: &Table, required: &Required, with_response: bool) -> Result<Rows> {
         let formula = &self.formula;
-        let variables = with_response.then_some(&formula.response).into_iter();
-        let variables =
-            variables.chain(formula.used_variables().map(|(_, variable)| variable)).chain(&formula.offsets);
+        let variables = with_response.then_some(&formula.response).into_iter().chain(formula.predictors());
         let mut needed = Vec::new();
         for variable in variables {
             let as_labels = self.levels_of(variable).is_some();
@@ -287,9 +311,12 @@ impl Design {
         let labels = required
             .labels
             .iter()
-            .map(|name| Ok(table.factor(name)?.select(&rows)))
+            .map(|name| Ok((name.clone(), table.factor(name)?.select(&rows))))
             .collect::<Result<_>>()?;
+        let slope = |variable: &Variable| Ok((variable.label.clone(), evaluate(variable)?));
+        let slopes = formula.random_variables(Kind::Slope).map(slope).collect::<Result<_>>()?;
         Ok(Frame {
+            slopes,
             design: self.clone(),
             rows,
             incomplete,

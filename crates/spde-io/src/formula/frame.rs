@@ -1,5 +1,7 @@
 //! What goes into and comes out of evaluating a formula.
 
+use std::collections::BTreeMap;
+
 use crate::{Design, FactorColumn};
 
 /// Columns outside the formula that a row also needs, such as coordinates, trials and group labels.
@@ -58,10 +60,12 @@ pub(crate) struct Frame {
     pub(crate) columns: Vec<Vec<f64>>,
     /// The sum of the offsets, or zeros.
     pub(crate) offset: Vec<f64>,
+    /// The covariate of each varying coefficient, with its name.
+    pub(crate) slopes: Vec<(String, Vec<f64>)>,
     /// The required numeric columns, in the order asked for.
     pub(crate) numbers: Vec<Vec<f64>>,
-    /// The required columns of labels, with only the levels of these rows and no missing code.
-    pub(crate) labels: Vec<FactorColumn>,
+    /// The required columns of labels by name, with only the levels of these rows and no missing code.
+    pub(crate) labels: BTreeMap<String, FactorColumn>,
     /// From [`Formula::bind`](crate::Formula::bind): levels that look like misspellings of each other.
     pub(crate) notes: Vec<String>,
 }

@@ -8,12 +8,14 @@ mod transform;
 
 use std::fmt;
 use std::str::FromStr;
+use std::sync::Arc;
 
 pub use design::Design;
 use expression::Expression;
 pub use frame::IncompleteRow;
 pub(crate) use frame::{Frame, Required};
 use serde::{Deserialize, Serialize};
+use spde_inference::{GroupEffect, InferenceError, ModelTerm, Sites, Smooth, SpatialSlope};
 pub use transform::Transform;
 
 use crate::error::Result;
@@ -38,6 +40,29 @@ impl Variable {
     }
 }
 
+/// A term whose size is estimated, beside the fixed effects.
+#[derive(Clone, Debug, PartialEq)]
+struct RandomTerm {
+    kind: Kind,
+    variable: Variable,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Kind {
+    /// `(1 | g)`.
+    Group,
+    /// `s(x)`.
+    Smooth,
+    /// `spatial(x)`.
+    Slope,
+}
+
+impl RandomTerm {
+    fn same_as(&self, other: &Self) -> bool {
+        self.kind == other.kind && self.variable.same_as(&other.variable)
+    }
+}
+
 /// A parsed formula, such as `log(precip) ~ elevation * factor(year)`. It serialises as its text.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(try_from = "String", into = "String")]
@@ -49,6 +74,7 @@ pub struct Formula {
     terms: Vec<Vec<usize>>,
     intercept: bool,
     offsets: Vec<Variable>,
+    random: Vec<RandomTerm>,
 }
 
 impl Formula {
@@ -78,8 +104,45 @@ impl Formula {
 
     /// The columns that the right side uses, offsets included: all that a prediction needs.
     pub fn predictor_columns(&self) -> Vec<&str> {
-        let variables = self.used_variables().map(|(_, variable)| variable).chain(&self.offsets);
-        distinct(variables.flat_map(|variable| variable.expression.columns()).collect())
+        distinct(self.predictors().flat_map(|variable| variable.expression.columns()).collect())
+    }
+
+    /// The columns of its group effects. A prediction that lacks one is for a new level.
+    pub fn group_columns(&self) -> Vec<&str> {
+        self.random_variables(Kind::Group).filter_map(Variable::column).collect()
+    }
+
+    /// Its group effects, smooth terms and varying coefficients, for the `sites` that it is to be fitted at.
+    ///
+    /// # Errors
+    /// If a group has one level, or a covariate has too few values for its term.
+    pub fn model_terms(&self, sites: &Sites) -> std::result::Result<Vec<Arc<dyn ModelTerm>>, InferenceError> {
+        let term =
+            |RandomTerm { kind, variable }: &RandomTerm| -> std::result::Result<Arc<dyn ModelTerm>, _> {
+                Ok(match kind {
+                    Kind::Group => {
+                        Arc::new(GroupEffect::new(sites, variable.column().unwrap_or(&variable.label))?)
+                    }
+                    Kind::Smooth => Arc::new(Smooth::new(sites, &variable.label)?),
+                    Kind::Slope => Arc::new(SpatialSlope::new(sites, &variable.label)?),
+                })
+            };
+        self.random.iter().map(term).collect()
+    }
+
+    /// Whether it has a term that the first release could not read.
+    pub(crate) fn is_new(&self) -> bool {
+        !self.random.is_empty()
+    }
+
+    fn random_variables(&self, kind: Kind) -> impl Iterator<Item = &Variable> {
+        self.random.iter().filter(move |term| term.kind == kind).map(|term| &term.variable)
+    }
+
+    /// Every variable on the right but the groups.
+    fn predictors(&self) -> impl Iterator<Item = &Variable> {
+        let fixed = self.used_variables().map(|(_, variable)| variable);
+        fixed.chain(&self.offsets).chain(self.random_variables(Kind::Slope))
     }
 
     /// The left side as a map, if it is a monotone function of one column.

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::expression::{Expression, Function, Operator};
-use super::{Formula, Variable};
+use super::{Formula, Kind, RandomTerm, Variable};
 use crate::IoError;
 use crate::error::Result;
 use crate::text::{quoted, suggestion};
@@ -12,7 +12,8 @@ const DEEPEST_NESTING: usize = 40;
 /// Bounds the depth of a chain such as `a + a + ...`, which is evaluated by recursion.
 const MOST_OPERATORS: usize = 200;
 const MOST_TERMS: usize = 1000;
-const FUNCTIONS: [&str; 9] = ["log", "log2", "log10", "log1p", "sqrt", "exp", "I", "factor", "offset"];
+const FUNCTIONS: [&str; 11] =
+    ["log", "log2", "log10", "log1p", "sqrt", "exp", "I", "factor", "offset", "s", "spatial"];
 
 /// A product of variables, by their order of appearance.
 type Term = BTreeSet<usize>;
@@ -22,6 +23,7 @@ struct Terms {
     list: Vec<Term>,
     intercept: Option<bool>,
     offsets: Vec<Variable>,
+    random: Vec<RandomTerm>,
 }
 
 struct Parser<'a> {
@@ -47,9 +49,18 @@ pub(super) fn parse(text: &str) -> Result<Formula> {
         '~',
         "expected `~`; write `y ~ 1` for no covariates, and put back quotes round a name with spaces",
     )?;
-    let Terms { list: mut terms, intercept, offsets } = parser.terms()?;
+    let Terms { list: mut terms, intercept, offsets, mut random } = parser.terms()?;
+    if parser.peek() == Some('|') {
+        return parser.error(parser.at, "put brackets round a group effect, as in `y ~ x + (1 | g)`");
+    }
     if parser.peek().is_some() {
         return parser.error(parser.at, "expected `+`, `-`, `:` or `*`; put arithmetic inside I(), and back quotes round a name with spaces");
+    }
+    // A smooth term's straight line is a fixed effect, and both go by one name.
+    for smooth in random.iter_mut().filter(|term| term.kind == Kind::Smooth) {
+        let index = parser.index_of(smooth.variable.clone());
+        smooth.variable = parser.variables[index].clone();
+        parser.add(&mut terms, [Term::from([index])])?;
     }
     terms.sort_by_key(Term::len);
     let terms = terms.into_iter().map(Vec::from_iter).collect();
@@ -61,14 +72,15 @@ pub(super) fn parse(text: &str) -> Result<Formula> {
         terms,
         intercept,
         offsets,
+        random,
     };
-    if formula
-        .terms
-        .iter()
-        .any(|term| matches!(term[..], [only] if formula.variables[only].same_as(&formula.response)))
-    {
+    let main_effects =
+        formula.terms.iter().filter(|term| term.len() == 1).map(|term| &formula.variables[term[0]]);
+    let mut on_the_right = main_effects.chain(formula.random.iter().map(|term| &term.variable));
+    if on_the_right.any(|variable| variable.same_as(&formula.response)) {
         return parser.error(0, "the response is also a term on the right; remove it there");
     }
+    drop(on_the_right);
     Ok(formula)
 }
 
@@ -155,6 +167,13 @@ impl<'a> Parser<'a> {
                     all.offsets.push(offset);
                 }
             }
+            for term in next.random {
+                if remove {
+                    all.random.retain(|known| !known.same_as(&term));
+                } else if !all.random.iter().any(|known| known.same_as(&term)) {
+                    all.random.push(term);
+                }
+            }
             if remove {
                 all.list.retain(|term| !next.list.contains(term));
             } else {
@@ -184,6 +203,12 @@ impl<'a> Parser<'a> {
     fn products(&self, left: &Terms, right: &Terms) -> Result<Vec<Term>> {
         if [left, right].iter().any(|side| side.intercept.is_some() || !side.offsets.is_empty()) {
             return self.error(self.at, "`0`, `1` and offset() cannot be part of an interaction");
+        }
+        if !left.random.is_empty() || !right.random.is_empty() {
+            return self.error(
+                self.at,
+                "(1 | g), s() and spatial() cannot be part of an interaction; add them with `+`",
+            );
         }
         let mut list = Vec::new();
         self.add(&mut list, left.list.iter().flat_map(|a| right.list.iter().map(move |b| a | b)))?;
@@ -232,9 +257,19 @@ impl<'a> Parser<'a> {
 
     fn term(&mut self) -> Result<Terms> {
         if self.eat('(') {
-            return self.enclosed(Self::terms);
+            return self.enclosed(Self::group_or_terms);
         }
         let start = self.at;
+        for (name, kind) in [("s", Kind::Smooth), ("spatial", Kind::Slope)] {
+            if self.eat_call(name) {
+                let variable = self.nested(Self::covariate)?;
+                self.expect(
+                    ')',
+                    &format!("expected `)`; {name}() takes one covariate, and sets the rest itself"),
+                )?;
+                return Ok(Terms { random: vec![RandomTerm { kind, variable }], ..Terms::default() });
+            }
+        }
         if self.eat_call("offset") {
             let expression = self.enclosed(Self::sum)?;
             return Ok(Terms { offsets: vec![self.variable(start, expression, false)], ..Terms::default() });
@@ -253,11 +288,51 @@ impl<'a> Parser<'a> {
             _ => {}
         }
         let variable = self.variable(start, expression, is_factor);
-        let index = self.variables.iter().position(|known| known.same_as(&variable)).unwrap_or_else(|| {
+        Ok(Terms { list: vec![Term::from([self.index_of(variable)])], ..Terms::default() })
+    }
+
+    fn index_of(&mut self, variable: Variable) -> usize {
+        self.variables.iter().position(|known| known.same_as(&variable)).unwrap_or_else(|| {
             self.variables.push(variable);
             self.variables.len() - 1
-        });
-        Ok(Terms { list: vec![Term::from([index])], ..Terms::default() })
+        })
+    }
+
+    /// The argument of `s()` or `spatial()`.
+    fn covariate(&mut self) -> Result<Variable> {
+        self.peek();
+        let start = self.at;
+        let expression = self.sum()?;
+        if expression.columns().is_empty() {
+            return self.error(start, "this must use a column");
+        }
+        Ok(self.variable(start, expression, false))
+    }
+
+    /// What stands in brackets: terms, or `1 | g`.
+    fn group_or_terms(&mut self) -> Result<Terms> {
+        let start = self.at;
+        let terms = self.terms()?;
+        if !self.eat('|') {
+            return Ok(terms);
+        }
+        if terms.intercept != Some(true)
+            || !terms.list.is_empty()
+            || !terms.offsets.is_empty()
+            || !terms.random.is_empty()
+        {
+            return self.error(start, "only an intercept can differ by group at random, as in (1 | g); for a slope in each group, write x:factor(g)");
+        }
+        self.peek();
+        let start = self.at;
+        let is_wrapped = self.eat_call("factor") || self.eat_call("as.factor");
+        let expression = if is_wrapped { self.enclosed(Self::sum)? } else { self.atom()? };
+        if !matches!(expression, Expression::Column(_)) || matches!(self.peek(), Some(':' | '/' | '*' | '+'))
+        {
+            return self.error(start, "a group is the name of one column; for nested groups, give the table a column that joins their labels");
+        }
+        let variable = self.variable(start, expression, false);
+        Ok(Terms { random: vec![RandomTerm { kind: Kind::Group, variable }], ..Terms::default() })
     }
 
     // The left side and the arguments of functions, where operators are arithmetic.
@@ -320,7 +395,7 @@ impl<'a> Parser<'a> {
             _ if word.trim_start_matches('.').starts_with(|c: char| c.is_ascii_digit()) => self.number(start),
             _ if !self.eat('(') => Ok(Expression::Column(word.to_owned())),
             "I" => self.enclosed(Self::sum),
-            "factor" | "as.factor" | "offset" => {
+            "factor" | "as.factor" | "offset" | "s" | "spatial" => {
                 self.error(start, &format!("{word}() must be a term of its own on the right side"))
             }
             "cbind" => self.error(start, "put the successes on the left, and name the trials with --trials"),

@@ -1,17 +1,19 @@
 //! A fit as one versioned, self-contained JSON file.
 
+mod additions;
 mod model;
 mod packed;
 mod rows;
-mod terms;
+mod varying;
 
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};
-use spde_inference::{Data, Draws, Family, Fit, InferenceError, Predictor, Specification};
+use spde_inference::{Data, Draws, Fit, InferenceError, Predictor, Specification};
 use spde_mesh::Region;
 use spde_scoring::Scores;
 
+use self::additions::StoredAdditions;
 use self::model::StoredModel;
 use self::packed::Packed;
 use self::rows::{StoredData, StoredScores};
@@ -19,7 +21,11 @@ use crate::error::{Result, fail, read_with};
 use crate::{Grouping, IoError, Recipe};
 
 const FORMAT: &str = "spde-fit";
-const VERSION: u64 = 1;
+/// A fit is saved under the lowest version that reads it rightly, so that an older program opens what it can.
+const FIRST_VERSION: u64 = 1;
+const VERSION: u64 = 2;
+/// The first release took the exact covariance of all rows at once, whatever their replicates.
+const FIRST_EXACT_ROWS: usize = 10_000;
 
 type Checked<T> = std::result::Result<T, Box<dyn std::error::Error>>;
 
@@ -65,6 +71,8 @@ struct Stored {
     log_likelihood: f64,
     log_marginal_likelihood: Option<f64>,
     model: StoredModel,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    additions: Option<StoredAdditions>,
     mode: Packed,
     draws: Packed,
     weights: Packed,
@@ -115,7 +123,7 @@ impl SavedFit {
         };
         let header: Header = serde_json::from_slice(bytes).map_err(|error| damaged(&error))?;
         match (header.format.as_deref(), header.version) {
-            (Some(FORMAT), Some(VERSION)) => {}
+            (Some(FORMAT), Some(FIRST_VERSION..=VERSION)) => {}
             (Some(FORMAT), Some(version)) if version > VERSION => {
                 fail!(
                     Format,
@@ -132,7 +140,7 @@ impl SavedFit {
     fn restore(stored: Stored) -> Checked<Self> {
         let dimension = stored.recipe.projection.columns().len();
         let data = stored.data.restore(dimension)?;
-        let specification = stored.model.restore(dimension)?;
+        let mut specification = stored.model.restore(dimension)?;
         let (recipe, sites) = (stored.recipe, data.sites());
         require(dimension > 1 || !recipe.projection.is_geographic(), "it has a longitude but no latitude")?;
 
@@ -146,11 +154,18 @@ impl SavedFit {
                 "its groups do not match their labels",
             )?;
         }
-        let noise_levels =
-            if specification.family == Family::Gaussian { count(&recipe.noise_groups) } else { 0 };
-        let weights: usize = specification.terms.iter().map(spde_inference::Term::weight_count).sum();
-        let length =
-            specification.fields.len() * specification.matern.parameter_count() + weights + noise_levels;
+        let groups_match = |grouping: &Grouping| {
+            sites
+                .labels(&grouping.column)
+                .is_ok_and(|codes| codes.iter().max().map(|last| last + 1) == Some(grouping.levels.len()))
+        };
+        require(recipe.groups.iter().all(groups_match), "its groups do not match their labels")?;
+        specification.noise_labels =
+            recipe.noise_groups.iter().flat_map(|grouping| grouping.levels.clone()).collect();
+        if let Some(additions) = stored.additions {
+            additions.restore(&mut specification, sites)?;
+        }
+        let length = specification.parameters(sites)?.count();
         require(stored.mode.0.len() == length, "its parameters do not match its model")?;
         // The logarithm of a noise level held at zero is −∞.
         let usable = stored.mode.0.iter().chain(&stored.draws.0).all(|&value| value < f64::INFINITY);
@@ -173,14 +188,21 @@ impl SavedFit {
     /// The file's content.
     ///
     /// # Errors
-    /// If the model has a part that this version cannot store.
+    /// If the model has a part of the caller's own that a file cannot hold: a family, term, prior or scheme. A custom
+    /// solver or approximation is not needed again, and a custom triangulation is stored as a plain mesh.
     pub fn to_bytes(&self) -> Result<Vec<u8>> {
         let encode = || -> Checked<Vec<u8>> {
             let rings =
                 |region: &Region| region.rings().iter().map(|ring| ring.as_flattened().into()).collect();
+            let additions = StoredAdditions::of(&self.specification)?;
+            let is_exact = self.specification.fields.iter().all(|field| field.support.node_count().is_none());
+            let is_new = additions.is_some()
+                || self.recipe.design.formula().is_new()
+                || (is_exact && self.data.values().len() > FIRST_EXACT_ROWS);
             let stored = Stored {
                 format: FORMAT.into(),
-                version: VERSION,
+                version: if is_new { VERSION } else { FIRST_VERSION },
+                additions,
                 recipe: self.recipe.clone(),
                 log_likelihood: self.log_likelihood,
                 log_marginal_likelihood: self.log_marginal_likelihood,

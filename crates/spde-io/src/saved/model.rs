@@ -9,7 +9,7 @@ use spde_inference::{Binomial, Family, FieldSpecification, PriorFamily, Specific
 use spde_mesh::{IntervalMesh, TriangleMesh};
 
 use super::packed::Packed;
-use super::terms::StoredTerm;
+use super::varying::StoredPart;
 use super::{Checked, require};
 
 const FAMILIES: [(Family, &str); 4] = [
@@ -37,7 +37,7 @@ pub(super) struct StoredModel {
     held: Vec<(String, f64)>,
     fields: Vec<StoredField>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    terms: Vec<StoredTerm>,
+    terms: Vec<StoredPart>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -76,6 +76,13 @@ fn named<T: Copy>(names: &[(T, &str)], name: &str) -> Checked<T> {
 
 impl StoredModel {
     pub(super) fn of(specification: &Specification) -> Checked<Self> {
+        if specification.family == Family::Custom {
+            return Err(format!(
+                "the custom family {} has no stored form",
+                specification.observation()?.name()
+            )
+            .into());
+        }
         Ok(Self {
             smoothness: specification.matern.smoothness(),
             family: name_of(&FAMILIES, specification.family)?,
@@ -85,7 +92,7 @@ impl StoredModel {
             fixed_effect_sd: specification.fixed_effect_sd,
             held: specification.held.iter().map(|(name, value)| (name.to_string(), *value)).collect(),
             fields: specification.fields.iter().map(StoredField::of).collect::<Checked<_>>()?,
-            terms: specification.terms.iter().map(StoredTerm::of).collect::<Checked<_>>()?,
+            terms: specification.terms.iter().map(StoredPart::of).collect::<Checked<_>>()?,
         })
     }
 
@@ -109,14 +116,14 @@ impl StoredModel {
 
 impl StoredField {
     fn of(field: &FieldSpecification) -> Checked<Self> {
-        let support = match &field.support {
-            Support::Exact => StoredSupport::Exact,
-            Support::Triangles(mesh) => StoredSupport::Triangles {
+        let support = match (&field.support, field.support.triangles()) {
+            (_, Some(mesh)) => StoredSupport::Triangles {
                 vertices: mesh.vertices().as_flattened().into(),
                 triangles: Packed::of_indices(mesh.triangles().as_flattened()),
             },
-            Support::Intervals(mesh) => StoredSupport::Intervals { nodes: mesh.positions().into() },
-            _ => return Err("its kind of mesh has no stored form".into()),
+            (Support::Exact, None) => StoredSupport::Exact,
+            (Support::Intervals(mesh), None) => StoredSupport::Intervals { nodes: mesh.positions().into() },
+            _ => return Err("a custom scheme has no stored form".into()),
         };
         Ok(Self { range: pair(field.range), ratio: field.ratio.map(pair), sigma: pair(field.sigma), support })
     }

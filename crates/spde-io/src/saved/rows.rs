@@ -16,6 +16,10 @@ pub(super) struct StoredData {
     trials: Packed,
     replicates: Packed,
     noise_groups: Packed,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    columns: Vec<(String, Packed)>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    labels: Vec<(String, Packed)>,
 }
 
 impl StoredData {
@@ -29,6 +33,11 @@ impl StoredData {
             trials: sites.trials().into(),
             replicates: Packed::of_indices(sites.replicates()),
             noise_groups: Packed::of_indices(sites.noise_groups()),
+            columns: sites.columns().map(|(name, values)| (name.into(), values.into())).collect(),
+            labels: sites
+                .label_columns()
+                .map(|(name, levels)| (name.into(), Packed::of_indices(levels)))
+                .collect(),
         }
     }
 
@@ -40,6 +49,12 @@ impl StoredData {
             .with_noise_groups(self.noise_groups.indices())?;
         for (name, values) in self.covariates {
             sites = sites.with_covariate(name, values.0)?;
+        }
+        for (name, values) in self.columns {
+            sites = sites.with_column(name, values.0)?;
+        }
+        for (name, levels) in self.labels {
+            sites = sites.with_labels(name, levels.indices())?;
         }
         Ok(Data::new(sites, self.values.0)?)
     }

@@ -38,7 +38,7 @@ fn binding_drops_and_lists_incomplete_rows() {
     assert_eq!(formula.predictor_columns(), ["my x", "t"]);
     assert_eq!(frame.names, ["intercept", "`my x`"]);
     assert_eq!([&frame.response, &frame.offset, &frame.numbers[0]], [&[1.0, 4.0], &[1.0, 3.0], &[5.0, 6.0]]);
-    assert_eq!(frame.labels[0].levels, ["a", "c"]);
+    assert_eq!(frame.labels.values().next().unwrap().levels, ["a", "c"]);
     let dropped: Vec<_> = frame.incomplete.iter().map(|row| (row.line, row.reason.as_str())).collect();
     assert_eq!(dropped, [(3, "no value for `p`"), (5, "no value for `n`, `g`")]);
 }

@@ -2,7 +2,7 @@
 
 use pc_priors::AnisotropicPc;
 use rand::Rng;
-use spde_inference::{Draws, Family, Hyperparameter, Parameter, PriorFamily};
+use spde_inference::{Draws, Family, ParameterEstimate, PriorFamily, Statement, Unit};
 use spde_scoring::{Predictive, WeightedSample, normal_quantile};
 
 use super::FitReport;
@@ -16,9 +16,9 @@ const PIT_BINS: usize = 10;
 impl FitReport<'_> {
     pub(super) fn ellipse(&self) -> Option<Figure> {
         let ellipse = |theta: &[f64]| {
-            let value = |parameter| self.fit.specification().value(parameter, 0, theta);
-            let axes = [value(Parameter::RangeMajor)?, value(Parameter::RangeMinor)?];
-            Some(([0.0; 2], axes, value(Parameter::Angle)?))
+            let value = |name| self.fit.table().value(name, theta);
+            let axes = [value("range_major")?, value("range_minor")?];
+            Some(([0.0; 2], axes, value("angle")?))
         };
         let at_mode = ellipse(self.fit.mode())?;
         let (reach, names) = (
@@ -45,22 +45,21 @@ impl FitReport<'_> {
 
     pub(super) fn priors_and_posteriors(&self, rng: &mut dyn Rng) -> Vec<Figure> {
         let prior = self.fit.prior_draws(PRIOR_DRAWS, rng);
-        let is_drawn = |found: &&Hyperparameter| {
-            use Parameter::{Angle, Range, Ratio, Sigma, SigmaNoise};
-            matches!(found.parameter, Range | Ratio | Angle | Sigma | SigmaNoise)
-                && !found.held
-                && found.index < MOST_NOISE_PANELS
+        let is_drawn = |found: &&ParameterEstimate| {
+            let repeats_others = ["range_major", "range_minor", "v1", "v2"].contains(&found.name.as_str());
+            let is_one_too_many =
+                self.noise_levels().skip(MOST_NOISE_PANELS).any(|level| level.name == found.name);
+            !found.held && !repeats_others && !is_one_too_many
         };
         self.shown().filter(is_drawn).filter_map(|found| self.marginal(found, prior.as_ref())).collect()
     }
 
-    fn marginal(&self, found: &Hyperparameter, prior: Option<&Draws>) -> Option<Figure> {
-        let is_angle = found.parameter == Parameter::Angle;
+    fn marginal(&self, found: &ParameterEstimate, prior: Option<&Draws>) -> Option<Figure> {
+        let is_angle = found.unit == Unit::Angle;
+        let is_ratio = found.name == "ratio";
         let centre = found.estimate.q50;
         let values = |draws: &Draws| {
-            let value = |theta: &[f64]| {
-                self.fit.specification().value(found.parameter, found.index, theta).unwrap_or(f64::NAN)
-            };
+            let value = |theta: &[f64]| self.fit.table().value(&found.name, theta).unwrap_or(f64::NAN);
             // The circle is cut opposite the median, so that a peak near 0° stays whole.
             draws.values(|theta| {
                 if is_angle {
@@ -72,16 +71,17 @@ impl FitReport<'_> {
         };
         let draws = self.fit.predictor().draws();
         let posterior = values(draws);
-        let on_log_axis = found.parameter == Parameter::Range;
+        let on_log_axis = found.unit == Unit::Length;
         let sample = WeightedSample::new(&posterior, draws.weights()).ok()?;
         let (low, high) = (sample.quantile(0.002), sample.quantile(0.995));
         let mut figure = Figure::new("")
             .axes(self.label(found), if on_log_axis { "density of the logarithm" } else { "density" });
-        figure = match found.parameter {
-            Parameter::Angle => figure.x_limits(centre - 90.0, centre + 90.0),
-            Parameter::Range => figure.log_x().x_limits(low / 5.0, high * 5.0),
-            Parameter::Ratio => figure.x_limits(1.0, 1.0 + 2.0 * (high - 1.0).max(0.25)),
-            _ => figure.x_limits(0.0, 2.0 * high),
+        figure = match () {
+            () if is_angle => figure.x_limits(centre - 90.0, centre + 90.0),
+            () if on_log_axis => figure.log_x().x_limits(low / 5.0, high * 5.0),
+            () if is_ratio => figure.x_limits(1.0, 1.0 + 2.0 * (high - 1.0).max(0.25)),
+            () if low >= 0.0 => figure.x_limits(0.0, 2.0 * high),
+            () => figure.x_limits(low - (high - low) / 2.0, high + (high - low) / 2.0),
         };
         figure = if self.fit.is_mode_only() {
             figure.vertical(found.mode).colour(0).label("mode")
@@ -89,12 +89,14 @@ impl FitReport<'_> {
             figure.histogram(&posterior, Some(draws.weights())).label("posterior")
         };
         let Some(prior) = prior else { return (!self.fit.is_mode_only()).then_some(figure) };
-        let figure = match found.parameter {
-            Parameter::Angle => figure.line(&[centre - 90.0, centre + 90.0], &[1.0 / 180.0; 2]),
+        let is_pc = self.fit.specification().prior == PriorFamily::Pc;
+        let is_of_ratio = |statement: &&Statement| statement.name == "ratio";
+        let figure = match self.fit.table().statements().iter().find(is_of_ratio) {
+            Some(_) if is_angle => figure.line(&[centre - 90.0, centre + 90.0], &[1.0 / 180.0; 2]),
             // A kernel estimate would hide that the density vanishes at a ratio of 1.
-            Parameter::Ratio if self.fit.specification().prior == PriorFamily::Pc => {
-                let field = &self.fit.specification().fields[0];
-                let exact = AnisotropicPc::new(field.range, field.ratio?).ok()?;
+            Some(statement) if is_ratio && is_pc => {
+                let exact =
+                    AnisotropicPc::new(self.fit.specification().fields[0].range, statement.tail).ok()?;
                 let x: Vec<f64> =
                     (0..=60).map(|step| 1.0 + (high - 1.0).max(0.25) * f64::from(step) / 30.0).collect();
                 figure.line(&x, &x.iter().map(|&x| exact.ratio_density(x)).collect::<Vec<_>>())
@@ -142,8 +144,11 @@ impl FitReport<'_> {
         }
         let edges: Vec<f64> = (0..2 * PIT_BINS).map(|end| end.div_ceil(2) as f64 / PIT_BINS as f64).collect();
         let tops: Vec<f64> = (0..2 * PIT_BINS).map(|end| heights[end / 2]).collect();
-        let caveat =
-            if is_gaussian { "" } else { " Small counts make it humped even when the model is right." };
+        let caveat = if !self.observation().is_discrete() {
+            ""
+        } else {
+            " Small counts make it humped even when the model is right."
+        };
         let pit = Figure::new("Calibration")
             .axes("predicted probability of a lower value (PIT)", "density")
             .y_limits(0.0, f64::NAN)
@@ -164,7 +169,7 @@ impl FitReport<'_> {
                 .points(&expected, &sorted)
         } else {
             Figure::new("Errors against predictions")
-                .axes("predicted count", "standardised error")
+                .axes("predicted value", "standardised error")
                 .horizontal(0.0)
                 .points(&predicted, &errors)
         };

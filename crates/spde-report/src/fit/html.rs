@@ -1,10 +1,10 @@
 //! The page.
 
 use rand::Rng;
-use spde_inference::Parameter;
+use spde_inference::Unit;
 
 use super::FitReport;
-use super::words::{Rows, short};
+use super::words::{NOISE, Rows, short};
 use crate::{Page, ReportError};
 
 fn table(page: &mut Page, caption: &str, rows: &Rows) {
@@ -24,10 +24,11 @@ impl FitReport<'_> {
         let page = &mut Page::new(&self.formula);
         self.headline(page);
         self.surface_section(page);
+        self.terms_section(page);
         self.variation_section(page);
 
         page.heading("Estimates");
-        table(page, "The field and the noise", &self.parameter_rows());
+        table(page, "Parameters", &self.parameter_rows());
         table(page, "Fixed effects", &self.effect_rows());
         let mut figures = self.priors_and_posteriors(rng);
         figures.extend(self.ellipse());
@@ -69,17 +70,12 @@ impl FitReport<'_> {
     fn headline(&self, page: &mut Page) {
         let overview = self.overview();
         page.subtitle(format!("{} · {}", overview[1].1, overview[3].1));
-        let cards = [
-            (Parameter::Range, "Range"),
-            (Parameter::Ratio, "Anisotropy ratio"),
-            (Parameter::Sigma, "Field sd"),
-            (Parameter::SigmaNoise, "Noise sd"),
-        ];
-        for (parameter, label) in cards {
-            let is_one_of_many = parameter == Parameter::SigmaNoise && self.noise_groups.len() > 1;
-            if let Some(found) = self.shown().find(|found| found.parameter == parameter && !is_one_of_many) {
+        let cards =
+            [("range", "Range"), ("ratio", "Anisotropy ratio"), ("sigma", "Field sd"), (NOISE, "Noise sd")];
+        for (name, label) in cards {
+            if let Some(found) = self.shown().find(|found| found.name == name) {
                 let median = found.estimate.q50;
-                let value = if parameter == Parameter::Range { self.length(median) } else { short(median) };
+                let value = if found.unit == Unit::Length { self.length(median) } else { short(median) };
                 let without_interval = if found.held { "held" } else { "at the mode" };
                 page.key_figure(
                     label,

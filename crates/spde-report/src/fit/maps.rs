@@ -1,6 +1,8 @@
 //! The surface, the data and the mesh, in the user's coordinates.
 
-use spde_inference::{InferenceError, Predictions, Sites, Support};
+use std::any::Any;
+
+use spde_inference::{GroupEffect, InferenceError, ModelTerm, Predictions, Predictor, Sites};
 use spde_scoring::Predictive;
 
 use super::FitReport;
@@ -17,8 +19,25 @@ pub(super) fn bounds(points: impl IntoIterator<Item = [f64; 2]>) -> [[f64; 2]; 2
     })
 }
 
+pub(super) fn evenly(low: f64, high: f64) -> Vec<f64> {
+    (0..=CURVE_POINTS).map(|step| low + (high - low) * step as f64 / CURVE_POINTS as f64).collect()
+}
+
 fn mean(values: &[f64]) -> f64 {
     values.iter().sum::<f64>() / values.len() as f64
+}
+
+fn is_group(term: &dyn ModelTerm, column: &str) -> bool {
+    (term as &dyn Any).downcast_ref::<GroupEffect>().is_some_and(|group| group.column() == column)
+}
+
+/// A grid of cells over the maps' window.
+pub(super) struct Cells {
+    window: [[f64; 2]; 2],
+    across: usize,
+    /// Each centre on the model's plane, with the depth if there is one.
+    pub(super) coordinates: Vec<f64>,
+    pub(super) in_region: Vec<bool>,
 }
 
 /// Predictions at those of some places that the model covers.
@@ -40,7 +59,7 @@ impl Surface {
 }
 
 impl FitReport<'_> {
-    fn sites(&self) -> &Sites {
+    pub(super) fn sites(&self) -> &Sites {
         self.fit.data().sites()
     }
 
@@ -120,6 +139,7 @@ impl FitReport<'_> {
         let remarks = [
             Some(format!("The surface is shown without noise, as {}.", self.scale())),
             self.has_covariates().then(|| "The covariates are known only at the sites, so they are held at their means: this is the field alone, not a full prediction. For that, give the covariates to the predict command.".into()),
+            (!self.fit.specification().added_terms.is_empty()).then(|| "The other terms are taken at the means of their covariates, and each group effect at a new level, whose spread is included.".into()),
             self.sites().offsets().iter().any(|&offset| offset != 0.0).then(|| "The offset is left out.".into()),
             replicate.map(|label| format!("Of the {} replicates, this is {label}, which has the most rows.", self.replicates.len())),
             self.depth().map(|depth| format!("The maps cut through {} = {}.", self.axis(2), super::words::short(depth))),
@@ -127,18 +147,48 @@ impl FitReport<'_> {
         remarks.into_iter().flatten().collect::<Vec<_>>().join(" ")
     }
 
-    /// The surface at the `wanted` ones of some places, with the covariates at their means.
-    fn surface(&self, coordinates: Vec<f64>, wanted: impl Fn(usize) -> bool) -> Result<Surface> {
-        let mut sites = Sites::new(self.sites().dimension(), coordinates)?;
+    /// Sites at these places in the main replicate, with every number at its mean and a new level of each group.
+    pub(super) fn typical_sites(&self, coordinates: Vec<f64>) -> Result<Sites> {
+        self.sites_with(coordinates, "", &[])
+    }
+
+    /// The same, but with the numbers or levels of one `column` at these `values`.
+    pub(super) fn sites_with(&self, coordinates: Vec<f64>, column: &str, values: &[f64]) -> Result<Sites> {
+        let (fitted, mut sites) = (self.sites(), Sites::new(self.sites().dimension(), coordinates)?);
         let places = sites.len();
-        for (name, values) in self.sites().covariates() {
-            sites = sites.with_covariate(name, vec![mean(values); places])?;
+        let numbers =
+            |name: &str, own: &[f64]| if name == column { values.to_vec() } else { vec![mean(own); places] };
+        for (name, own) in fitted.covariates() {
+            sites = sites.with_covariate(name, numbers(name, own))?;
         }
-        let sites = sites.with_replicates(vec![self.main_replicate().0; places])?;
+        for (name, own) in fitted.columns() {
+            sites = sites.with_column(name, numbers(name, own))?;
+        }
+        for (name, own) in fitted.label_columns() {
+            let levels = match self.fit.specification().added_terms.iter().any(|term| is_group(&**term, name))
+            {
+                true if name == column => values.iter().map(|&level| level as usize).collect(),
+                true => vec![own.iter().max().map_or(0, |last| last + 1); places],
+                // A term from outside may not know new levels.
+                false => vec![own[0]; places],
+            };
+            sites = sites.with_labels(name, levels)?;
+        }
+        sites.with_replicates(vec![self.main_replicate().0; places])
+    }
+
+    /// With few values of θ, which is enough for a picture.
+    pub(super) fn quick_predictor(&self) -> Predictor {
         let nodes: usize =
             self.fit.specification().fields.iter().filter_map(|field| field.support.node_count()).sum();
         let is_costly = nodes * self.replicates.len().max(1) > 50_000;
-        let predictor = self.fit.predictor().clone().with_components(if is_costly { 1 } else { 6 });
+        self.fit.predictor().clone().with_components(if is_costly { 1 } else { 6 })
+    }
+
+    /// The surface at the `wanted` ones of some places, with the covariates at their means.
+    fn surface(&self, coordinates: Vec<f64>, wanted: impl Fn(usize) -> bool) -> Result<Surface> {
+        let (sites, predictor) = (self.typical_sites(coordinates)?, self.quick_predictor());
+        let places = sites.len();
         let inside = predictor.model().covers(&sites);
         let covered: Vec<usize> = (0..places).filter(|&place| inside[place] && wanted(place)).collect();
         Ok(Surface { predictions: predictor.predict(&sites.select(&covered)?)?, covered, places })
@@ -146,19 +196,14 @@ impl FitReport<'_> {
 
     /// These rows' observations on the scale of the surface, less their offsets.
     fn observed(&self, rows: &[usize]) -> Vec<f64> {
-        let (values, likelihood) = (self.fit.data().values(), self.fit.specification().family.likelihood());
-        let linked = |row: usize| {
-            likelihood
-                .as_ref()
-                .map_or(values[row], |family| family.start(values[row], self.sites().trials()[row]))
-        };
+        let (values, all) = (self.fit.data().values(), Vec::from_iter(self.sites().rows()));
+        let linked = |row: usize| self.observation().rough_predictor(values[row], all[row]);
         rows.iter().map(|&row| linked(row) - self.sites().offsets()[row]).collect()
     }
 
     pub(super) fn curves(&self) -> Result<Vec<Figure>> {
         let ([[low, _], [high, _]], rows) = (self.window(), self.main_replicate().1);
-        let x: Vec<f64> =
-            (0..=CURVE_POINTS).map(|step| low + (high - low) * step as f64 / CURVE_POINTS as f64).collect();
+        let x = evenly(low, high);
         let surface = self.surface(x.clone(), |_| true)?;
         let mut observed = self.observed(&rows);
         for ((_, values), (_, effect)) in self.sites().covariates().zip(self.fit.fixed_effects()) {
@@ -182,12 +227,12 @@ impl FitReport<'_> {
         Ok(vec![centre, spread.y_limits(0.0, f64::NAN)])
     }
 
-    pub(super) fn surface_maps(&self) -> Result<Vec<Figure>> {
+    pub(super) fn cells(&self) -> Cells {
         let window @ [low, high] = self.window();
         // The exact engine's work for each cell grows with the square of the number of rows.
         let is_exact = self.fit.specification().fields[0].support.node_count().is_none();
         let cells = if is_exact {
-            (CELLS * (300.0 / self.sites().len() as f64).powi(2)).clamp(1500.0, CELLS)
+            (CELLS * (300.0 / self.main_replicate().1.len() as f64).powi(2)).clamp(1500.0, CELLS)
         } else {
             CELLS
         };
@@ -204,13 +249,23 @@ impl FitReport<'_> {
         };
         let (centres, depth) = (Vec::from_iter((0..across * down).map(centre)), self.depth());
         let coordinates = centres.iter().flat_map(|centre| centre.iter().copied().chain(depth)).collect();
-        let surface = self
-            .surface(coordinates, |cell| self.region.is_none_or(|region| region.contains(centres[cell])))?;
-        let map = |title: &str, label: &str, values: Vec<f64>| {
-            self.map(title, |figure| {
-                figure.raster(&values, across, [low[0], high[0]], [low[1], high[1]]).colour_label(label)
-            })
-        };
+        let in_region =
+            centres.iter().map(|&centre| self.region.is_none_or(|region| region.contains(centre))).collect();
+        Cells { window, across, coordinates, in_region }
+    }
+
+    /// A map with one value for each cell.
+    pub(super) fn cell_map(&self, cells: &Cells, title: &str, label: &str, values: &[f64]) -> Figure {
+        let [low, high] = cells.window;
+        self.map(title, |figure| {
+            figure.raster(values, cells.across, [low[0], high[0]], [low[1], high[1]]).colour_label(label)
+        })
+    }
+
+    pub(super) fn surface_maps(&self) -> Result<Vec<Figure>> {
+        let cells = self.cells();
+        let surface = self.surface(cells.coordinates.clone(), |cell| cells.in_region[cell])?;
+        let map = |title: &str, label: &str, values: Vec<f64>| self.cell_map(&cells, title, label, &values);
         let mut maps = vec![
             map("Posterior mean", self.scale(), surface.values(|at| at.mean())?),
             map("Posterior standard deviation", self.scale(), surface.values(|at| at.variance().sqrt())?),
@@ -238,7 +293,7 @@ impl FitReport<'_> {
         let (x, y) = self
             .positions(&Vec::from_iter((0..self.sites().len()).step_by(self.sites().len().div_ceil(2000))));
         let draw = |(index, field): (usize, &spde_inference::FieldSpecification)| {
-            let Support::Triangles(mesh) = &field.support else { return None };
+            let mesh = field.support.triangles()?;
             let owner = if fields.len() > 1 { format!("Field {}: ", index + 1) } else { String::new() };
             Some(self.map(&format!("{owner}{} vertices", mesh.vertices().len()), |figure| {
                 figure

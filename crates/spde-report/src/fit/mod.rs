@@ -3,11 +3,12 @@
 mod charts;
 mod html;
 mod maps;
+mod terms;
 mod text;
 mod variation;
 mod words;
 
-use spde_inference::{Fit, Hyperparameter, Parameter};
+use spde_inference::{Fit, Hyperparameter, Observation, Parameter};
 use spde_mesh::Region;
 
 use crate::Remarks;
@@ -31,6 +32,8 @@ pub struct FitReport<'a> {
     outline: Option<&'a Region>,
     replicates: Vec<String>,
     noise_groups: Vec<String>,
+    /// The names of the levels of each group effect, by its column.
+    levels: Vec<(String, Vec<String>)>,
     dropped: usize,
     remarks: Remarks,
 }
@@ -51,6 +54,7 @@ impl<'a> FitReport<'a> {
             outline: None,
             replicates: Vec::new(),
             noise_groups: Vec::new(),
+            levels: Vec::new(),
             dropped: 0,
             remarks: Remarks::of(fit.notes(), fit.warnings()),
         }
@@ -85,6 +89,12 @@ impl<'a> FitReport<'a> {
         Self { replicates: replicates.to_vec(), noise_groups: noise_groups.to_vec(), ..self }
     }
 
+    /// The names of the levels of the group effect of `column`.
+    pub fn levels(mut self, column: impl Into<String>, names: &[String]) -> Self {
+        self.levels.push((column.into(), names.to_vec()));
+        self
+    }
+
     /// The number of rows that were left out.
     pub fn dropped(self, dropped: usize) -> Self {
         Self { dropped, ..self }
@@ -103,6 +113,10 @@ impl<'a> FitReport<'a> {
             (parameter, _) if found.index == 0 => parameter.to_string(),
             (parameter, _) => format!("{parameter}_{}", found.index + 1),
         }
+    }
+
+    fn observation(&self) -> &dyn Observation {
+        &**self.fit.predictor().model().observation()
     }
 
     fn is_isotropic(&self) -> bool {

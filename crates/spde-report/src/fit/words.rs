@@ -1,10 +1,14 @@
 //! The sentences and tables that the text and the page share.
 
-use pc_priors::Tail;
-use spde_inference::{Binomial, Estimate, Family, Hyperparameter, MeshReference, Parameter, PriorFamily};
+use spde_inference::{
+    Estimate, Family, Link, MeshReference, ParameterEstimate, PriorFamily, Side, Statement, Unit,
+};
 
 use super::FitReport;
 use crate::format_number;
+
+pub(super) const NOISE: &str = "sigma_noise";
+const OF_SHAPE: [&str; 6] = ["range_major", "range_minor", "ratio", "angle", "v1", "v2"];
 
 /// A header, then the rows.
 pub(super) type Rows = Vec<Vec<String>>;
@@ -34,33 +38,39 @@ impl FitReport<'_> {
 
     /// The scale on which the field adds to the fixed effects.
     pub(super) fn scale(&self) -> &str {
-        match self.fit.specification().family {
-            Family::Binomial(Binomial::Logit) => "log odds",
-            Family::Binomial(_) => "probit",
-            Family::Poisson => "log rate",
-            _ => &self.response,
+        self.observation().link().scale_name().unwrap_or(&self.response)
+    }
+
+    pub(super) fn label(&self, found: &ParameterEstimate) -> String {
+        let noise_group = self.noise_levels().position(|level| level.name == found.name);
+        match (found.unit, noise_group.and_then(|group| self.noise_groups.get(group))) {
+            (_, Some(label)) => format!("{NOISE}[{label}]"),
+            (Unit::Length, _) => self.with_unit(&found.name),
+            (Unit::Angle, _) => format!("{} (degrees)", found.name),
+            _ => found.name.clone(),
         }
     }
 
-    pub(super) fn label(&self, found: &Hyperparameter) -> String {
-        match found.parameter {
-            Parameter::Range | Parameter::RangeMajor | Parameter::RangeMinor => {
-                self.with_unit(&self.name_of(found))
-            }
-            Parameter::Angle => "angle (degrees)".into(),
-            _ => self.name_of(found),
-        }
+    pub(super) fn noise_levels(&self) -> impl Iterator<Item = &ParameterEstimate> {
+        self.fit.parameters().iter().filter(|found| found.name.starts_with(NOISE))
     }
 
     /// The parameters worth showing: an isotropic field has no shape.
-    pub(super) fn shown(&self) -> impl Iterator<Item = &Hyperparameter> {
-        self.fit.hyperparameters().iter().filter(|found| {
-            !self.is_isotropic()
-                || matches!(found.parameter, Parameter::Range | Parameter::Sigma | Parameter::SigmaNoise)
-        })
+    pub(super) fn shown(&self) -> impl Iterator<Item = &ParameterEstimate> {
+        self.fit
+            .parameters()
+            .iter()
+            .filter(|found| !self.is_isotropic() || !OF_SHAPE.contains(&found.name.as_str()))
     }
 
-    pub(super) fn interval(&self, found: &Hyperparameter) -> Option<String> {
+    /// A median in words, with its interval if it has one.
+    pub(super) fn told(&self, found: &ParameterEstimate) -> String {
+        let median = found.estimate.q50;
+        let value = if found.unit == Unit::Length { self.length(median) } else { short(median) };
+        self.interval(found).map_or(value.clone(), |interval| format!("{value} (95% interval {interval})"))
+    }
+
+    pub(super) fn interval(&self, found: &ParameterEstimate) -> Option<String> {
         let Estimate { q025: low, q975: high, sd, .. } = found.estimate;
         (low < high).then(|| format!("{} to {}", resolved(low, sd), resolved(high, sd)))
     }
@@ -74,11 +84,14 @@ impl FitReport<'_> {
         if self.dropped > 0 {
             data += &format!(" ({} more dropped for missing values)", self.dropped);
         }
-        let family = match specification.family {
-            Family::Binomial(Binomial::Logit) => "binomial (logit link)",
-            Family::Binomial(_) => "binomial (probit link)",
-            Family::Poisson => "Poisson (log link)",
-            _ => "Gaussian",
+        let name = match specification.family {
+            Family::Gaussian => "Gaussian",
+            Family::Poisson => "Poisson",
+            _ => self.observation().name(),
+        };
+        let family = match self.observation().link() {
+            Link::Identity => name.into(),
+            link => format!("{name} ({link} link)"),
         };
         let fields = match (specification.fields.len(), specification.matern.dimension(), self.is_isotropic())
         {
@@ -138,7 +151,7 @@ impl FitReport<'_> {
 
     pub(super) fn parameter_rows(&self) -> Rows {
         let mode_only = self.fit.is_mode_only();
-        let row = |found: &Hyperparameter| {
+        let row = |found: &ParameterEstimate| {
             let (estimate, held) = (found.estimate, found.held);
             let number = |value| resolved(value, estimate.sd);
             let mut row = vec![
@@ -200,25 +213,23 @@ impl FitReport<'_> {
 
     /// The estimates in sentences, at the posterior medians.
     pub(super) fn findings(&self) -> Vec<String> {
-        let told = |found: &Hyperparameter, value: String| match self.interval(found) {
-            Some(interval) => format!("{value} (95% interval {interval})"),
-            None => value,
-        };
-        let of =
-            |parameter| self.fit.hyperparameters().iter().filter(move |found| found.parameter == parameter);
-        let mut sentences = Vec::new();
-        for (range, sigma) in of(Parameter::Range).zip(of(Parameter::Sigma)) {
-            let several = self.fit.specification().fields.len() > 1;
+        let (mut sentences, count) = (Vec::new(), self.fit.specification().fields.len());
+        for field in 0..count {
+            let suffix = if field == 0 { String::new() } else { format!("_{}", field + 1) };
+            let [range, sigma] =
+                ["range", "sigma"].map(|name| self.fit.parameter(&format!("{name}{suffix}")));
+            let Some((range, sigma)) = range.zip(sigma) else { continue };
             sentences.push(format!(
                 "{} has a standard deviation of {} in {}, and its correlation fades over a distance of {}.",
-                if several { format!("Field {}", range.index + 1) } else { "The field".into() },
-                told(sigma, short(sigma.estimate.q50)),
+                if count > 1 { format!("Field {}", field + 1) } else { "The field".into() },
+                self.told(sigma),
                 self.scale(),
-                told(range, self.length(range.estimate.q50)),
+                self.told(range),
             ));
-            sentences.extend(self.anisotropy().filter(|_| range.index == 0));
+            sentences.extend(self.anisotropy().filter(|_| field == 0));
         }
-        let noise: Vec<&Hyperparameter> = of(Parameter::SigmaNoise).collect();
+        sentences.extend(self.term_findings());
+        let noise: Vec<&ParameterEstimate> = self.noise_levels().collect();
         let levels = || noise.iter().map(|found| found.estimate.q50);
         match noise[..] {
             [] => {}
@@ -227,7 +238,7 @@ impl FitReport<'_> {
             }
             [only] => sentences.push(format!(
                 "Noise, and variation too fine for the sites to show, has a standard deviation of {}.",
-                told(only, short(only.estimate.q50))
+                self.told(only)
             )),
             _ => sentences.push(format!(
                 "The standard deviation of the noise is from {} to {} across the {} groups.",
@@ -245,8 +256,8 @@ impl FitReport<'_> {
     }
 
     fn anisotropy(&self) -> Option<String> {
-        let get = |parameter| self.fit.hyperparameter(parameter).filter(|_| !self.is_isotropic());
-        let (ratio, angle) = (get(Parameter::Ratio)?, get(Parameter::Angle)?);
+        let get = |name| self.fit.parameter(name).filter(|_| !self.is_isotropic());
+        let (ratio, angle) = (get("ratio")?, get("angle")?);
         let compass = [
             "east-west",
             "east-north-east to west-south-west",
@@ -276,8 +287,8 @@ impl FitReport<'_> {
         };
         Some(format!(
             "Correlation reaches furthest {direction}: {} that way and {} across, a ratio of {}{}.{doubt}",
-            self.length(get(Parameter::RangeMajor)?.estimate.q50),
-            self.length(get(Parameter::RangeMinor)?.estimate.q50),
+            self.length(get("range_major")?.estimate.q50),
+            self.length(get("range_minor")?.estimate.q50),
             short(ratio.estimate.q50),
             self.interval(ratio).map(|interval| format!(" ({interval})")).unwrap_or_default()
         ))
@@ -285,27 +296,25 @@ impl FitReport<'_> {
 
     pub(super) fn priors(&self) -> Vec<String> {
         let specification = self.fit.specification();
-        let above =
-            |name: &str, tail: Tail| format!("P({name} > {}) = {}", short(tail.limit()), tail.probability());
-        let mut lines = Vec::new();
-        for (index, field) in specification.fields.iter().enumerate() {
-            let suffix = if index == 0 { String::new() } else { format!("_{}", index + 1) };
-            let limit = self.length(field.range.limit());
-            let ratio = field.ratio.map(|tail| format!(", {}", above("ratio", tail))).unwrap_or_default();
-            let tails = format!("P(range{suffix} < {limit}) = {}{ratio}", field.range.probability());
-            lines.push(match specification.prior {
-                PriorFamily::Pc => format!("penalised complexity: {tails}"),
-                PriorFamily::ExponentialGaussian => format!("exponential-Gaussian: {tails}"),
-                PriorFamily::Uniform => format!("flat (improper) in log range{suffix} and the anisotropy"),
-                _ => format!(
-                    "beta, nearly flat from far below range{suffix} = {limit} to far beyond the region"
-                ),
-            });
-            lines.push(format!("exponential: {}", above(&format!("sigma{suffix}"), field.sigma)));
-        }
-        if let (Family::Gaussian, Some(last)) = (specification.family, lines.last_mut()) {
-            *last += &format!(", {}", above("sigma_noise", specification.noise));
-        }
+        let in_words = |Statement { name, tail, side, .. }: &Statement| match side {
+            Side::Below => format!("P({name} < {}) = {}", self.length(tail.limit()), tail.probability()),
+            Side::Above => format!("P({name} > {}) = {}", short(tail.limit()), tail.probability()),
+        };
+        let is_of_range = |statement: &&Statement| statement.side == Side::Below || statement.name == "ratio";
+        let (of_ranges, others): (Vec<_>, Vec<_>) =
+            self.fit.table().statements().iter().partition(is_of_range);
+        let [of_ranges, others] =
+            [of_ranges, others].map(|all| all.into_iter().map(in_words).collect::<Vec<_>>().join(", "));
+        let mut lines = Vec::from_iter((!of_ranges.is_empty()).then(|| match specification.prior {
+            PriorFamily::Pc => format!("penalised complexity: {of_ranges}"),
+            PriorFamily::ExponentialGaussian => format!("exponential-Gaussian: {of_ranges}"),
+            PriorFamily::Uniform => "flat (improper) in log range and the anisotropy".into(),
+            _ => "beta, nearly flat in the range from far below the sites' spacing or its given limit to far beyond the region".into(),
+        }));
+        lines.extend((!others.is_empty()).then(|| format!("penalised complexity: {others}")));
+        lines.extend(
+            specification.choices.priors.iter().map(|(names, _)| format!("custom: {}", names.join(", "))),
+        );
         lines.push(match specification.fixed_effect_sd {
             Some(sd) => format!("fixed effects: normal, with mean 0 and sd {sd}"),
             None => "fixed effects: normal, and wide relative to the spread of the data".into(),

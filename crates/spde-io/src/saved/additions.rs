@@ -1,0 +1,89 @@
+//! The stored form of what version 2 adds to a model: further terms, and choices by name.
+
+use std::any::Any;
+use std::sync::Arc;
+
+use pc_priors::Tail;
+use serde::{Deserialize, Serialize};
+use spde_inference::{GroupEffect, ModelTerm, Sites, Smooth, SpatialSlope, Specification};
+
+use super::packed::Packed;
+use super::{Checked, require};
+
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct StoredAdditions {
+    scale: f64,
+    terms: Vec<StoredModelTerm>,
+    held: Vec<(String, f64)>,
+    priors: Vec<(String, [f64; 2])>,
+    noise_labels: Vec<String>,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "snake_case", deny_unknown_fields)]
+enum StoredModelTerm {
+    Group { column: String },
+    Smooth { column: String, knots: Packed },
+    Slope { column: String },
+}
+
+impl StoredAdditions {
+    /// Nothing if the model has none.
+    pub(super) fn of(specification: &Specification) -> Checked<Option<Self>> {
+        let (terms, choices) = (&specification.added_terms, &specification.choices);
+        if let Some((names, _)) = choices.priors.first() {
+            return Err(format!("the custom prior of {} has no stored form", names.join(", ")).into());
+        }
+        let stored = Self {
+            scale: specification.scale,
+            terms: terms.iter().map(|term| StoredModelTerm::of(&**term)).collect::<Checked<_>>()?,
+            held: choices.held.clone(),
+            priors: choices
+                .tails
+                .iter()
+                .map(|(name, tail)| (name.clone(), [tail.limit(), tail.probability()]))
+                .collect(),
+            noise_labels: specification.noise_labels.clone(),
+        };
+        Ok(Some(stored).filter(|_| !terms.is_empty() || !choices.is_empty()))
+    }
+
+    pub(super) fn restore(self, specification: &mut Specification, sites: &Sites) -> Checked<()> {
+        require(self.scale > 0.0, "its priors have no scale")?;
+        specification.scale = self.scale;
+        specification.added_terms =
+            self.terms.into_iter().map(|term| term.restore(sites)).collect::<Checked<_>>()?;
+        specification.choices.held = self.held;
+        specification.choices.tails = self
+            .priors
+            .into_iter()
+            .map(|(name, [limit, probability])| (name, Tail::new(limit, probability)))
+            .collect();
+        specification.noise_labels = self.noise_labels;
+        Ok(())
+    }
+}
+
+impl StoredModelTerm {
+    fn of(term: &dyn ModelTerm) -> Checked<Self> {
+        let any: &dyn Any = term;
+        if let Some(group) = any.downcast_ref::<GroupEffect>() {
+            Ok(Self::Group { column: group.column().into() })
+        } else if let Some(smooth) = any.downcast_ref::<Smooth>() {
+            Ok(Self::Smooth { column: smooth.column().into(), knots: smooth.knots().into() })
+        } else if let Some(slope) = any.downcast_ref::<SpatialSlope>() {
+            Ok(Self::Slope { column: slope.column().into() })
+        } else {
+            Err(format!("the custom term {} has no stored form", term.name()).into())
+        }
+    }
+
+    fn restore(self, sites: &Sites) -> Checked<Arc<dyn ModelTerm>> {
+        Ok(match self {
+            Self::Group { column } => Arc::new(GroupEffect::new(sites, &column)?),
+            Self::Smooth { column, knots } => Arc::new(Smooth::with_knots(sites, &column, knots.0)?),
+            Self::Slope { column } => Arc::new(SpatialSlope::new(sites, &column)?),
+        })
+    }
+}

@@ -1,0 +1,92 @@
+//! The JSON of a fit.
+
+use serde_json::{Map, Value, json};
+use spde_inference::{Estimate, Family, Fit, MeshReference, ParameterEstimate, PriorFamily};
+use spde_io::Recipe;
+
+use crate::Method;
+use crate::summary::{estimate_json, scores_json, tail_json};
+
+/// `method` is nothing for an approximation that the options brought.
+pub(super) fn document(fit: &Fit, recipe: &Recipe, method: Option<Method>, dropped: usize) -> Value {
+    let (specification, projection, diagnostics) =
+        (fit.specification(), &recipe.projection, fit.diagnostics());
+    let hyper = |found: &ParameterEstimate| {
+        let held = found.held;
+        let mut entry = estimate_json(&found.estimate, Some(found.mode), held || !fit.is_mode_only());
+        entry["held"] = held.into();
+        (found.name.clone(), entry)
+    };
+    let fixed = |(name, estimate): &(String, Estimate)| (name.clone(), estimate_json(estimate, None, true));
+    let vertices: Vec<usize> =
+        specification.fields.iter().filter_map(|field| field.support.node_count()).collect();
+    let mesh_error = fit.mesh_check().map(|check| {
+        let reference = if matches!(check.reference, MeshReference::Exact) { "exact" } else { "finer_mesh" };
+        json!({"reference": reference, "range": check.range, "sigma": check.sigma, "sigma_noise": check.sigma_noise})
+    });
+    let observation = fit.predictor().model().observation();
+    json!({
+        "format": "spde-summary",
+        "version": 1,
+        "formula": recipe.design.formula().to_string(),
+        "family": observation.name(),
+        "link": observation.link().to_string(),
+        "smoothness": specification.matern.smoothness(),
+        "fields": specification.fields.len(),
+        "n_observations": fit.data().values().len(),
+        "n_dropped": dropped,
+        "n_replicates": recipe.replicates.as_ref().map_or(1, |grouping| grouping.levels.len()),
+        "coordinates": {
+            "columns": projection.columns(),
+            "crs": projection.crs().map(|crs| crs.to_string()),
+            "projected": projection.is_geographic(),
+            "unit": projection.unit(),
+            "distortion": projection.distortion(),
+            "description": projection.description(),
+        },
+        "engine": if vertices.is_empty() { "exact" } else { "mesh" },
+        "mesh": {"vertices": vertices.iter().sum::<usize>(), "vertices_by_field": vertices, "error": mesh_error},
+        "posterior": method.map_or(diagnostics.method.as_ref(), |method| method.name()),
+        "log_likelihood": fit.log_likelihood(),
+        "log_marginal_likelihood": fit.log_marginal_likelihood(),
+        "complexity": fit.complexity(),
+        "hyper": fit.parameters().iter().map(hyper).collect::<Map<_, _>>(),
+        "fixed": fit.fixed_effects().iter().map(fixed).collect::<Map<_, _>>(),
+        "variation": super::varying::document(fit, !fit.is_mode_only()),
+        "priors": priors(fit),
+        "loo": scores_json(fit.loo()),
+        "diagnostics": {
+            "method": diagnostics.method,
+            "draws": fit.predictor().draws().weights().len(),
+            "ess": diagnostics.ess,
+            "pareto_k": diagnostics.pareto_k,
+            "r_hat": diagnostics.r_hat,
+            "divergences": diagnostics.divergences,
+            "kl_from_gaussian": diagnostics.kl_from_gaussian,
+            "evaluations": diagnostics.evaluations,
+            "failures": diagnostics.failures,
+        },
+    })
+}
+
+fn priors(fit: &Fit) -> Value {
+    let specification = fit.specification();
+    let kind = match specification.prior {
+        PriorFamily::Pc => "pc",
+        PriorFamily::ExponentialGaussian => "exp-gaussian",
+        PriorFamily::Uniform => "uniform",
+        PriorFamily::Beta => "beta",
+        _ => "other",
+    };
+    let mut priors = json!({"kind": kind});
+    for statement in fit.table().statements() {
+        priors[&statement.name] = tail_json(statement.tail);
+    }
+    // With noise groups, the statement that they share unless they have their own.
+    if specification.family == Family::Gaussian && !specification.noise_labels.is_empty() {
+        let stated = specification.choices.tails.iter().rfind(|(name, _)| name == "sigma_noise");
+        priors["sigma_noise"] = tail_json(stated.map_or(specification.noise, |(_, tail)| *tail));
+    }
+    priors["fixed_sd"] = json!(specification.fixed_effect_sd);
+    priors
+}

@@ -1,0 +1,43 @@
+#![doc = include_str!("../README.md")]
+
+mod builder;
+mod compare;
+mod error;
+mod extents;
+mod fit;
+mod inputs;
+mod invert;
+mod log;
+mod mesh;
+mod method;
+mod output;
+mod places;
+mod predict;
+mod remedy;
+mod scale;
+mod score;
+mod simulate;
+mod summary;
+mod warning;
+
+pub use compare::{Comparison, compare};
+pub use error::{ErrorKind, WorkflowError};
+pub use fit::{FitRequest, Fitted};
+pub use inputs::{Coordinates, read_boundary, read_raster, read_table};
+pub use invert::{Forward, InvertRequest, Inverted, Measurements};
+pub use log::{Listener, Log, Task};
+pub use mesh::{MeshRequest, Meshed};
+pub use method::Method;
+pub use output::{Output, Values};
+pub use predict::{Covariate, PredictRequest, Predicted};
+pub use remedy::{Remedy, Setting};
+pub use score::{Folding, ScoreRequest, Scored};
+pub use simulate::SimulateRequest;
+pub use summary::Summary;
+pub use warning::Warning;
+
+// Their types appear in signatures here, so callers need these very versions.
+pub use {spde_inference, spde_io, spde_report};
+
+/// The seed of every request that is given none.
+const DEFAULT_SEED: u64 = 1;

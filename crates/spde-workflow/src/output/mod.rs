@@ -1,0 +1,283 @@
+//! Values at places, written in chunks in the format that a file's extension asks for.
+
+mod cells;
+mod layout;
+mod picture;
+
+use std::io::Write;
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+
+use serde_json::{Value, json};
+use spde_io::{AtomicFile, CsvWriter, GeoJsonWriter, GeoTiffWriter, OutputFolder, SavedFit, Table};
+
+pub(crate) use self::cells::{cell_at, tidy};
+pub(crate) use self::layout::{Layout, Panel};
+pub(crate) use self::picture::map_frame;
+use crate::Setting;
+use crate::error::{Result, refuse};
+
+pub(crate) const FIT_FILES: [&str; 3] = [SavedFit::FILE_NAME, "summary.json", "report.html"];
+pub(crate) const INVERSION_FILES: [&str; 3] = ["signal.csv", "summary.json", "report.html"];
+
+/// A number in a JSON document takes as much memory as this many in a list.
+const JSON_COST: usize = 10;
+/// The most numbers that a format which cannot be streamed may hold back: 800 MB.
+const MOST_HELD: usize = 100_000_000;
+
+/// A file's extension in lower case.
+pub(crate) fn extension(path: &Path) -> String {
+    path.extension().unwrap_or_default().to_string_lossy().to_lowercase()
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Format {
+    Csv,
+    GeoJson,
+    GeoTiff,
+    Png,
+    /// Columns of numbers, and no file.
+    Memory,
+    /// The same, for the job's summary.
+    Json,
+}
+
+/// Where values at places go.
+pub struct Output {
+    destination: Destination,
+    format: Format,
+}
+
+enum Destination {
+    File(PathBuf),
+    Stream(Box<dyn Write>),
+}
+
+/// Values at places. There are columns only if the [`Output`] kept them.
+#[derive(Clone, Debug, Default)]
+pub struct Values {
+    rows: usize,
+    pub(crate) columns: Vec<(String, Vec<f64>)>,
+    is_for_summary: bool,
+}
+
+impl Values {
+    /// How many rows were written.
+    pub fn row_count(&self) -> usize {
+        self.rows
+    }
+
+    /// The name and values of each coordinate and each result, with NaN where there is none.
+    pub fn columns(&self) -> impl Iterator<Item = (&str, &[f64])> {
+        self.columns.iter().map(|(name, values)| (&name[..], &values[..]))
+    }
+
+    /// One of those.
+    pub fn column(&self, name: &str) -> Option<&[f64]> {
+        self.columns().filter(|(known, _)| *known == name).last().map(|(_, values)| values)
+    }
+
+    pub(crate) fn to_json(&self) -> Value {
+        json!(
+            self.is_for_summary
+                .then(|| self.columns().map(|(name, values)| (name, json!(values))).collect::<Value>())
+        )
+    }
+}
+
+impl Output {
+    /// A CSV, GeoJSON, GeoTIFF or PNG file, by its extension. It appears only when it is complete.
+    ///
+    /// # Errors
+    /// If the extension is another.
+    pub fn file(path: impl AsRef<Path>) -> Result<Self> {
+        let format = match &*extension(path.as_ref()) {
+            "csv" | "txt" | "" => Format::Csv,
+            "geojson" | "json" => Format::GeoJson,
+            "tif" | "tiff" => Format::GeoTiff,
+            "png" => Format::Png,
+            other => refuse!(
+                [Setting::Out],
+                "cannot write a .{other} file; end its name in .csv, .geojson, .tif or .png"
+            ),
+        };
+        Ok(Self { destination: Destination::File(path.as_ref().into()), format })
+    }
+
+    /// CSV, streamed to `writer`.
+    pub fn csv(writer: impl Write + 'static) -> Self {
+        Self { destination: Destination::Stream(Box::new(writer)), format: Format::Csv }
+    }
+
+    /// Columns of numbers, in the job's [`Values`].
+    pub fn memory() -> Self {
+        Self { format: Format::Memory, ..Self::csv(std::io::sink()) }
+    }
+
+    /// The same, and also in the JSON of the job's summary.
+    pub fn summary() -> Self {
+        Self { format: Format::Json, ..Self::memory() }
+    }
+
+    pub(crate) fn open(self, layout: Layout) -> Result<Sink> {
+        match (self.format, layout.axes.len()) {
+            (Format::GeoJson | Format::GeoTiff, 1 | 3) | (Format::Png, 3) => {
+                refuse!(
+                    "this format needs two coordinates, and there are {}; write a .csv file",
+                    layout.axes.len()
+                )
+            }
+            _ => {}
+        }
+        let stream = match self.destination {
+            Destination::File(path) => Stream::File(AtomicFile::create(&path)?),
+            Destination::Stream(writer) => Stream::Other(writer),
+        };
+        let Layout { kept, added, crs, .. } = &layout;
+        let writer = match (self.format, &layout.grid) {
+            (Format::Csv, _) => Writer::Csv(CsvWriter::new(stream, kept, added)?),
+            (Format::GeoJson, _) => Writer::GeoJson(GeoJsonWriter::new(stream, kept, added, *crs)?),
+            (Format::GeoTiff, Some(grid)) => Writer::Cells(cells::Bands::new(
+                GeoTiffWriter::new(stream, grid, added, *crs)?,
+                *grid,
+                added.len(),
+            )),
+            (format, _) => {
+                let numbers = layout
+                    .rows
+                    .saturating_mul(added.len() + 2)
+                    .saturating_mul(if format == Format::Json { JSON_COST } else { 1 });
+                if numbers > MOST_HELD {
+                    refuse!(
+                        [Setting::Grid, Setting::Out],
+                        "{} rows would take {:.1} GB of memory in this format, and the limit is 0.8 GB; use larger cells, or write a .csv file or a grid to a .tif file",
+                        layout.rows,
+                        8e-9 * numbers as f64
+                    );
+                }
+                Writer::Held { stream, format, points: Vec::new(), columns: vec![Vec::new(); added.len()] }
+            }
+        };
+        Ok(Sink { writer, layout, rows: 0 })
+    }
+}
+
+impl std::fmt::Debug for Output {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter.debug_struct("Output").field("format", &self.format).finish_non_exhaustive()
+    }
+}
+
+enum Stream {
+    Other(Box<dyn Write>),
+    File(AtomicFile),
+}
+
+impl Stream {
+    fn inner(&mut self) -> &mut dyn Write {
+        match self {
+            Self::Other(out) => out,
+            Self::File(file) => file,
+        }
+    }
+}
+
+impl Write for Stream {
+    fn write(&mut self, bytes: &[u8]) -> std::io::Result<usize> {
+        self.inner().write(bytes)
+    }
+
+    fn flush(&mut self) -> std::io::Result<()> {
+        self.inner().flush()
+    }
+}
+
+enum Writer {
+    Csv(CsvWriter<Stream>),
+    GeoJson(GeoJsonWriter<Stream>),
+    Cells(cells::Bands<Stream>),
+    Held { stream: Stream, format: Format, points: Vec<[f64; 2]>, columns: Vec<Vec<f64>> },
+}
+
+/// An open output. A file appears only on [`Sink::finish`].
+pub(crate) struct Sink {
+    writer: Writer,
+    layout: Layout,
+    rows: usize,
+}
+
+impl Sink {
+    /// Writes some rows of a table, with their places in the user's coordinates and the added columns.
+    pub(crate) fn write(
+        &mut self,
+        table: &Table,
+        rows: Range<usize>,
+        places: &[[f64; 2]],
+        added: &[Vec<f64>],
+    ) -> Result<()> {
+        self.rows += rows.len();
+        match &mut self.writer {
+            Writer::Csv(writer) => writer.write(table, rows, added)?,
+            Writer::GeoJson(writer) => writer.write(table, rows, places, added)?,
+            Writer::Cells(bands) => bands.write(places, added)?,
+            Writer::Held { points, columns, .. } => {
+                points.extend(places);
+                columns.iter_mut().zip(added).for_each(|(column, more)| column.extend(more));
+            }
+        }
+        Ok(())
+    }
+
+    /// Completes the output.
+    pub(crate) fn finish(self) -> Result<Values> {
+        let layout = &self.layout;
+        let stream = match self.writer {
+            Writer::Csv(writer) => writer.finish()?,
+            Writer::GeoJson(writer) => writer.finish()?,
+            Writer::Cells(bands) => bands.finish()?,
+            Writer::Held { format: format @ (Format::Memory | Format::Json), points, columns, .. } => {
+                let axis = |(axis, name): (usize, &String)| {
+                    (name.clone(), points.iter().map(|point| point[axis]).collect())
+                };
+                let added = layout.added.iter().cloned().zip(columns);
+                let columns = layout.axes.iter().take(2).enumerate().map(axis).chain(added).collect();
+                return Ok(Values { rows: self.rows, columns, is_for_summary: format == Format::Json });
+            }
+            Writer::Held { mut stream, format: Format::Png, points, columns } => {
+                stream.write_all(&picture::draw(layout, &points, &columns)?)?;
+                stream
+            }
+            Writer::Held { stream, points, columns, .. } => {
+                let Some(grid) = cells::lattice(&points) else {
+                    refuse!(
+                        [Setting::Grid],
+                        "a GeoTIFF needs places on a regular grid, and these are not; use a grid, or write a .csv or .geojson file"
+                    );
+                };
+                let mut writer = GeoTiffWriter::new(stream, &grid, &layout.added, layout.crs)?;
+                writer.write(
+                    &columns.iter().map(|column| cells::spread(&grid, &points, column)).collect::<Vec<_>>(),
+                )?;
+                writer.finish()?
+            }
+        };
+        match stream {
+            Stream::File(file) => file.commit()?,
+            Stream::Other(mut out) => out.flush()?,
+        }
+        Ok(Values { rows: self.rows, ..Values::default() })
+    }
+}
+
+/// The folder for a fit or an inversion. Both write a summary and a report, so neither may use one that holds the
+/// `rival` file of the other.
+pub(crate) fn folder(path: &Path, files: &[&str], rival: &str) -> Result<OutputFolder> {
+    if path.join(rival).exists() && path.join("summary.json").exists() {
+        refuse!(
+            [Setting::Out],
+            "{} holds {rival}, whose summary and report would be lost; choose another folder",
+            path.display()
+        );
+    }
+    Ok(OutputFolder::check(path, files)?)
+}

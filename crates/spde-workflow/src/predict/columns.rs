@@ -1,0 +1,162 @@
+//! The columns that a prediction adds.
+
+use rayon::prelude::*;
+use spde_inference::{Effect, InferenceError, Predictions, Predictor, Sites};
+use spde_io::SavedFit;
+use spde_scoring::Predictive;
+
+use crate::output::Panel;
+use crate::scale::Scale;
+
+/// Keeps the values of one chunk within 256 MB.
+const MOST_VALUES: usize = 16_000_000;
+
+/// The columns that a request adds to the usual ones.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Extras {
+    pub(super) thresholds: Vec<f64>,
+    pub(super) samples: usize,
+    pub(super) terms: bool,
+}
+
+pub(super) struct Columns {
+    pub(super) predictor: Predictor,
+    scale: Option<Scale>,
+    response: String,
+    /// Whether the mean of an observation differs from that of the surface.
+    has_own_mean: bool,
+    effects: Vec<Effect>,
+    /// On the user's scale.
+    thresholds: Vec<f64>,
+    samples: usize,
+    /// Every chunk starts from this seed, so that each sample is one surface throughout.
+    seed: u64,
+}
+
+impl Columns {
+    pub(super) fn new(saved: &SavedFit, extras: &Extras, seed: u64) -> Result<Self, InferenceError> {
+        let (design, predictor) = (&saved.recipe.design, saved.predictor()?);
+        let observation = predictor.model().observation();
+        let mut effects = Vec::new();
+        if extras.terms {
+            effects = saved.specification.effects(saved.data.sites(), &design.fixed_terms());
+        }
+        Ok(Self {
+            scale: Scale::of(design.formula(), observation.link()),
+            response: observation.link().scale_name().unwrap_or(design.formula().response()).into(),
+            has_own_mean: observation.gaussian_errors().is_none(),
+            effects,
+            thresholds: extras.thresholds.clone(),
+            samples: extras.samples,
+            seed,
+            predictor,
+        })
+    }
+
+    pub(super) fn names(&self) -> Vec<String> {
+        let mut names = vec!["mean", "sd", "sd_obs", "q025", "q975"];
+        names.extend(self.scale.iter().flat_map(|_| ["q025_original", "q50_original", "q975_original"]));
+        names.extend(self.has_own_mean.then_some("mean_obs"));
+        let exceed = self.thresholds.iter().map(|threshold| format!("p_exceed_{threshold}"));
+        let samples = (1..=self.samples).map(|sample| format!("sample_{sample}"));
+        let effects = self
+            .effects
+            .iter()
+            .flat_map(|effect| ["effect", "effect_sd"].map(|kind| format!("{kind}[{}]", effect.name())));
+        names.into_iter().map(Into::into).chain(exceed).chain(effects).chain(samples).collect()
+    }
+
+    pub(super) fn panels(&self) -> Vec<Panel> {
+        let name = self.scale.as_ref().map_or(self.response.as_str(), Scale::name);
+        let centre = match self.scale {
+            Some(_) => Panel {
+                band: Some(["q025_original", "q975_original"]),
+                ..Panel::new("q50_original", "Posterior median", name)
+            },
+            None => Panel { band: Some(["q025", "q975"]), ..Panel::new("mean", "Posterior mean", name) },
+        };
+        let exceed = |threshold| {
+            Panel::new(format!("p_exceed_{threshold}"), format!("P({name} > {threshold})"), "probability")
+        };
+        let sample =
+            |sample| Panel::new(format!("sample_{sample}"), format!("Sample {sample}"), &self.response);
+        let effect =
+            |effect: &Effect| Panel::new(format!("effect[{}]", effect.name()), effect.name(), &self.response);
+        [centre, Panel::new("sd", "Posterior standard deviation", &self.response)]
+            .into_iter()
+            .chain(self.thresholds.iter().map(exceed))
+            .chain(self.effects.iter().filter(|effect| effect.name() != "intercept").map(effect))
+            .chain((1..=self.samples.min(4)).map(sample))
+            .collect()
+    }
+
+    pub(super) fn chunk_size(&self) -> usize {
+        (self.predictor.chunk_size() / self.effects.len().max(1)).min(MOST_VALUES / self.names().len()).max(1)
+    }
+
+    /// Columns of `length` rows, with the results for `sites` at `rows` and NaN elsewhere. `sd_obs` is
+    /// left empty unless the noise levels are known.
+    pub(super) fn evaluate(
+        &self,
+        sites: &Sites,
+        rows: &[usize],
+        length: usize,
+        noise_known: bool,
+    ) -> Result<Vec<Vec<f64>>, InferenceError> {
+        let mut columns = vec![vec![f64::NAN; length]; self.names().len()];
+        if sites.is_empty() {
+            return Ok(columns);
+        }
+        let predictions = self.predictor.predict(sites)?;
+        let summaries: Vec<_> = (0..sites.len())
+            .into_par_iter()
+            .map(|site| self.summarise(&predictions, site, noise_known))
+            .collect();
+        for (summary, &row) in summaries.into_iter().zip(rows) {
+            columns.iter_mut().zip(summary?).for_each(|(column, value)| column[row] = value);
+        }
+        drop(predictions);
+        if !self.effects.is_empty() {
+            let first = columns.len() - self.samples - 2 * self.effects.len();
+            for (pair, effect) in
+                columns[first..].chunks_mut(2).zip(self.predictor.effects(sites, &self.effects)?)
+            {
+                for (site, &row) in rows.iter().enumerate() {
+                    (pair[0][row], pair[1][row]) = (effect.means[site], effect.variances[site].sqrt());
+                }
+            }
+        }
+        if self.samples > 0 {
+            let surfaces =
+                self.predictor.sample(sites, self.samples, &mut spde_inference::seeded(self.seed))?;
+            let first = columns.len() - self.samples;
+            for (column, surface) in columns[first..].iter_mut().zip(surfaces) {
+                rows.iter().zip(surface).for_each(|(&row, value)| column[row] = value);
+            }
+        }
+        Ok(columns)
+    }
+
+    fn summarise(
+        &self,
+        predictions: &Predictions,
+        site: usize,
+        noise_known: bool,
+    ) -> Result<Vec<f64>, InferenceError> {
+        let (surface, observation) = (predictions.surface(site)?, predictions.observation(site)?);
+        let (low, high) = (surface.quantile(0.025), surface.quantile(0.975));
+        let sd_obs = if noise_known { observation.variance().sqrt() } else { f64::NAN };
+        let mut values = vec![surface.mean(), surface.variance().sqrt(), sd_obs, low, high];
+        let increasing = self.scale.as_ref().is_none_or(Scale::is_increasing);
+        if let Some(scale) = &self.scale {
+            let (low, high) = if increasing { (low, high) } else { (high, low) };
+            values.extend([low, surface.quantile(0.5), high].map(|value| scale.to_user(value)));
+        }
+        values.extend(self.has_own_mean.then(|| observation.mean()));
+        for &threshold in &self.thresholds {
+            let below = surface.cdf(self.scale.as_ref().map_or(threshold, |scale| scale.to_model(threshold)));
+            values.push(if increasing { 1.0 - below } else { below }.clamp(0.0, 1.0));
+        }
+        Ok(values)
+    }
+}

@@ -1,0 +1,155 @@
+//! Columns that the places lack, from rasters or as one value throughout.
+
+use std::path::Path;
+
+use spde_io::{Converter, Crs, Raster, ReadOptions, Recipe, Table};
+
+use crate::error::{Result, refuse};
+use crate::output::{cell_at, extension};
+use crate::places::span;
+use crate::{Log, Setting, read_raster};
+
+/// A column for places that lack it.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub enum Covariate {
+    /// One number throughout.
+    Number(f64),
+    /// One level of a factor, group or replicate throughout.
+    Label(String),
+    /// A raster, sampled bilinearly, or by cell for the classes of a factor.
+    Raster(Box<Raster>),
+}
+
+impl Covariate {
+    /// The meaning of `text` for the column `name` of a fit: a number, a level, or else the path of a raster.
+    ///
+    /// # Errors
+    /// If the fit does not use that column, or the raster cannot be read.
+    pub fn parse(
+        name: &str,
+        text: &str,
+        recipe: &Recipe,
+        options: &ReadOptions,
+        log: &mut Log,
+    ) -> Result<Self> {
+        let name = used_name(name, recipe)?;
+        let number = text.parse::<f64>().ok().filter(|number| number.is_finite());
+        let names_file =
+            Path::new(text).is_file() || ["tif", "tiff", "asc", "csv"].contains(&&*extension(text.as_ref()));
+        Ok(match (number, levels(name, recipe)) {
+            (Some(number), None) => Self::Number(number),
+            (_, Some(levels))
+                if number.is_some() || !names_file || levels.iter().any(|level| level == text) =>
+            {
+                Self::Label(text.into())
+            }
+            _ => Self::Raster(Box::new(read_raster(text, Some(name), options, log)?)),
+        })
+    }
+}
+
+/// The columns without which nothing can be predicted.
+fn needed(recipe: &Recipe) -> Vec<&str> {
+    let mut names = recipe.design.formula().predictor_columns();
+    names.extend(recipe.replicates.as_ref().map(|grouping| grouping.column.as_str()));
+    names
+}
+
+/// The fitted levels of a column of labels.
+fn levels<'a>(name: &str, recipe: &'a Recipe) -> Option<&'a [String]> {
+    let mut groupings = recipe.replicates.iter().chain(&recipe.noise_groups).chain(&recipe.groups);
+    recipe.design.levels(name).or_else(|| Some(&groupings.find(|grouping| grouping.column == name)?.levels))
+}
+
+/// `name` as the fit spells it.
+fn used_name<'a>(name: &str, recipe: &'a Recipe) -> Result<&'a str> {
+    let mut used = needed(recipe);
+    used.extend(recipe.trials.as_deref());
+    used.extend(recipe.noise_groups.iter().chain(&recipe.groups).map(|grouping| grouping.column.as_str()));
+    let exact = used.iter().find(|known| **known == name);
+    let Some(name) = exact.or_else(|| used.iter().find(|known| known.eq_ignore_ascii_case(name))) else {
+        let uses = if used.is_empty() { "none".into() } else { format!("`{}`", used.join("`, `")) };
+        refuse!([Setting::Covariate], "`{name}` is given, but the fit does not use it; it uses {uses}");
+    };
+    Ok(name)
+}
+
+#[derive(Clone, Debug, Default)]
+pub(super) struct Covariates(Vec<(String, Covariate)>);
+
+impl Covariates {
+    pub(super) fn add(&mut self, name: &str, covariate: Covariate, recipe: &Recipe) -> Result<()> {
+        let name = used_name(name, recipe)?;
+        if self.0.iter().any(|(earlier, _)| earlier == name) {
+            refuse!([Setting::Covariate], "`{name}` is given twice; give it once");
+        }
+        self.0.push((name.into(), covariate));
+        Ok(())
+    }
+
+    /// Adds the columns to a table whose rows lie at `places`, in the user's coordinates.
+    pub(super) fn add_to(&self, mut table: Table, places: &[[f64; 2]], recipe: &Recipe) -> Result<Table> {
+        for (name, source) in &self.0 {
+            if table.column(name).is_ok() {
+                refuse!(
+                    [Setting::Covariate],
+                    "the places already have a column `{name}`; leave out the one that is given, or rename the column"
+                );
+            }
+            table = match source {
+                Covariate::Number(value) => table.with_numbers(name, vec![*value; places.len()])?,
+                Covariate::Label(value) => table.with_labels(name, &vec![value; places.len()])?,
+                Covariate::Raster(raster) => {
+                    let to_raster = Converter::new(recipe.projection.crs(), raster.crs())?;
+                    let points: Vec<[f64; 2]> = places
+                        .iter()
+                        .map(|&place| to_raster.convert(place).unwrap_or([f64::NAN; 2]))
+                        .collect();
+                    table.with_numbers(
+                        name,
+                        if levels(name, recipe).is_some() {
+                            classes(raster, &points)
+                        } else {
+                            raster.sample(&points)
+                        },
+                    )?
+                }
+            };
+        }
+        if let Some((name, error)) =
+            needed(recipe).into_iter().find_map(|name| Some((name, table.column(name).err()?)))
+        {
+            refuse!(
+                [
+                    Setting::Covariate.to(format!("{name}=RASTER")),
+                    Setting::Covariate.to(format!("{name}=VALUE"))
+                ],
+                "the fit needs `{name}` at every place; give it as a raster, as one value, or as a column ({error})"
+            );
+        }
+        Ok(table)
+    }
+
+    /// Where each raster lies, in sentences.
+    pub(super) fn extents(&self) -> String {
+        let describe = |(name, source): &(String, Covariate)| {
+            let Covariate::Raster(raster) = source else { return None };
+            let (first, last) =
+                (raster.grid().centre(0), raster.grid().centre(raster.grid().cell_count() - 1));
+            Some(format!(
+                "; the raster of `{name}` spans {}",
+                span([[first[0], last[1]], [last[0], first[1]]], &["x", "y"])
+            ))
+        };
+        self.0.iter().filter_map(describe).collect()
+    }
+}
+
+/// The value of the cell that holds each point, since classes cannot be interpolated.
+fn classes(raster: &Raster, points: &[[f64; 2]]) -> Vec<f64> {
+    let turns: &[f64] =
+        if raster.crs().is_some_and(Crs::is_geographic) { &[0.0, 360.0, -360.0] } else { &[0.0] };
+    let cell = |&[x, y]: &[f64; 2]| turns.iter().find_map(|turn| cell_at(raster.grid(), [x + turn, y]));
+    points.iter().map(|point| cell(point).map_or(f64::NAN, |cell| raster.values()[cell])).collect()
+}

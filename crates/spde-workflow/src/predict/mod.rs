@@ -1,0 +1,158 @@
+//! From a fit to predictions at the rows of a table, or on a grid.
+
+mod beyond;
+mod columns;
+mod covariates;
+mod grid;
+mod job;
+
+use serde_json::json;
+use spde_io::{Boundary, SavedFit, Table};
+
+pub(crate) use self::beyond::Beyond;
+use self::columns::{Columns, Extras};
+pub use self::covariates::Covariate;
+use self::covariates::Covariates;
+use self::job::{Job, Tally};
+use crate::error::{Result, refuse};
+use crate::{DEFAULT_SEED, Log, Output, Setting, Summary, Values, inputs};
+
+/// What to predict.
+///
+/// There are always `mean`, `sd`, `q025` and `q975` of the surface, and `sd_obs` of a new observation. A transform or
+/// a link adds `q025_original`, `q50_original` and `q975_original`, and a family but the Gaussian adds `mean_obs`.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct PredictRequest<'a> {
+    saved: &'a SavedFit,
+    extras: Extras,
+    covariates: Covariates,
+    mask: Option<Boundary>,
+    seed: u64,
+}
+
+/// Predictions, and what became of each row or cell.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Predicted {
+    /// The predictions, if the output kept them.
+    pub values: Values,
+    /// The names of the columns that were added.
+    pub columns: Vec<String>,
+    /// How many places were predicted.
+    pub predicted: usize,
+    /// How many lack a value that the model needs.
+    pub missing: usize,
+    /// How many are outside the mask.
+    pub masked: usize,
+    /// How many are outside the mesh.
+    pub outside: usize,
+}
+
+impl<'a> PredictRequest<'a> {
+    /// The usual columns, from this fit.
+    pub fn new(saved: &'a SavedFit) -> Self {
+        Self {
+            saved,
+            extras: Extras::default(),
+            covariates: Covariates::default(),
+            mask: None,
+            seed: DEFAULT_SEED,
+        }
+    }
+
+    /// Adds `p_exceed_X`, the probability that the surface exceeds `threshold` on the original scale.
+    pub fn exceed(mut self, threshold: f64) -> Self {
+        if !self.extras.thresholds.contains(&threshold) {
+            self.extras.thresholds.push(threshold);
+        }
+        self
+    }
+
+    /// Adds this many joint draws of the surface, from `sample_1` on.
+    pub fn samples(mut self, count: usize) -> Self {
+        self.extras.samples = count;
+        self
+    }
+
+    /// Whether to add `effect[TERM]` and `effect_sd[TERM]` for each term. With any offset, the effects add up to `mean`.
+    pub fn terms(mut self, terms: bool) -> Self {
+        self.extras.terms = terms;
+        self
+    }
+
+    /// Predicts only inside these polygons. For a grid the default is the fit's boundary, or else the sites'
+    /// surroundings.
+    pub fn mask(self, mask: Boundary) -> Self {
+        Self { mask: Some(mask), ..self }
+    }
+
+    /// Gives the places a column that they lack.
+    ///
+    /// # Errors
+    /// If the fit does not use it, or it was given before.
+    pub fn covariate(mut self, name: &str, covariate: Covariate) -> Result<Self> {
+        self.covariates.add(name, covariate, &self.saved.recipe).map(|()| self)
+    }
+
+    /// The seed of the samples. The default is 1.
+    pub fn seed(self, seed: u64) -> Self {
+        Self { seed, ..self }
+    }
+
+    /// Predicts at every row of `table`, in order. A row that cannot be predicted stays, with empty results.
+    ///
+    /// # Errors
+    /// If a column is absent, no row can be predicted, or the output cannot be written.
+    pub fn at(&self, table: Table, output: Output, log: &mut Log) -> Result<Predicted> {
+        self.run(|job| job.at_rows(table, output, log))
+    }
+
+    /// Predicts on square cells of this size, in the unit of the user's coordinates: degrees for longitude and latitude.
+    ///
+    /// # Errors
+    /// If the size does not suit the region, or as for [`at`](Self::at).
+    pub fn on_grid(&self, cell_size: f64, output: Output, log: &mut Log) -> Result<Predicted> {
+        if !(cell_size > 0.0 && cell_size.is_finite()) {
+            refuse!([Setting::Grid], "the cells' size is {cell_size}, but must be above zero");
+        }
+        self.run(|job| job.on_grid(cell_size, output, log))
+    }
+
+    fn run(&self, predict: impl FnOnce(&mut Job) -> Result<Values>) -> Result<Predicted> {
+        if self.extras.thresholds.iter().any(|threshold| threshold.is_nan()) {
+            refuse!("a threshold is not a number; leave it out");
+        }
+        let mut job = Job {
+            saved: self.saved,
+            mask: self
+                .mask
+                .as_ref()
+                .map(|mask| inputs::region(mask, &self.saved.recipe.projection))
+                .transpose()?,
+            columns: Columns::new(self.saved, &self.extras, self.seed)?,
+            covariates: &self.covariates,
+            tally: Tally::default(),
+        };
+        let values = predict(&mut job)?;
+        let Tally { predicted, missing, masked, outside } = job.tally;
+        Ok(Predicted { values, columns: job.columns.names(), predicted, missing, masked, outside })
+    }
+}
+
+impl Predicted {
+    /// The counts, with the predictions themselves if they went to [`Output::summary`].
+    pub fn summary(&self, log: &Log) -> Summary {
+        let total = self.predicted + self.missing + self.masked + self.outside;
+        let document = json!({
+            "n": total,
+            "n_predicted": self.predicted,
+            "n_missing": self.missing,
+            "n_masked": self.masked,
+            "n_outside": self.outside,
+            "columns": self.columns,
+            "predictions": self.values.to_json(),
+        });
+        Summary::new(document, format!("{} of {total} places were predicted.\n", self.predicted), log)
+    }
+}
