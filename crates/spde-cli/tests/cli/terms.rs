@@ -111,7 +111,7 @@ fn parameters_are_held_and_given_priors_by_name() {
     let folder = farms();
     let fit = "fit data.csv --formula value~(1|farm) --noise-by soil --posterior map";
     let summary = folder.json(&format!(
-        "{fit} --fix sigma_noise[clay]=0.5,ratio=2,angle=30 --prior-of sigma_group[farm]=0.1,0.01 --out fit"
+        "{fit} --fix sigma_noise[clay]=0.5,ratio=2,angle=30 --prior-of sigma_group[farm]=0.1,0.01 --prior-of sigma_noise[sand]=0.1,0.01 --out fit"
     ));
     let hyper = &summary["hyper"];
     assert_eq!(

@@ -10,7 +10,7 @@ use crate::{Moments, pareto_smooth};
 
 /// With many rows, none moves θ much, so few values of θ serve. The draws are thinned to this many pairs of a row
 /// and a θ, within the two limits below.
-const COMFORTABLE_MOMENTS: usize = 2_000_000;
+const COMFORTABLE_MOMENTS: usize = 100_000;
 const FEWEST_DRAWS: usize = 32;
 const MOST_DRAWS: usize = 4000;
 

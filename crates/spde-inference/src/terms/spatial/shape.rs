@@ -38,7 +38,7 @@ pub(super) fn hold_as_wanted(
     };
     let (Some(ratio), Some(angle)) = (ratio, angle.or((ratio == Some(1.0)).then_some(0.0))) else {
         return Err(InferenceError::Setting(
-            "one part of the shape cannot be fixed alone; give both the ratio and the angle, or v1 or v2"
+            "one part of the shape cannot be held alone; give both the ratio and the angle, or v1 or v2"
                 .into(),
         ));
     };
