@@ -12,7 +12,7 @@ use spde_workflow::{
     ErrorKind, FitRequest, Fitted, Log, Output, PredictRequest, ScoreRequest, Setting, SimulateRequest,
 };
 
-/// Fifty sites in a square of side 10.
+/// Fifty sites in a square of side 15.
 fn table() -> Table {
     let drawn = SimulateRequest::new()
         .range(3.0)
@@ -34,8 +34,8 @@ fn means(saved: &SavedFit) -> Vec<f64> {
 
 #[test]
 fn a_triangulation_and_a_solver_are_saved_and_predict_the_same() {
-    let mesh = MeshBuilder::new(0.7)
-        .sites(&[[0.0, 0.0], [10.0, 0.0], [10.0, 10.0], [0.0, 10.0]])
+    let mesh = MeshBuilder::new(0.8)
+        .sites(&[[0.0, 0.0], [15.0, 0.0], [15.0, 15.0], [0.0, 15.0]])
         .extension(3.0)
         .build();
     let mesh = CustomMesh::triangulation(Arc::new(mesh.unwrap())).unwrap();
@@ -50,7 +50,7 @@ fn a_triangulation_and_a_solver_are_saved_and_predict_the_same() {
 
 #[test]
 fn a_prior_and_a_scheme_serve_in_memory_and_refuse_to_be_saved() {
-    let grid = Grid::rectangle([-3.0; 2], [13.0; 2], [32; 2]).unwrap();
+    let grid = Grid::rectangle([-3.0; 2], [18.0; 2], [42; 2]).unwrap();
     let scheme = CustomMesh::scheme(Arc::new(FiniteVolumes::new(grid, BoundaryCondition::Neumann).unwrap()));
     for (options, words) in [
         (
