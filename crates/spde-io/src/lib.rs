@@ -1,5 +1,6 @@
 #![doc = include_str!("../README.md")]
 
+mod axis;
 mod boundary;
 mod coordinates;
 mod error;
@@ -24,7 +25,7 @@ pub use output::{AtomicFile, CsvWriter, GeoJsonWriter, GeoTiffWriter, OutputFold
 pub use raster::{Raster, RasterGrid};
 pub use recipe::{Grouping, Recipe, Roles, Selection};
 pub use saved::SavedFit;
-pub use table::{Decimal, FactorColumn, ReadOptions, Separator, Table};
+pub use table::{Decimal, FactorColumn, ReadOptions, Separator, SuspectedCode, Table};
 
 // Their types appear in signatures here, so callers need these very versions.
 pub use spde_inference;

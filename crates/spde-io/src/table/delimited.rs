@@ -5,11 +5,15 @@
 
 use std::borrow::Cow;
 
+use super::build::build;
 use super::column::Source;
-use super::layout::{self, Layout, Row, SAMPLE_ROWS};
-use super::{ReadOptions, Separator, Table};
+use super::layout::{Layout, Row, SAMPLE_ROWS};
+use super::{ReadOptions, Separator, Table, date, gslib, header};
 use crate::error::{Result, fail};
-use crate::text::trim;
+use crate::text::{quoted, trim};
+
+/// A line of nothing but separators would otherwise take far more memory than its text.
+const MOST_FIELDS: usize = 100_000;
 
 #[derive(Clone)]
 struct Rows<'a> {
@@ -17,6 +21,8 @@ struct Rows<'a> {
     line: usize,
     separator: u8,
     width: usize,
+    /// Between spaces, a date and the time after it are one field.
+    joins_times: bool,
 }
 
 impl<'a> Rows<'a> {
@@ -29,8 +35,39 @@ impl<'a> Rows<'a> {
         byte == self.separator || byte == b'\n' || byte == b'\r' || (self.separator == b' ' && byte == b'\t')
     }
 
+    fn field_end(&self, start: usize) -> usize {
+        let length = self.rest.as_bytes()[start..].iter().position(|&byte| self.ends_field(byte));
+        length.map_or(self.rest.len(), |length| start + length)
+    }
+
+    /// The end of a geometry that was written without quotes, such as R's `c(10.2, 50.1)`.
+    fn geometry_end(&self) -> Option<usize> {
+        const OPENINGS: [&str; 8] =
+            ["c(", "list(", "POINT (", "POINT(", "POLYGON (", "POLYGON(", "MULTIPOLYGON (", "MULTIPOLYGON("];
+        if !OPENINGS.iter().any(|opening| self.rest.starts_with(opening)) {
+            return None;
+        }
+        let mut depth = 0;
+        for (place, byte) in self.rest.bytes().enumerate() {
+            match byte {
+                b'(' => depth += 1,
+                b')' if depth == 1 => return Some(place + 1),
+                b')' => depth -= 1,
+                b'\n' | b'\r' | b'"' => break,
+                _ => {}
+            }
+        }
+        None
+    }
+
     fn bare(&mut self) -> &'a str {
-        let end = self.rest.bytes().position(|byte| self.ends_field(byte)).unwrap_or(self.rest.len());
+        let mut end = self.field_end(self.geometry_end().unwrap_or(0));
+        if self.joins_times && self.rest[end..].starts_with(' ') {
+            let later = self.field_end(end + 1);
+            if header::is_date_and_time(&self.rest[..end], &self.rest[end + 1..later]) {
+                end = later;
+            }
+        }
         let (field, rest) = self.rest.split_at(end);
         self.rest = rest;
         trim(field)
@@ -75,6 +112,13 @@ impl<'a> Rows<'a> {
         let mut row = Row { line: self.line, cells: Vec::with_capacity(self.width), starts_quoted };
         loop {
             row.cells.push(if self.rest.starts_with('"') { self.quoted()? } else { self.bare().into() });
+            if row.cells.len() > MOST_FIELDS {
+                fail!(
+                    TooLarge,
+                    "line {} has over {MOST_FIELDS} fields; keep the columns that are needed",
+                    row.line
+                );
+            }
             let separated = self.rest.as_bytes().first() == Some(&self.separator);
             if separated {
                 self.rest = &self.rest[1..];
@@ -90,6 +134,15 @@ impl<'a> Rows<'a> {
         self.width = row.cells.len();
         Ok(row)
     }
+
+    /// The first rows, to try a way of splitting. They end at a fault, which reading in that way will report.
+    fn sample(self) -> Vec<Row<'a>> {
+        let source = Source::Delimited(self.separator);
+        let mut sample: Vec<Row> =
+            self.map_while(Result::ok).filter(|row| !row.is_blank()).take(SAMPLE_ROWS).collect();
+        header::split_again(&mut sample, source);
+        sample
+    }
 }
 
 impl<'a> Iterator for Rows<'a> {
@@ -100,13 +153,19 @@ impl<'a> Iterator for Rows<'a> {
     }
 }
 
-fn after_line(text: &str) -> &str {
+pub(super) fn after_line(text: &str) -> &str {
     let end = &text[text.find(['\n', '\r']).unwrap_or(text.len())..];
     ["\r\n", "\n", "\r"].iter().find_map(|ending| end.strip_prefix(ending)).unwrap_or(end)
 }
 
-pub(super) fn read(text: &str, options: &ReadOptions, notes: Vec<String>) -> Result<Table> {
-    let mut rows = Rows { rest: text, line: 1, separator: b',', width: 0 };
+pub(super) fn read(text: &str, options: &ReadOptions, mut notes: Vec<String>) -> Result<Table> {
+    let mut options = options.clone();
+    if let (None, Some(names)) = (options.skip, gslib::names(text)) {
+        notes.push(format!("read the first {} lines as a GSLIB header", names.len() + 2));
+        options.skip = Some(names.len() + 2);
+        options.names.get_or_insert(names);
+    }
+    let mut rows = Rows { rest: text, line: 1, separator: b',', width: 0, joins_times: false };
     let first = text.split(['\n', '\r']).next().unwrap_or("").trim_matches('"');
     let declared = first
         .split_at_checked(4)
@@ -117,18 +176,40 @@ pub(super) fn read(text: &str, options: &ReadOptions, notes: Vec<String>) -> Res
         rows.rest = after_line(rows.rest);
         rows.line += 1;
     }
-    rows.separator = options.separator.or(declared).map_or_else(|| detect(&rows, options), |given| given.0);
+    rows.separator = options.separator.or(declared).map_or_else(|| detect(&rows, &options), |given| given.0);
+    if let Some(name) = column_of_times(&rows, &options) {
+        notes.push(format!("read a date and the time after it as one value of column {}", quoted(&name)));
+        rows.joins_times = true;
+    }
     let source = Source::Delimited(rows.separator);
-    layout::build(rows, source, options, notes)
+    build(rows, source, &options, notes)
+}
+
+/// The column whose values, such as `2021-03-01 10:00`, would make rows split at spaces too wide.
+fn column_of_times(rows: &Rows, options: &ReadOptions) -> Option<String> {
+    let source = Source::Delimited(b' ');
+    let fits_apart =
+        || Layout::find(&rows.clone().sample(), source, options).is_ok_and(|apart| apart.names_every_field());
+    if rows.separator != b' ' || fits_apart() {
+        return None;
+    }
+    let (apart, joined) = (rows.clone().sample(), Rows { joins_times: true, ..rows.clone() }.sample());
+    // A fault here is reported when the rows are read apart.
+    let layout = Layout::find(&joined, source, options).ok()?;
+    let mut pairs = joined.iter().zip(&apart).skip(layout.body);
+    let (row, _) = pairs.find(|(joined, apart)| joined.cells.len() < apart.cells.len())?;
+    let column = row.cells.iter().position(|cell| cell.contains(':') && date::parse(cell).is_some())?;
+    let name = layout.names.get(column)?;
+    // After a name such as `date`, the two are rather columns of their own, and the extra field is a row name.
+    let follows_date = layout.names[..column].last().is_some_and(|name| header::names_a_time(name));
+    (header::names_a_time(name) && !follows_date).then(|| name.clone())
 }
 
 /// Prefers the separator that gives a header and rows as wide as it. Commas and spaces also occur inside
 /// fields, so they come last.
 fn detect(rows: &Rows, options: &ReadOptions) -> u8 {
     let score = |separator| {
-        let rows = Rows { separator, ..rows.clone() };
-        let sample: Vec<Row> =
-            rows.map_while(Result::ok).filter(|row| !row.is_blank()).take(SAMPLE_ROWS).collect();
+        let sample = Rows { separator, ..rows.clone() }.sample();
         match Layout::find(&sample, Source::Delimited(separator), options) {
             Ok(layout) if layout.has_several_columns() => {
                 let fitting = sample.iter().filter(|row| layout.fits(row)).count();

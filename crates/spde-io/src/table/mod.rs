@@ -1,21 +1,34 @@
 //! Tables as people save them.
 
+mod angle;
+mod build;
+mod codes;
 mod column;
+mod date;
+mod degrees;
 mod delimited;
+mod gslib;
+mod header;
 mod layout;
 mod number;
 mod options;
 mod points;
+mod reading;
+mod summary;
+mod values;
 mod workbook;
 
 use std::borrow::Cow;
-use std::collections::HashMap;
 use std::path::Path;
 
+pub use codes::SuspectedCode;
 use column::{Cells, Column, Reading, Source};
 pub(crate) use number::{format_number, plain};
 pub use options::{Decimal, ReadOptions, Separator};
+pub(crate) use values::Cell;
+pub use values::FactorColumn;
 
+use crate::axis::{Axis, usual_angle};
 use crate::error::{Result, fail, read_with};
 use crate::text::{decode, folded, listed, quoted, suggestion};
 use crate::{Crs, geojson};
@@ -36,39 +49,6 @@ pub struct Table {
     /// The first two columns are GeoJSON positions, in `crs`.
     has_geometry: bool,
     crs: Option<Crs>,
-}
-
-/// A column of labels.
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct FactorColumn {
-    /// The distinct labels: by value if all are numbers, else alphabetical.
-    pub levels: Vec<String>,
-    /// Each row's place in `levels`, or `None` where it is missing.
-    pub codes: Vec<Option<usize>>,
-}
-
-impl FactorColumn {
-    /// The given rows, and only the levels that they use.
-    pub(crate) fn select(&self, rows: &[usize]) -> Self {
-        let mut used = vec![false; self.levels.len()];
-        rows.iter().filter_map(|&row| self.codes[row]).for_each(|code| used[code] = true);
-        let mut levels = Vec::new();
-        let mut renumbered = Vec::new();
-        for (level, used) in self.levels.iter().zip(used) {
-            renumbered.push(levels.len());
-            levels.extend(used.then(|| level.clone()));
-        }
-        Self { levels, codes: rows.iter().map(|&row| self.codes[row].map(|code| renumbered[code])).collect() }
-    }
-}
-
-/// A cell on its way to an output file.
-pub(crate) enum Cell<'a> {
-    Missing(Cow<'a, str>),
-    /// With its text, as written if any program can read that.
-    Number(f64, Cow<'a, str>),
-    Text(Cow<'a, str>),
 }
 
 impl Table {
@@ -92,16 +72,19 @@ impl Table {
                 bytes.len() >> 20
             );
         }
-        if workbook::is_workbook(bytes) {
-            return workbook::read(bytes, options);
-        }
-        let mut notes = Vec::new();
-        let text = decode(bytes, options.encoding.as_deref(), &mut notes)?;
-        if geojson::is_json(&text) {
-            points::read(&text, options, notes)
+        let mut table = if workbook::is_workbook(bytes) {
+            workbook::read(bytes, options)?
         } else {
-            delimited::read(&text, options, notes)
-        }
+            let mut notes = Vec::new();
+            let text = decode(bytes, options.encoding.as_deref(), &mut notes)?;
+            if geojson::is_json(&text) {
+                points::read(&text, options, notes)?
+            } else {
+                delimited::read(&text, options, notes)?
+            }
+        };
+        degrees::add_up(&mut table);
+        Ok(table)
     }
 
     /// A table of numeric columns, such as a prediction grid. NaN is a missing value.
@@ -127,9 +110,7 @@ impl Table {
     /// # Errors
     /// If its length is not the table's.
     pub fn with_labels<S: AsRef<str>>(self, name: impl Into<String>, labels: &[S]) -> Result<Self> {
-        let mut cells = Cells::default();
-        labels.iter().for_each(|label| cells.push(label.as_ref()));
-        self.with_column(name.into(), labels.len(), Column::Written(cells, Reading::Text))
+        self.with_column(name.into(), labels.len(), Column::Written(Cells::from_iter(labels), Reading::Text))
     }
 
     fn with_column(mut self, name: String, length: usize, column: Column) -> Result<Self> {
@@ -161,12 +142,12 @@ impl Table {
         options: &ReadOptions,
         mut notes: Vec<String>,
     ) -> Self {
-        let readings = column::readings(&cells, source, options);
+        let readings = reading::choose(&names, &cells, source, options);
         let mut columns = Vec::new();
-        for ((cells, (reading, grouped)), name) in cells.into_iter().zip(readings).zip(&names) {
-            if let (Some(row), None) = (grouped, options.decimal) {
+        for ((cells, (reading, guess)), name) in cells.into_iter().zip(readings).zip(&names) {
+            if let Some((row, how)) = guess {
                 notes.push(format!(
-                    "read {} in column {} (line {}) as having a thousands separator; --decimal overrules this",
+                    "read {} in column {} (line {}) as {how}",
                     quoted(cells.get(row)),
                     quoted(name),
                     lines[row]
@@ -226,7 +207,8 @@ impl Table {
         self.columns.get(column).filter(|_| row < self.len()).map(|column| column.cell(row))
     }
 
-    /// The position of a column: by its exact name, else ignoring case and spaces.
+    /// The position of a column: by its exact name, else ignoring case and spaces. The usual names of
+    /// longitude stand for each other, as `lon` does for `Longitude`, and so do those of latitude.
     ///
     /// # Errors
     /// If no column has the name (with a suggestion), or several do.
@@ -238,6 +220,9 @@ impl Table {
         if found.is_empty() {
             let key = folded(name);
             found = matching(&|known| folded(known) == key);
+        }
+        if let (true, Some(axis)) = (found.is_empty(), usual_angle(name)) {
+            found = matching(&|known| usual_angle(known) == Some(axis));
         }
         match found[..] {
             [index] => Ok(index),
@@ -254,120 +239,14 @@ impl Table {
         }
     }
 
-    /// Whether a column holds mostly numbers. A formula takes any other column as a factor.
-    ///
-    /// # Errors
-    /// As [`Table::column`].
-    pub fn is_numeric(&self, name: &str) -> Result<bool> {
-        Ok(!matches!(self.columns[self.column(name)?], Column::Written(_, Reading::Text)))
+    /// Whether a column of degrees has minutes or hemispheres in other columns.
+    pub(crate) fn is_summed(&self, column: usize) -> bool {
+        matches!(self.columns[column], Column::Summed(..))
     }
 
-    /// A column as finite numbers, with NaN for missing values.
-    ///
-    /// # Errors
-    /// If the column is not found, or a cell is text, infinite or ambiguous.
-    pub fn numbers(&self, name: &str) -> Result<Vec<f64>> {
-        let column = &self.columns[self.column(name)?];
-        let at =
-            |row| format!("{}: {} in column {}", self.place(row), quoted(&column.cell(row)), quoted(name));
-        if let Column::Written(_, Reading::Ambiguous(row)) = column {
-            fail!(
-                Value,
-                "{} may have a decimal mark or a thousands separator; set --decimal point or --decimal comma",
-                at(*row)
-            );
-        }
-        let codes: Vec<f64> = self.missing.iter().filter_map(|spelling| plain(spelling)).collect();
-        let mut values = Vec::with_capacity(self.len());
-        for row in 0..self.len() {
-            values.push(match column.number(row) {
-                Some(value) if codes.contains(&value) => f64::NAN,
-                Some(value) if self.missing.is_empty() => value,
-                _ if self.is_declared_missing(&column.cell(row)) => f64::NAN,
-                Some(value) => value,
-                None if number::is_missing_number(&column.cell(row)) => f64::NAN,
-                None if matches!(column, Column::Written(_, Reading::Text)) => {
-                    let row =
-                        (row..self.len()).find(|&row| plain(&column.cell(row)).is_none()).unwrap_or(row);
-                    fail!(
-                        Value,
-                        "{} is text, where numbers are needed; choose a numeric column, write dates as numbers of days, or set --na",
-                        at(row)
-                    )
-                }
-                None => fail!(
-                    Value,
-                    "{} is not a finite number; correct it, mark it as missing with --na, check --decimal, \
-                     or use factor() if the column holds labels",
-                    at(row)
-                ),
-            });
-        }
-        Ok(values)
-    }
-
-    /// A column as labels. In a numeric column `2.0` and `2` are one label, and `007` keeps its zeros.
-    ///
-    /// # Errors
-    /// As [`Table::column`].
-    pub fn factor(&self, name: &str) -> Result<FactorColumn> {
-        let column = self.column(name)?;
-        let mut seen = HashMap::new();
-        let mut code = |row| {
-            let label = match self.typed(row, column) {
-                // A gap among numbers, but as a label `none` means what it says.
-                Cell::Missing(text)
-                    if text.eq_ignore_ascii_case("none") && !self.is_declared_missing(&text) =>
-                {
-                    text
-                }
-                Cell::Missing(_) => return None,
-                Cell::Number(value, text) if !text.bytes().all(|byte| byte.is_ascii_digit()) => {
-                    format_number(value).into()
-                }
-                Cell::Number(_, text) | Cell::Text(text) => text,
-            };
-            let next = seen.len();
-            Some(*seen.entry(label).or_insert(next))
-        };
-        let codes: Vec<Option<usize>> = (0..self.len()).map(&mut code).collect();
-        let numeric = seen.keys().all(|label| plain(label).is_some());
-        let mut sorted: Vec<_> = seen
-            .into_iter()
-            .map(|(label, code)| {
-                (plain(&label).filter(|_| numeric).unwrap_or(0.0), label.to_lowercase(), label, code)
-            })
-            .collect();
-        sorted.sort_unstable_by(|a, b| {
-            a.0.total_cmp(&b.0).then_with(|| a.1.cmp(&b.1)).then_with(|| b.2.cmp(&a.2))
-        });
-        let mut rank = vec![0; sorted.len()];
-        sorted.iter().enumerate().for_each(|(place, entry)| rank[entry.3] = place);
-        Ok(FactorColumn {
-            levels: sorted.into_iter().map(|entry| entry.2.into_owned()).collect(),
-            codes: codes.into_iter().map(|code| code.map(|code| rank[code])).collect(),
-        })
-    }
-
-    fn is_declared_missing(&self, cell: &str) -> bool {
-        self.missing
-            .iter()
-            .any(|spelling| spelling == cell || plain(spelling).is_some_and(|code| plain(cell) == Some(code)))
-    }
-
-    pub(crate) fn typed(&self, row: usize, column: usize) -> Cell<'_> {
-        let column = &self.columns[column];
-        let text = column.cell(row);
-        let is_text = matches!(column, Column::Written(_, Reading::Text));
-        let is_missing = if is_text { number::is_missing_label } else { number::is_missing_number };
-        if is_missing(&text) || self.is_declared_missing(&text) {
-            return Cell::Missing(text);
-        }
-        match column.number(row) {
-            Some(value) if plain(&text) == Some(value) => Cell::Number(value, text),
-            Some(value) => Cell::Number(value, format_number(value).into()),
-            None => Cell::Text(text),
-        }
+    /// The axis of a column of angles such as `10°09'E`.
+    pub(crate) fn lettered_axis(&self, column: usize) -> Option<Axis> {
+        if let Column::Written(_, Reading::Angles(axis)) = self.columns[column] { axis } else { None }
     }
 
     /// The names of the columns that hold GeoJSON positions.

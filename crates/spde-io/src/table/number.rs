@@ -1,12 +1,41 @@
 //! Numbers and missing values as people write them.
 
 use super::Decimal;
+use crate::axis::is_among;
 
 /// Spellings of a missing value that are not plausible as labels.
 pub(super) fn is_missing_label(cell: &str) -> bool {
-    const ERRORS: [&str; 7] = ["#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?", "#NULL!"];
     matches!(cell, "" | "NA" | "<NA>" | "N/A" | "n/a" | "NaN" | "nan" | "NULL" | "null" | "\\N")
-        || (cell.starts_with('#') && ERRORS.contains(&cell))
+        || is_spreadsheet_error(cell)
+}
+
+/// Such as `#DIV/0!`, `#SPILL!` or `#NAME?`, in any language.
+fn is_spreadsheet_error(cell: &str) -> bool {
+    let Some(name) = cell.strip_prefix('#') else {
+        return cell.strip_prefix("Err:").is_some_and(|code| code.len() == 3 && plain(code).is_some());
+    };
+    let is_shouted =
+        name.contains(char::is_uppercase) && !name.contains(|c: char| c.is_lowercase() || c == ' ');
+    (is_shouted && name.ends_with(['!', '?'])) || is_among(name, "N/A NV N/D N/B Н/Д GETTING_DATA")
+}
+
+/// 1 or 0, for the words that programs and people use for true and false.
+pub(super) fn logical(cell: &str) -> Option<f64> {
+    let word = cell.to_lowercase();
+    if is_among(&word, "1 true t yes y wahr ja vrai oui verdadero sí si") {
+        Some(1.0)
+    } else {
+        is_among(&word, "0 false f no n falsch nein faux non falso").then_some(0.0)
+    }
+}
+
+/// Whether a cell says only that its value is beyond a limit of detection, as `<0.5` and `ND` do.
+pub(super) fn is_censored(cell: &str) -> bool {
+    const WORDS: &str = "nd bd bdl bld dl lod loq bql bloq blq mdl trace nondetect notdetected belowdetection belowdetectionlimit belowlod";
+    let word: String = cell.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect();
+    // Laboratories in the US flag an undetected value with a `U` after the limit.
+    let is_flagged = cell.strip_suffix('U').is_some_and(|limit| plain(limit.trim_end()).is_some());
+    cell.starts_with(['<', '>', '≤', '≥']) || is_flagged || is_among(&word, WORDS)
 }
 
 /// Among numbers, words such as `none` are missing values too.
@@ -15,7 +44,7 @@ pub(super) fn is_missing_number(cell: &str) -> bool {
         "na", "n/a", "n.a.", "nan", "-nan", "null", "none", "nil", "missing", "nodata", "#na", ".", "-",
         "--", "---", "?", "\u{2013}", "\u{2014}",
     ];
-    !cell.ends_with(|c: char| c.is_ascii_digit())
+    !cell.starts_with(|c: char| c.is_ascii_digit())
         && (is_missing_label(cell) || WORDS.iter().any(|word| cell.eq_ignore_ascii_case(word)))
 }
 

@@ -61,6 +61,7 @@ pub struct ReadOptions {
     pub(crate) encoding: Option<String>,
     pub(super) sheet: Option<String>,
     pub(super) skip: Option<usize>,
+    pub(super) names: Option<Vec<String>>,
     pub(super) missing: Vec<String>,
 }
 
@@ -93,6 +94,12 @@ impl ReadOptions {
     /// `--skip`: the number of lines above the header. The next line that is not blank is the header.
     pub fn skip(self, lines: usize) -> Self {
         Self { skip: Some(lines), ..self }
+    }
+
+    /// `--names`: a name for each column of a text file or a sheet. They replace any header that it has.
+    pub fn names<S: Into<String>>(self, names: impl IntoIterator<Item = S>) -> Self {
+        let names: Vec<String> = names.into_iter().map(|name| name.into().trim().to_owned()).collect();
+        Self { names: (!names.is_empty()).then_some(names), ..self }
     }
 
     /// `--na`: one more spelling of a missing value. A number such as `-9999` also matches `-9999.0`.

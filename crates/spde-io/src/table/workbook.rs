@@ -5,8 +5,9 @@ use std::io::Cursor;
 
 use calamine::{Data, Reader, SheetVisible};
 
+use super::build::build;
 use super::column::Source;
-use super::layout::{self, Row};
+use super::layout::Row;
 use super::{ReadOptions, Table, format_number};
 use crate::IoError;
 use crate::error::{Result, fail};
@@ -48,7 +49,7 @@ pub(super) fn read(bytes: &[u8], options: &ReadOptions) -> Result<Table> {
             let rows = rows.map(|(cells, line)| {
                 Ok(Row { line, cells: cells.iter().map(text).collect(), starts_quoted: false })
             });
-            layout::build(rows, Source::Typed, options, Vec::new())
+            build(rows, Source::Typed, options, Vec::new())
         });
         match table {
             Ok(table) => tables.push((name, table)),

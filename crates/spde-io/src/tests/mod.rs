@@ -3,10 +3,12 @@
 mod coordinates;
 mod formulas;
 mod geometry;
+mod headers;
 mod outputs;
 mod properties;
 mod rasters;
 mod tables;
+mod values;
 
 use std::fmt::Debug;
 use std::path::{Path, PathBuf};
@@ -15,6 +17,25 @@ use crate::{IoError, ReadOptions, Table};
 
 fn fixture(name: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures").join(name)
+}
+
+/// One of the small tables that stand for a kind of trouble.
+fn case(name: &str) -> String {
+    std::fs::read_to_string(fixture("cases").join(name)).unwrap()
+}
+
+/// These columns hold what they do in the clean table.
+#[track_caller]
+fn assert_clean(read: &Table, names: &[&str]) {
+    let clean = table(case("clean.csv"));
+    for name in names {
+        assert_close(&read.numbers(name).unwrap(), &clean.numbers(name).unwrap(), 1e-12);
+    }
+}
+
+#[track_caller]
+fn assert_noted(read: &Table, part: &str) {
+    assert!(read.notes().iter().any(|note| note.contains(part)), "{:?}", read.notes());
 }
 
 fn parse(content: impl AsRef<[u8]>) -> Result<Table, IoError> {
