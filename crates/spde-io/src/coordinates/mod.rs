@@ -1,11 +1,17 @@
 //! Coordinate columns, reference systems, and the plane that a model works in.
 
+mod catalogue;
+mod converter;
 mod crs;
+mod description;
+mod identify;
 mod names;
 mod projection;
 mod stereographic;
+mod wkt;
 
-pub use crs::{Converter, Crs, CrsChoice};
+pub use converter::Converter;
+pub use crs::{Crs, CrsChoice};
 pub use names::find_coordinates;
 pub(crate) use names::{declared_crs, find_pair};
 pub use projection::Projection;

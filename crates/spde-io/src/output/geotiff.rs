@@ -135,7 +135,7 @@ fn fields(grid: &RasterGrid, bands: &[impl AsRef<str>], crs: Option<Crs>, start:
 /// The key directory's header, the model type, PixelIsArea, and the EPSG code.
 fn geokeys(crs: Crs) -> Vec<u16> {
     let (model, key) = if crs.is_geographic() { (2, 2048) } else { (1, 3072) };
-    [[1, 1, 0, 3], [1024, 0, 1, model], [1025, 0, 1, 1], [key, 0, 1, crs.0]].concat()
+    [[1, 1, 0, 3], [1024, 0, 1, model], [1025, 0, 1, 1], [key, 0, 1, crs.code() as u16]].concat()
 }
 
 fn escape(text: &str) -> String {

@@ -1,3 +1,5 @@
+mod well_known_text;
+
 use crate::{Converter, Crs, Formula, IoError, Projection, find_coordinates};
 
 use super::{assert_close, refused, table};
