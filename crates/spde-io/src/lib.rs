@@ -6,6 +6,8 @@ mod coordinates;
 mod error;
 mod formula;
 mod geojson;
+mod input;
+mod layer;
 mod mesh_file;
 mod output;
 mod raster;
@@ -21,6 +23,8 @@ pub use coordinates::{Converter, Crs, CrsChoice, Projection, find_coordinates};
 pub use error::IoError;
 pub use formula::{Design, Formula, IncompleteRow, Transform};
 pub use mesh_file::MeshFile;
+#[cfg(feature = "parquet")]
+pub use output::ParquetWriter;
 pub use output::{AtomicFile, CsvWriter, GeoJsonWriter, GeoTiffWriter, OutputFolder, write_atomically};
 pub use raster::{Raster, RasterGrid};
 pub use recipe::{Grouping, Recipe, Roles, Selection};

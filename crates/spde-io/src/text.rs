@@ -1,8 +1,13 @@
 //! From bytes to text, and users' text in messages.
 
 use std::borrow::Cow;
+use std::collections::HashSet;
 
-use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
+use encoding_rs::{
+    BIG5, EUC_JP, EUC_KR, Encoding, GBK, IBM866, ISO_8859_5, KOI8_U, SHIFT_JIS, UTF_16BE, UTF_16LE,
+    WINDOWS_874, WINDOWS_1251, WINDOWS_1252,
+};
 use unicode_normalization::{UnicodeNormalization, is_nfc};
 
 use crate::error::{Result, fail};
@@ -36,7 +41,7 @@ pub(crate) fn decode<'a>(
         }
         None => match std::str::from_utf8(body) {
             Ok(text) => Cow::Borrowed(text),
-            Err(error) => Cow::Owned(western(body, error.valid_up_to(), notes)?),
+            Err(error) => Cow::Owned(undeclared(body, error.valid_up_to(), notes)?),
         },
     };
     if is_binary(text.as_bytes()) {
@@ -59,13 +64,14 @@ fn is_binary(bytes: &[u8]) -> bool {
     head.iter().filter(|byte| matches!(byte, 1..=8 | 14..=25)).count() * 100 > head.len()
 }
 
-fn encoding_named(label: &str) -> Result<&'static Encoding> {
+pub(crate) fn encoding_named(label: &str) -> Result<&'static Encoding> {
     let lower = label.trim().to_lowercase();
     let standard = match lower.as_str() {
         "cp932" => "shift_jis",
         "cp936" => "gbk",
         "cp949" => "euc-kr",
         "cp950" => "big5",
+        "cp874" => "windows-874",
         "latin-1" => "latin1",
         "utf16" => "utf-16",
         other => other,
@@ -91,28 +97,68 @@ fn unmarked_utf16(bytes: &[u8]) -> Option<&'static Encoding> {
     }
 }
 
-/// Western text has lone accented letters. Longer runs belong to a script that cannot be guessed safely.
-fn western(bytes: &[u8], first: usize, notes: &mut Vec<String>) -> Result<String> {
+/// Reads text that is not UTF-8 from the byte `first` on, in the code page that suits it.
+fn undeclared(bytes: &[u8], first: usize, notes: &mut Vec<String>) -> Result<String> {
     if is_binary(bytes) {
         fail!(Format, "{BINARY}");
     }
     let line = line_after(&bytes[..first]);
-    let mut text = String::with_capacity(bytes.len());
-    for run in bytes.chunk_by(|a, b| a.is_ascii() == b.is_ascii()) {
-        match std::str::from_utf8(run) {
-            Ok(valid) => text.push_str(valid),
-            Err(_) if run.len() < 4 => text.push_str(&WINDOWS_1252.decode_without_bom_handling(run).0),
-            Err(_) => fail!(
-                Format,
-                "line {line} is not UTF-8, and the file does not state its encoding; give it with --encoding, \
-                 such as windows-1251, gbk, shift_jis or euc-kr"
-            ),
+    let encoding = guess_encoding(bytes, &format!("line {line}"))?;
+    notes.push(format!(
+        "line {line} is not UTF-8 and was read as {}; if letters look wrong, set --encoding",
+        encoding.name()
+    ));
+    if encoding != WINDOWS_1252 {
+        return Ok(encoding.decode_without_bom_handling(bytes).0.into_owned());
+    }
+    // A file that was joined from several may be UTF-8 in part.
+    let decoded =
+        |run| str::from_utf8(run).map_or_else(|_| encoding.decode_without_bom_handling(run).0, Cow::Borrowed);
+    Ok(runs(bytes).map(decoded).collect())
+}
+
+/// The stretches of ASCII and of other bytes.
+fn runs(bytes: &[u8]) -> impl Iterator<Item = &[u8]> {
+    bytes.chunk_by(|a, b| a.is_ascii() == b.is_ascii())
+}
+
+/// The Western, Cyrillic or Asian code page of text that is not UTF-8.
+pub(crate) fn guess_encoding(bytes: &[u8], place: &str) -> Result<&'static Encoding> {
+    /// The detector is slow, and is sure long before this many bytes.
+    const SAMPLE: usize = 1 << 16;
+    /// Western text has accented letters alone or in pairs.
+    const FOREIGN_RUN: usize = 4;
+    const FEWEST_DISTINCT_BYTES: usize = 6;
+    let invalid = || runs(bytes).filter(|run| str::from_utf8(run).is_err());
+    let longest = invalid().map(<[u8]>::len).max().unwrap_or(0);
+    let distinct = invalid().flatten().take(SAMPLE).collect::<HashSet<_>>().len();
+
+    let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
+    let mut fed = 0;
+    for line in bytes.split_inclusive(|byte| matches!(byte, b'\n' | b'\r')).filter(|line| !line.is_ascii()) {
+        if fed < SAMPLE {
+            detector.feed(&line[..line.len().min(SAMPLE)], false);
+            fed += line.len();
         }
     }
-    notes.push(format!(
-        "line {line} is not UTF-8 and was read as windows-1252; if letters look wrong, set --encoding"
-    ));
-    Ok(text)
+    let guess = detector.guess(None, Utf8Detection::Deny);
+    // The second byte of a Japanese or Chinese letter may be ASCII, which keeps the runs short.
+    let is_kana = guess == SHIFT_JIS && invalid().filter(|run| matches!(run, [0x82 | 0x83, ..])).count() > 1;
+    let is_foreign = longest >= FOREIGN_RUN || is_kana || (longest > 1 && distinct >= FEWEST_DISTINCT_BYTES);
+    let is_common =
+        [WINDOWS_1251, KOI8_U, IBM866, ISO_8859_5, GBK, BIG5, SHIFT_JIS, EUC_JP, EUC_KR, WINDOWS_874]
+            .contains(&guess);
+    if is_foreign && is_common && guess.decode_without_bom_handling_and_without_replacement(bytes).is_some() {
+        Ok(guess)
+    } else if longest < FOREIGN_RUN {
+        Ok(WINDOWS_1252)
+    } else {
+        fail!(
+            Format,
+            "{place} is not UTF-8, and the file does not state its encoding; give it with --encoding, such as \
+             windows-1251, windows-1253, gbk, shift_jis or euc-kr"
+        )
+    }
 }
 
 fn line_after(bytes: &[u8]) -> usize {

@@ -5,13 +5,15 @@ use std::ops::Range;
 
 use serde_json::Value;
 
-use super::Header;
-use crate::coordinates::near;
+use super::{Header, position};
 use crate::error::{Result, fail};
+use crate::layer::Kind;
 use crate::table::{Cell, format_number};
 use crate::{Converter, Crs, IoError, Table};
 
 /// Writes a feature collection of points, with a table's columns and added numeric ones as properties.
+///
+/// Columns keep the types that their file gave them, and features read from GeoJSON keep their `id`.
 #[derive(Debug)]
 pub struct GeoJsonWriter<W: Write> {
     out: W,
@@ -52,34 +54,39 @@ impl<W: Write> GeoJsonWriter<W> {
         let string = |text: &str| Value::from(text).to_string();
         let number = |value: f64| if value.is_finite() { format_number(value) } else { "null".to_owned() };
         let keys: Vec<String> = self.header.names.iter().map(|name| string(name)).collect();
-        // An id with leading zeros, or too many digits for a float, makes its whole column text.
-        let is_id = |text: &str| {
-            text.bytes().all(|byte| byte.is_ascii_digit())
-                && (text.len() > 15 || (text.len() > 1 && text.starts_with('0')))
+        let as_text = self
+            .text_columns
+            .get_or_insert_with(|| (0..self.header.kept).map(|column| table.holds_ids(column)).collect());
+        let kept = |row, column: usize| match (table.json(row, column), table.stored(row, column)) {
+            (Some(json), _) => json.to_owned(),
+            (None, Cell::Missing(_)) => "null".to_owned(),
+            (None, Cell::Text(text)) if table.origin(column).kind == Some(Kind::Logical) => {
+                text.to_lowercase()
+            }
+            (None, Cell::Number(_, digits)) if table.origin(column).kind == Some(Kind::Integer) => {
+                digits.into_owned()
+            }
+            (None, Cell::Number(value, _)) if !as_text[column] => number(value),
+            (None, Cell::Number(_, text) | Cell::Text(text)) => string(&text),
         };
-        let as_text = self.text_columns.get_or_insert_with(|| {
-            let has_id =
-                |column| (0..table.len()).any(|row| table.cell(row, column).is_some_and(|text| is_id(&text)));
-            (0..table.names().len()).map(has_id).collect()
-        });
+        let id_column = (0..self.header.kept).find(|&column| table.origin(column).is_feature_id);
         let mut buffer = String::new();
         for (index, row) in rows.clone().enumerate() {
-            let point = match &self.to_wgs84 {
-                Some(converter) => converter.convert(points[index]).map(|[x, y]| [near(x, 0.0), y]),
-                None => Some(points[index]).filter(|[x, y]| x.is_finite() && y.is_finite()),
-            };
+            let point = position(points[index], self.to_wgs84.as_ref());
             let geometry = point.map_or("null".to_owned(), |[x, y]| {
                 format!(r#"{{"type":"Point","coordinates":[{},{}]}}"#, number(x), number(y))
             });
             let comma = if std::mem::take(&mut self.is_first) { "\n" } else { ",\n" };
-            buffer.extend([comma, r#"{"type":"Feature","geometry":"#, &geometry, r#","properties":{"#]);
-            let kept = (0..self.header.kept).map(|column| match table.typed(row, column) {
-                Cell::Missing(_) => "null".to_owned(),
-                Cell::Number(value, _) if !as_text[column] => number(value),
-                Cell::Number(_, text) | Cell::Text(text) => string(&text),
-            });
-            let values = kept.chain(added.iter().map(|column| number(column.as_ref()[index])));
-            for (place, (key, value)) in keys.iter().zip(values).enumerate() {
+            buffer.extend([comma, r#"{"type":"Feature","#]);
+            if let Some(id) = id_column.map(|column| kept(row, column)).filter(|id| id != "null") {
+                buffer.extend([r#""id":"#, &id, ","]);
+            }
+            buffer.extend([r#""geometry":"#, &geometry, r#","properties":{"#]);
+            let values = (0..self.header.kept).map(|column| kept(row, column));
+            let values = values.chain(added.iter().map(|column| number(column.as_ref()[index])));
+            let properties =
+                keys.iter().zip(values).enumerate().filter(|(column, _)| Some(*column) != id_column);
+            for (place, (_, (key, value))) in properties.enumerate() {
                 buffer.extend([if place == 0 { "" } else { "," }, key, ":", &value]);
             }
             buffer.push_str("}}");

@@ -4,6 +4,8 @@ mod atomic;
 mod csv;
 mod geojson;
 mod geotiff;
+#[cfg(feature = "parquet")]
+mod parquet;
 
 use std::ops::Range;
 
@@ -11,9 +13,12 @@ pub use atomic::{AtomicFile, OutputFolder, write_atomically};
 pub use csv::CsvWriter;
 pub use geojson::GeoJsonWriter;
 pub use geotiff::GeoTiffWriter;
+#[cfg(feature = "parquet")]
+pub use parquet::ParquetWriter;
 
-use crate::Table;
+use crate::coordinates::near;
 use crate::error::{Result, fail};
+use crate::{Converter, Table};
 
 /// The names of the kept and the added columns of a table being written.
 #[derive(Debug)]
@@ -48,5 +53,13 @@ impl Header {
             fail!(Misuse, "the chunk for rows {rows:?} does not match the header or the table");
         }
         Ok(())
+    }
+}
+
+/// A point as it is written, in WGS84 if there is a way there. `None` if it is missing.
+fn position(point: [f64; 2], to_wgs84: Option<&Converter>) -> Option<[f64; 2]> {
+    match to_wgs84 {
+        Some(converter) => converter.convert(point).map(|[x, y]| [near(x, 0.0), y]),
+        None => Some(point).filter(|[x, y]| x.is_finite() && y.is_finite()),
     }
 }

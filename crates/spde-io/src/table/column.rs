@@ -9,19 +9,19 @@ use crate::axis::Axis;
 
 /// Cells end to end in one buffer, at four bytes each beyond their text.
 #[derive(Clone, Debug, Default)]
-pub(super) struct Cells {
+pub(crate) struct Cells {
     text: String,
     ends: Vec<u32>,
 }
 
 impl Cells {
-    /// [`super::LARGEST_FILE`] keeps the offsets in range.
-    pub(super) fn push(&mut self, cell: &str) {
+    /// The limit on a file's size keeps the offsets in range.
+    pub(crate) fn push(&mut self, cell: &str) {
         self.text.push_str(cell);
         self.ends.push(self.text.len() as u32);
     }
 
-    pub(super) fn get(&self, row: usize) -> &str {
+    pub(crate) fn get(&self, row: usize) -> &str {
         let start = if row == 0 { 0 } else { self.ends[row - 1] };
         self.text.get(start as usize..self.ends[row] as usize).unwrap_or("")
     }
@@ -67,6 +67,16 @@ impl Column {
             Self::Numbers(values) => Cow::Owned(format_number(values[row])),
             Self::Written(cells, _) => Cow::Borrowed(cells.get(row)),
             Self::Summed(written, _) => written.cell(row),
+        }
+    }
+
+    pub(super) fn holds_minus_9999(&self) -> bool {
+        match self {
+            Self::Numbers(values) => values.contains(&-9999.0),
+            Self::Written(cells, _) => {
+                cells.iter().any(|cell| cell.starts_with("-9999") && plain(cell) == Some(-9999.0))
+            }
+            Self::Summed(written, _) => written.holds_minus_9999(),
         }
     }
 

@@ -108,3 +108,34 @@ fn days_from_civil(year: i64, month: i64, day: i64) -> Option<i64> {
     let (length, earlier) = lengths.get(..month as usize)?.split_last()?;
     (1..=*length).contains(&day).then(|| new_year(year) + earlier.iter().sum::<i64>() + day - 1)
 }
+
+/// Nanoseconds since 1970 as `2021-03-01`, or as `2021-03-01 10:00:00` if they do not fall on midnight.
+#[cfg(feature = "parquet")]
+pub(crate) fn timestamp(nanoseconds: i128) -> String {
+    const DAY: i128 = 86_400 * 1_000_000_000;
+    const DAYS_IN_400_YEARS: i64 = 146_097;
+    let days = nanoseconds.div_euclid(DAY) as i64;
+    // The mean length of a year is off by less than one.
+    let guess = 1970 + (400 * days).div_euclid(DAYS_IN_400_YEARS);
+    let year = (guess..=guess + 1).rfind(|&year| new_year(year) <= days).unwrap_or(guess - 1);
+    let (mut month, mut day) = (0, days - new_year(year));
+    let lengths = month_lengths(year);
+    while day >= lengths[month] {
+        day -= lengths[month];
+        month += 1;
+    }
+    let date = format!("{year:04}-{:02}-{:02}", month + 1, day + 1);
+    match nanoseconds.rem_euclid(DAY) {
+        0 => date,
+        time => format!("{date} {}", clock(time)),
+    }
+}
+
+/// Nanoseconds since midnight as `10:00:00`, with any fraction of a second.
+#[cfg(feature = "parquet")]
+pub(crate) fn clock(nanoseconds: i128) -> String {
+    let (seconds, fraction) = (nanoseconds / 1_000_000_000, nanoseconds % 1_000_000_000);
+    let fraction = format!(".{fraction:09}");
+    let fraction = fraction.trim_end_matches('0').trim_end_matches('.');
+    format!("{:02}:{:02}:{:02}{fraction}", seconds / 3600, seconds / 60 % 60, seconds % 60)
+}

@@ -8,6 +8,7 @@ use std::borrow::Cow;
 use super::build::build;
 use super::column::Source;
 use super::layout::{Layout, Row, SAMPLE_ROWS};
+use super::number::resembles_number;
 use super::{ReadOptions, Separator, Table, date, gslib, header};
 use crate::error::{Result, fail};
 use crate::text::{quoted, trim};
@@ -213,11 +214,14 @@ fn detect(rows: &Rows, options: &ReadOptions) -> u8 {
         match Layout::find(&sample, Source::Delimited(separator), options) {
             Ok(layout) if layout.has_several_columns() => {
                 let fitting = sample.iter().filter(|row| layout.fits(row)).count();
-                (1 + usize::from(layout.has_numbers()), fitting * 2 > sample.len())
+                // Without a header to go by, the right separator is the one that leaves the most numbers.
+                let cells = sample.iter().flat_map(|row| &row.cells).filter(|_| !layout.has_header);
+                let numbers = cells.filter(|cell| resembles_number(cell)).count();
+                (1 + usize::from(layout.has_numbers()), fitting * 2 > sample.len(), numbers)
             }
             // No header, which reading with this separator will report.
-            Err(_) => (0, sample.first().is_some_and(|row| row.cells.len() > 1)),
-            Ok(_) => (0, false),
+            Err(_) => (0, sample.first().is_some_and(|row| row.cells.len() > 1), 0),
+            Ok(_) => (0, false, 0),
         }
     };
     // The last of equals wins, so a single column is read with tabs and keeps its decimal commas.

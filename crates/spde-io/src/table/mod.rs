@@ -14,6 +14,7 @@ mod number;
 mod options;
 mod points;
 mod reading;
+mod stored;
 mod summary;
 mod values;
 mod workbook;
@@ -22,18 +23,21 @@ use std::borrow::Cow;
 use std::path::Path;
 
 pub use codes::SuspectedCode;
-use column::{Cells, Column, Reading, Source};
+pub(crate) use column::Cells;
+use column::{Column, Reading, Source};
+#[cfg(feature = "parquet")]
+pub(crate) use date::{clock, timestamp};
 pub(crate) use number::{format_number, plain};
 pub use options::{Decimal, ReadOptions, Separator};
 pub(crate) use values::Cell;
 pub use values::FactorColumn;
 
+use crate::Crs;
 use crate::axis::{Axis, usual_angle};
 use crate::error::{Result, fail, read_with};
-use crate::text::{decode, folded, listed, quoted, suggestion};
-use crate::{Crs, geojson};
-
-const LARGEST_FILE: usize = 1 << 30;
+use crate::input::{self, Content, Wanted};
+use crate::layer::Origin;
+use crate::text::{folded, listed, quoted, suggestion};
 
 /// Named columns that keep each cell's text and each row's line.
 ///
@@ -42,49 +46,68 @@ const LARGEST_FILE: usize = 1 << 30;
 pub struct Table {
     names: Vec<String>,
     columns: Vec<Column>,
+    origins: Vec<Origin>,
     lines: Vec<usize>,
     row_word: &'static str,
     missing: Vec<String>,
     notes: Vec<String>,
-    /// The first two columns are GeoJSON positions, in `crs`.
+    /// The first two columns are the positions of the file's points, in `crs`.
     has_geometry: bool,
     crs: Option<Crs>,
 }
 
 impl Table {
-    /// Reads a file, or standard input if the path is `-`.
+    /// Reads a file, or standard input if the path is `-`. A Shapefile's other files are looked for beside it.
     ///
     /// # Errors
     /// If the file cannot be read, or as [`Table::from_bytes`].
     pub fn read(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Self> {
-        read_with(path.as_ref(), |bytes| Self::from_bytes(bytes, options))
+        let path = path.as_ref();
+        read_with(path, |bytes| Self::from_file(bytes, Some(path), options))
     }
 
-    /// Reads delimited text, a workbook or GeoJSON points, told apart by their content.
+    /// Reads delimited text, a workbook, Parquet, or the points in GeoJSON, a GeoPackage or a zipped
+    /// Shapefile. Formats are told apart by their content, and may be inside gzip or zip.
     ///
     /// # Errors
-    /// If the content is malformed, has no header, or is ambiguous without a further option.
+    /// If the content is malformed, too large, has no header, or is ambiguous without a further option.
     pub fn from_bytes(bytes: &[u8], options: &ReadOptions) -> Result<Self> {
-        if bytes.len() > LARGEST_FILE {
-            fail!(
-                TooLarge,
-                "the table takes {} MiB and the limit is 1024; split it or drop columns",
-                bytes.len() >> 20
-            );
-        }
-        let mut table = if workbook::is_workbook(bytes) {
-            workbook::read(bytes, options)?
-        } else {
-            let mut notes = Vec::new();
-            let text = decode(bytes, options.encoding.as_deref(), &mut notes)?;
-            if geojson::is_json(&text) {
-                points::read(&text, options, notes)?
-            } else {
-                delimited::read(&text, options, notes)?
-            }
+        Self::from_file(bytes, None, options)
+    }
+
+    fn from_file(bytes: &[u8], path: Option<&Path>, options: &ReadOptions) -> Result<Self> {
+        let mut table = match input::read(bytes, path, Wanted::Points, options)? {
+            Content::Table(table) => table,
+            Content::Layer(layer) => Self::from_layer(layer, options)?,
         };
-        degrees::add_up(&mut table);
-        Ok(table)
+        table.add_written_points()?;
+        Ok(table.finished())
+    }
+
+    pub(crate) fn from_text(text: &str, options: &ReadOptions, notes: Vec<String>) -> Result<Self> {
+        delimited::read(text, options, notes)
+    }
+
+    pub(crate) fn from_workbook(bytes: &[u8], options: &ReadOptions) -> Result<Self> {
+        workbook::read(bytes, options)
+    }
+
+    /// The last steps, which are the same for every format.
+    pub(crate) fn finished(mut self) -> Self {
+        degrees::add_up(&mut self);
+        for (column, name) in self.columns.iter().zip(&self.names) {
+            if self.missing.is_empty() && column.holds_minus_9999() {
+                self.notes.push(format!(
+                    "column {} holds -9999; if that marks a missing value, set --na=-9999",
+                    quoted(name)
+                ));
+            }
+        }
+        self
+    }
+
+    pub(crate) fn add_notes(&mut self, notes: Vec<String>) {
+        self.notes.extend(notes);
     }
 
     /// A table of numeric columns, such as a prediction grid. NaN is a missing value.
@@ -127,9 +150,11 @@ impl Table {
         }
         if let Some(index) = self.names.iter().position(|known| *known == name) {
             self.columns[index] = column;
+            self.origins[index] = Origin::default();
         } else {
             self.names.push(name);
             self.columns.push(column);
+            self.origins.push(Origin::default());
         }
         Ok(self)
     }
@@ -153,18 +178,21 @@ impl Table {
                     lines[row]
                 ));
             }
-            if options.missing.is_empty()
-                && cells.iter().any(|cell| cell.trim_end_matches(['0', '.']) == "-9999")
-            {
-                notes.push(format!(
-                    "column {} holds -9999; if that marks a missing value, set --na=-9999",
-                    quoted(name)
-                ));
-            }
             columns.push(Column::Written(cells, reading));
         }
         let missing = options.missing.clone();
-        Self { names, columns, lines, row_word: "line", missing, notes, has_geometry: false, crs: None }
+        let origins = vec![Origin::default(); names.len()];
+        Self {
+            names,
+            columns,
+            origins,
+            lines,
+            row_word: "line",
+            missing,
+            notes,
+            has_geometry: false,
+            crs: None,
+        }
     }
 
     /// The number of rows.
@@ -187,7 +215,7 @@ impl Table {
         &self.notes
     }
 
-    /// The coordinate system of a GeoJSON file's positions, which are the first two columns.
+    /// The coordinate system of a file's points, which are the first two columns.
     pub fn crs(&self) -> Option<Crs> {
         self.crs
     }
@@ -249,7 +277,7 @@ impl Table {
         if let Column::Written(_, Reading::Angles(axis)) = self.columns[column] { axis } else { None }
     }
 
-    /// The names of the columns that hold GeoJSON positions.
+    /// The names of the columns that hold the positions of the file's points.
     pub(crate) fn geometry(&self) -> Option<&[String]> {
         self.has_geometry.then(|| &self.names[..2])
     }

@@ -59,7 +59,7 @@ pub struct ReadOptions {
     pub(super) separator: Option<Separator>,
     pub(super) decimal: Option<Decimal>,
     pub(crate) encoding: Option<String>,
-    pub(super) sheet: Option<String>,
+    pub(crate) sheet: Option<String>,
     pub(super) skip: Option<usize>,
     pub(super) names: Option<Vec<String>>,
     pub(super) missing: Vec<String>,
@@ -86,7 +86,8 @@ impl ReadOptions {
         Self { encoding: Some(label.into()), ..self }
     }
 
-    /// `--sheet`: a sheet's name, or its position counted from 1.
+    /// `--sheet`: the name of a sheet, of a GeoPackage's layer or of a file in a zip archive, or its position
+    /// counted from 1.
     pub fn sheet(self, sheet: impl Into<String>) -> Self {
         Self { sheet: Some(sheet.into()), ..self }
     }

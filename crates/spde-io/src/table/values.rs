@@ -191,7 +191,7 @@ impl Table {
         })
     }
 
-    fn is_declared_missing(&self, cell: &str) -> bool {
+    pub(super) fn is_declared_missing(&self, cell: &str) -> bool {
         self.missing
             .iter()
             .any(|spelling| spelling == cell || plain(spelling).is_some_and(|code| plain(cell) == Some(code)))

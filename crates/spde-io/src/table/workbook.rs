@@ -13,10 +13,6 @@ use crate::IoError;
 use crate::error::{Result, fail};
 use crate::text::{composed, folded, listed, quoted, trim};
 
-pub(super) fn is_workbook(bytes: &[u8]) -> bool {
-    bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(&[0xd0, 0xcf, 0x11, 0xe0])
-}
-
 pub(super) fn read(bytes: &[u8], options: &ReadOptions) -> Result<Table> {
     let unreadable = |error: calamine::Error| {
         IoError::Format(format!(

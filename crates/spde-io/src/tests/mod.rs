@@ -1,14 +1,20 @@
 //! Tests of every reader and writer, and their shared helpers.
 
 mod coordinates;
+#[cfg(all(feature = "geopackage", feature = "parquet", feature = "shapefile"))]
+mod formats;
 mod formulas;
 mod geometry;
 mod headers;
+#[cfg(all(feature = "geopackage", feature = "parquet", feature = "shapefile"))]
+mod layers;
 mod outputs;
 mod properties;
 mod rasters;
 mod tables;
 mod values;
+#[cfg(all(feature = "geopackage", feature = "parquet", feature = "shapefile"))]
+mod writers;
 
 use std::fmt::Debug;
 use std::path::{Path, PathBuf};
