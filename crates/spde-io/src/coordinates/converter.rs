@@ -3,11 +3,10 @@
 use proj4rs::Proj;
 
 use super::{Crs, near};
-use crate::IoError;
 use crate::error::Result;
 
 /// Converts points from one system to another. Datums are shifted without grid files, which is good to
-/// between one metre and some tens of metres.
+/// between one metre and some tens of metres, unless [`Crs::caveat`] says otherwise.
 #[derive(Debug)]
 pub struct Converter(Option<Box<[Proj; 2]>>);
 
@@ -17,15 +16,8 @@ impl Converter {
     /// # Errors
     /// If a system uses a map projection that is not implemented.
     pub fn new(from: Option<Crs>, to: Option<Crs>) -> Result<Self> {
-        let build = |crs: Crs| {
-            Proj::from_proj_string(crs.definition()).map_err(|error| {
-                IoError::Coordinates(format!(
-                    "cannot convert coordinates in {crs} ({error}); reproject the file in a GIS"
-                ))
-            })
-        };
         match from.zip(to) {
-            Some((from, to)) if from != to => Ok(Self(Some(Box::new([build(from)?, build(to)?])))),
+            Some((from, to)) if from != to => Ok(Self(Some(Box::new([from.build()?, to.build()?])))),
             _ => Ok(Self(None)),
         }
     }
@@ -37,6 +29,6 @@ impl Converter {
         let Some([from, to]) = self.0.as_deref() else { return Some(point) };
         let (x, y) = if from.is_latlong() { (near(x, 0.0).to_radians(), y.to_radians()) } else { (x, y) };
         let (x, y) = proj4rs::adaptors::transform_xy(from, to, x, y).ok()?;
-        finite(if to.is_latlong() { [x.to_degrees(), y.to_degrees()] } else { [x, y] })
+        finite(if to.is_latlong() { [near(x.to_degrees(), 0.0), y.to_degrees()] } else { [x, y] })
     }
 }

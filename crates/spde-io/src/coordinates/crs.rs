@@ -5,9 +5,11 @@ use std::fmt;
 use std::str::FromStr;
 use std::sync::{Mutex, PoisonError};
 
+use proj4rs::Proj;
 use serde::{Deserialize, Serialize};
 
-use super::{catalogue, wkt};
+use super::description::{Method, Parameters, UNIMPLEMENTED};
+use super::{catalogue, corrections, wkt};
 use crate::IoError;
 use crate::error::{Result, fail};
 use crate::text::quoted;
@@ -83,6 +85,11 @@ impl Crs {
         Ok(Self(Identity::Custom(definition)))
     }
 
+    /// A system that we can name, but not convert.
+    pub(super) fn unimplemented(name: &str) -> Result<Self> {
+        Self::custom(&Method::Other(name.to_owned()).terms(Parameters::default()))
+    }
+
     /// The EPSG code, or 32767 for a system that has none, as in GeoTIFF.
     pub fn code(self) -> u32 {
         self.epsg_code().unwrap_or(USER_DEFINED).into()
@@ -106,8 +113,76 @@ impl Crs {
         self.parameter("units").unwrap_or(if self.is_geographic() { "degrees" } else { "map units" })
     }
 
+    /// A doubt about where this system lies on the globe, in words for the user. It bears on conversions to
+    /// and from other systems, such as GeoJSON's, and not on distances within it.
+    pub fn caveat(self) -> Option<String> {
+        let has_shift = ["datum", "towgs84", "nadgrids"].iter().any(|key| self.parameter(key).is_some());
+        // Maps on a sphere, such as MODIS's, are made from WGS84's longitudes and latitudes as they are.
+        let is_sphere = self.parameter("R").is_some()
+            || self.parameter("a").is_some_and(|a| self.parameter("b") == Some(a));
+        let fault = if self.parameter("proj") == Some(UNIMPLEMENTED) {
+            return None;
+        } else if self.has_rough_shift() {
+            "has only a rough datum shift to WGS84"
+        } else if has_shift || is_sphere {
+            return None;
+        } else {
+            "has no known datum shift to WGS84"
+        };
+        Some(format!(
+            "{self} {fault}, so places converted to or from it may be off by hundreds of metres; if that matters, reproject the file in a GIS"
+        ))
+    }
+
+    fn has_rough_shift(self) -> bool {
+        match self.0 {
+            Identity::Epsg(code) => catalogue::has_rough_shift(code),
+            Identity::Custom(_) => self.parameter("towgs84").is_some_and(|shift| {
+                let mut rough = corrections::ROUGH_DATUMS.into_iter().map(|code| Self(Identity::Epsg(code)));
+                rough.any(|base| base.parameter("towgs84") == Some(shift))
+            }),
+        }
+    }
+
+    /// Whether the first release knew this system, and placed it as we do. It knew none without a code.
+    pub(super) fn is_as_first_released(self) -> bool {
+        self.epsg_code().is_some_and(catalogue::is_as_first_released)
+    }
+
+    /// Refuses longitude and latitude in another unit.
+    pub(super) fn require_degrees(self) -> Result<()> {
+        if self.is_geographic() && self.unit() != "degrees" {
+            fail!(
+                Coordinates,
+                "{self} is in {}, not degrees; reproject the file to EPSG:4326 in a GIS",
+                self.unit()
+            );
+        }
+        Ok(())
+    }
+
+    /// The system, ready to convert points.
+    pub(super) fn build(self) -> Result<Proj> {
+        self.require_degrees()?;
+        if self.epsg_code().is_some_and(corrections::is_misplaced) {
+            fail!(
+                Coordinates,
+                "cannot convert coordinates in {self}, which we cannot place within 100 m; reproject the file in a GIS"
+            );
+        }
+        Proj::from_proj_string(self.definition()).map_err(|error| {
+            let cause = match error {
+                proj4rs::errors::Error::ProjectionNotFound => "its projection is not implemented".to_owned(),
+                other => other.to_string(),
+            };
+            IoError::Coordinates(format!(
+                "cannot convert coordinates in {self} ({cause}); reproject the file in a GIS"
+            ))
+        })
+    }
+
     pub(super) fn is_mercator(self) -> bool {
-        self.parameter("proj") == Some("merc")
+        matches!(self.parameter("proj"), Some("merc" | "webmerc"))
     }
 
     /// The PROJ string.

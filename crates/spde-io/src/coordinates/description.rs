@@ -3,6 +3,8 @@
 use super::{Crs, identify};
 use crate::error::{Result, fail};
 
+/// Stands for the name of a projection that we do not have.
+pub(super) const UNIMPLEMENTED: &str = "unknown";
 pub(super) const US_FOOT: f64 = 1200.0 / 3937.0;
 pub(super) const FOOT: f64 = 0.3048;
 const WGS84_RADIUS: f64 = 6_378_137.0;
@@ -85,15 +87,12 @@ impl Datum {
         parameters: Parameters,
         unit: f64,
     ) -> Result<Crs> {
-        if !(unit > 0.0 && unit.is_finite()) {
-            fail!(Format, "the coordinate system's unit is not a positive length; export the file again");
-        }
         let datum = match method {
             // Its latitudes are WGS84's, but are projected as if they were a sphere's.
             Method::WebMercator => format!("+a={WGS84_RADIUS} +b={WGS84_RADIUS} +nadgrids=@null"),
             _ => self.terms()?,
         };
-        let custom = Crs::custom(&format!("{} {datum} {}", method.terms(parameters), unit_term(unit)))?;
+        let custom = Crs::custom(&format!("{} {datum} {}", method.terms(parameters), unit_term(unit)?))?;
         let base = if *method == Method::WebMercator { Some(Crs::WGS84) } else { self.base };
         let listed =
             base.filter(|_| self.shift.is_empty()).and_then(|base| identify::projected(custom, base, name));
@@ -116,7 +115,9 @@ impl Datum {
         } else if self.base.is_none() && self.is_modern() {
             terms += " +towgs84=0,0,0";
         }
-        if prime_meridian != 0.0 {
+        if let Some(listed) = self.base.and_then(|base| base.parameter("pm")) {
+            terms += &format!(" +pm={listed}");
+        } else if prime_meridian != 0.0 {
             terms += &format!(" +pm={prime_meridian}");
         }
         Ok(terms)
@@ -128,8 +129,14 @@ impl Datum {
     }
 }
 
+/// A name as one short term of a PROJ string.
+fn title(name: &str) -> String {
+    let words = name.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty());
+    Vec::from_iter(words).join("_").chars().take(60).collect()
+}
+
 impl Method {
-    fn terms(&self, parameters: Parameters) -> String {
+    pub(super) fn terms(&self, parameters: Parameters) -> String {
         let Parameters { mut latitude, mut longitude, mut first_parallel, mut scale, .. } = parameters;
         let (mut true_scale, mut centre, mut azimuth, mut grid_angle) = (None, None, None, None);
         let is_right_angle = |angle: Option<f64>| angle.is_some_and(|angle| is_near(angle.abs(), 90.0));
@@ -163,9 +170,7 @@ impl Method {
             }
             Self::Krovak { east_north: true } => "krovak",
             Self::Krovak { east_north: false } => "krovak +axis=swu",
-            Self::Other(name) => {
-                &format!("unknown +title={}", name.replace(|c: char| !c.is_alphanumeric(), "_"))
-            }
+            Self::Other(name) => &format!("{UNIMPLEMENTED} +title={}", title(name)),
         };
         scale = scale.filter(|&scale| scale != 1.0);
         let terms = [
@@ -189,11 +194,14 @@ impl Method {
     }
 }
 
-fn unit_term(metres: f64) -> String {
+pub(super) fn unit_term(metres: f64) -> Result<String> {
+    if !(metres > 0.0 && metres.is_finite()) {
+        fail!(Format, "the coordinate system's unit is not a positive length; export the file again");
+    }
     let named = [("m", 1.0), ("km", 1000.0), ("ft", FOOT), ("us-ft", US_FOOT)];
     match named.iter().find(|(_, size)| is_near(metres, *size)) {
-        Some((name, _)) => format!("+units={name}"),
-        None => format!("+to_meter={metres}"),
+        Some((name, _)) => Ok(format!("+units={name}")),
+        None => Ok(format!("+to_meter={metres}")),
     }
 }
 

@@ -6,22 +6,26 @@ use proj4rs::adaptors::transform_xy;
 use super::description::Datum;
 use super::{Crs, catalogue};
 
-/// Names of datums, as [`key`] writes them, with their geographic systems.
-const DATUMS: [(&str, u32); 14] = [
-    ("wgs84", 4326),
+/// Names of datums, as [`key`] writes them, that are unlike the catalogue's, with their geographic systems.
+const ALIASES: [(&str, u16); 18] = [
+    ("bogota", 4218),
+    ("corregoalegre", 4225),
+    ("etrf2000pl", 4258),
+    ("european50ed77", 4154),
+    ("hutzushan", 4236),
+    ("israel", 4141),
+    ("kertau", 4245),
+    ("kgd2002", 4737),
+    ("luref", 4181),
+    ("magna", 4686),
+    ("mexicanof93", 4483),
+    ("northamerican83csrs", 4617),
+    ("northamerican83harn", 4152),
+    ("provisionalsamerican56", 4248),
+    ("pulkovo42adj58", 4179),
+    ("pulkovo42adj83", 4178),
+    ("sirgas", 4170),
     ("worldsystem84", 4326),
-    ("northamerican83", 4269),
-    ("northamerican27", 4267),
-    ("etrs89", 4258),
-    ("europeanterrestrialreferencesystem89", 4258),
-    ("european50", 4230),
-    ("osgb36", 4277),
-    ("amersfoort", 4289),
-    ("deutscheshauptdreiecksnetz", 4314),
-    ("gda94", 4283),
-    ("pulkovo42", 4284),
-    ("sjtsk", 4156),
-    ("tokyo", 4301),
 ];
 
 /// A name without what dialects disagree on: case, punctuation, prefixes, filler words and the century.
@@ -35,8 +39,13 @@ pub(super) fn key(name: &str) -> String {
 /// The geographic system whose datum has one of these names, and the ellipsoid and meridian of `datum`.
 pub(super) fn geographic(names: [&str; 2], datum: &Datum) -> Option<Crs> {
     let keys = names.map(key);
-    let named = DATUMS.iter().filter(|(name, _)| keys.iter().any(|key| key == name));
-    named.filter_map(|&(_, code)| Crs::known(code)).find(|&crs| has_figure(crs, datum))
+    let is_named = |name: &str| !name.is_empty() && keys.iter().any(|key| key == name);
+    let aliased = ALIASES.iter().filter(|(alias, _)| is_named(alias)).map(|&(_, code)| code);
+    let systems = || catalogue::entries().filter(|(code, entry)| entry.base == Some(*code));
+    let listed =
+        systems().filter(|(_, entry)| is_named(&key(entry.name())) || is_named(&key(entry.datum_name())));
+    let codes = aliased.chain(listed.map(|(code, _)| code));
+    codes.filter_map(|code| Crs::known(code.into())).find(|&crs| has_figure(crs, datum))
 }
 
 fn has_figure(crs: Crs, datum: &Datum) -> bool {
@@ -59,26 +68,27 @@ pub(super) fn datum_terms(crs: Crs) -> String {
 }
 
 /// The listed projection of `base` that puts points where `custom` does.
-pub(super) fn projected(custom: Crs, base: Crs, _name: &str) -> Option<Crs> {
-    /// In metres from the false origin; far enough to tell scales and parallels apart.
-    const PROBES: [[f64; 2]; 3] = [[1e4, 2e4], [-3e5, 4e5], [2e5, -5e5]];
+pub(super) fn projected(custom: Crs, base: Crs, name: &str) -> Option<Crs> {
+    /// In degrees from the projection's centre; far enough to tell scales and parallels apart.
+    const PROBES: [[f64; 2]; 3] = [[0.1, 0.2], [-3.0, 2.0], [2.0, -3.0]];
     const METRES: f64 = 0.1;
     // With no datum on one side, none is shifted. What cannot be built or projected matches nothing.
     let globe = Proj::from_proj_string("+proj=longlat +ellps=WGS84").ok()?;
-    let wanted = Proj::from_proj_string(custom.definition()).ok()?;
-    let unit = wanted.to_meter();
+    let wanted = custom.build().ok()?;
+    let angle =
+        |keys: &[&str]| keys.iter().find_map(|key| custom.parameter(key)?.parse::<f64>().ok()).unwrap_or(0.0);
+    let longitude = angle(&["lon_0", "lonc"]) + wanted.from_greenwich().to_degrees();
+    let latitude = angle(&["lat_1", "lat_0"]).clamp(-80.0, 80.0);
     let is_alike = |crs: &Crs| {
         let Ok(listed) = Proj::from_proj_string(crs.definition()) else { return false };
         PROBES.iter().all(|[east, north]| {
-            let (x, y) = ((wanted.false_easting() + east) / unit, (wanted.false_northing() + north) / unit);
-            transform_xy(&wanted, &globe, x, y)
-                .and_then(|(longitude, latitude)| transform_xy(&globe, &listed, longitude, latitude))
-                .is_ok_and(|(u, v)| (u - x).hypot(v - y) * unit < METRES)
+            let on = |map| transform_xy(&globe, map, (longitude + east).to_radians(), (latitude + north).to_radians());
+            matches!((on(&wanted), on(&listed)), (Ok((x, y)), Ok((u, v))) if (u - x).hypot(v - y) * wanted.to_meter() < METRES)
         })
     };
-    let terms = datum_terms(base);
-    catalogue::codes()
-        .filter_map(|code| Crs::known(code.into()))
-        .filter(|&crs| datum_terms(crs) == terms)
-        .find(is_alike)
+    let siblings = catalogue::entries().filter(|(_, entry)| entry.base == base.epsg_code());
+    let siblings = siblings.filter_map(|(code, entry)| Some((Crs::known(code.into())?, entry.name())));
+    let wanted_name: String = key(name).chars().take(100).collect();
+    let unlikeness = |name| strsim::levenshtein(&key(name), &wanted_name);
+    siblings.filter(|(crs, _)| is_alike(crs)).min_by_key(|&(_, name)| unlikeness(name)).map(|(crs, _)| crs)
 }

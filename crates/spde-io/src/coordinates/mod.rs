@@ -2,6 +2,7 @@
 
 mod catalogue;
 mod converter;
+mod corrections;
 mod crs;
 mod description;
 mod identify;

@@ -1,12 +1,25 @@
+mod boundaries;
+mod order;
+mod systems;
 mod well_known_text;
 
 use crate::{Converter, Crs, Formula, IoError, Projection, find_coordinates};
 
-use super::{assert_close, refused, table};
+use super::{assert_close, fixture, refused, table};
 
 pub(crate) fn choose(data: &str, crs: &str) -> Result<Projection, IoError> {
     let data = table(data);
     Projection::choose(&data, &find_coordinates(&data, None)?, crs.parse()?)
+}
+
+fn case(name: &str) -> String {
+    std::fs::read_to_string(fixture("coordinates").join(name)).unwrap()
+}
+
+/// The first row of a new table, on a fit's plane.
+fn first_site(fit: &Projection, data: &str) -> Result<Vec<f64>, IoError> {
+    let data = table(data);
+    fit.project(&data, &fit.find_columns(&data)?, &[0]).map(|columns| columns.concat())
 }
 
 #[test]
@@ -103,15 +116,11 @@ fn degrees_are_recognised_only_on_evidence() {
 
 #[test]
 fn new_tables_are_brought_to_the_fitted_system() {
-    let project = |fit: &Projection, data: &str| {
-        let data = table(data);
-        fit.project(&data, &fit.find_columns(&data)?, &[0]).map(|columns| columns.concat())
-    };
     let utm = choose("x,y\n260000,6650000\n", "32633").unwrap();
-    assert_close(&project(&utm, "lat,lon\n59.9,10.7\n").unwrap(), &[259_544.806, 6_648_086.268], 0.001);
-    assert_close(&project(&utm, "easting,northing\n1,2\n").unwrap(), &[1.0, 2.0], 0.0);
-    refused(project(&choose("x,y\n1000,1000\n", "auto").unwrap(), "lon,lat\n1,2\n"), &["--crs"]);
+    assert_close(&first_site(&utm, "lat,lon\n59.9,10.7\n").unwrap(), &[259_544.806, 6_648_086.268], 0.001);
+    assert_close(&first_site(&utm, "easting,northing\n1,2\n").unwrap(), &[1.0, 2.0], 0.0);
+    refused(first_site(&choose("x,y\n1000,1000\n", "auto").unwrap(), "lon,lat\n1,2\n"), &["--crs"]);
     let degrees = choose("lon,lat\n10,60\n", "auto").unwrap();
-    refused(project(&degrees, "x,y\n1,2\n"), &["`lon`"]);
-    refused(project(&degrees, "lon,lat\n1,200\n"), &["line 2"]);
+    refused(first_site(&degrees, "x,y\n1,2\n"), &["`lon`"]);
+    refused(first_site(&degrees, "lon,lat\n1,200\n"), &["line 2"]);
 }

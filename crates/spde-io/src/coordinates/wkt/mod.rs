@@ -3,7 +3,7 @@
 mod conversion;
 mod syntax;
 
-use super::description::{Datum, is_near};
+use super::description::{Datum, Method, is_near};
 use super::{Crs, identify};
 use crate::error::{Result, fail};
 use crate::text::quoted;
@@ -33,13 +33,19 @@ fn system(node: &Node, shift: Vec<f64>) -> Result<Crs> {
         let base = node.part(GEOGRAPHIC)?;
         let metres = unit(node)?.unwrap_or(1.0);
         let (method, parameters) = conversion::read(node, degrees_per_unit(base)?.unwrap_or(1.0), metres)?;
-        datum(base, shift)?.projected(node.name(), &method, parameters, metres)
+        match &method {
+            // We cannot convert it, but with its code it is known to match data in the same system.
+            Method::Other(name) if identify::key(name) == "newzealandmapgrid" && metres == 1.0 => {
+                Crs::epsg(27200)
+            }
+            _ => datum(base, shift)?.projected(node.name(), &method, parameters, metres),
+        }
     } else if node.is(COMPOUND) || node.is(&["SOURCECRS"]) {
         system(node.part(&[PROJECTED, GEOGRAPHIC, COMPOUND, LOCAL, &["BOUNDCRS"]].concat())?, shift)
     } else if node.is(&["BOUNDCRS"]) {
         system(node.part(&["SOURCECRS"])?, bound_shift(node)?)
     } else if node.is(LOCAL) {
-        Crs::custom("+proj=unknown +title=local_grid")
+        Crs::unimplemented("local grid")
     } else {
         fail!(
             Coordinates,

@@ -6,7 +6,7 @@ const WGS84: &str = r#"GEOGCS["GCS_WGS_1984",DATUM["D_WGS_1984",SPHEROID["WGS_19
 const NAD27: &str = r#"GEOGCS["GCS_North_American_1927",DATUM["D_North_American_1927",SPHEROID["Clarke_1866",6378206.4,294.978698213898]],PRIMEM["Greenwich",0.0],UNIT["Degree",0.0174532925199433]]"#;
 
 /// ESRI's text for a projected system in metres.
-pub(in crate::tests) fn esri(base: &str, method: &str, parameters: &[(&str, f64)]) -> String {
+fn esri(base: &str, method: &str, parameters: &[(&str, f64)]) -> String {
     let parameters = parameters.iter().map(|(name, value)| format!(r#"PARAMETER["{name}",{value}],"#));
     format!(
         r#"PROJCS["made up",{base},PROJECTION["{method}"],{}UNIT["Meter",1.0]]"#,
@@ -31,6 +31,18 @@ fn text_without_a_code_gets_that_of_its_twin() {
     assert_eq!(code(&utm(WGS84, 15.0)), Some(32633));
     assert_eq!(code(&format!("\u{feff}{},VERTCS[\"height\"]\r\n", utm(NAD27, -105.0))), Some(26713));
     assert_eq!(code(&utm(WGS84, 15.25)), None);
+    let on_grs80 = |name: &str| WGS84.replace("WGS_1984", name).replace("298.257223563", "298.257222101");
+    assert_eq!(
+        code(&utm(&on_grs80("ETRS_1989"), 9.0).replace("made up", "ETRS_1989_UTM_Zone_32N")),
+        Some(25832)
+    );
+    assert_eq!(code(&utm(&on_grs80("North_American_1983_HARN"), -123.0)), Some(3740));
+    // A name does not count if the ellipsoid belies it.
+    assert_eq!(code(&on_grs80("Tokyo")), None);
+    assert_eq!(
+        code(&esri(WGS84, "Mercator_Auxiliary_Sphere", &[]).replace("made up", "WGS_84_Pseudo_Mercator")),
+        Some(3857)
+    );
     assert_eq!(code(r#"PROJCS["a ""b""",AUTHORITY["EPSG","27700"]]"#), Some(27700));
     assert_eq!(code(r#"COMPOUNDCRS["c", PROJCRS["p", ID["EPSG", 28992]], VERTCRS["v"]]"#), Some(28992));
 }
@@ -76,4 +88,21 @@ fn what_is_not_understood_is_not_converted() {
     refused(Crs::from_wkt(&"A[".repeat(40_000)), &["WKT"]);
     let whole = utm(NAD27, -105.0);
     (0..whole.len()).for_each(|end| refused(Crs::from_wkt(&whole[..end]), &["WKT"]));
+}
+
+#[test]
+fn a_datum_shift_is_taken_from_the_text_or_said_to_be_missing() {
+    let unknown =
+        r#"GEOGCS["g",DATUM["d",SPHEROID["s",6377397.155,299.1528128]],UNIT["degree",0.0174532925199433]]"#;
+    assert!(Crs::from_wkt(unknown).unwrap().caveat().unwrap().contains("no known datum shift"));
+    let tokyo = [139.715, 35.665];
+    let in_wgs84 = [139.711_771_1, 35.668_239_3];
+    let first_version = unknown.replace("128]", "128],TOWGS84[-146.414,507.337,680.507]");
+    assert_close(&place(&first_version, in_wgs84), &tokyo, 1e-6);
+    let second_version = format!(
+        r#"BOUNDCRS[SOURCECRS[{unknown}],TARGETCRS[GEOGCRS["WGS 84"]],ABRIDGEDTRANSFORMATION["t",
+        METHOD["Geocentric translations"],PARAMETER["X",-146.414],PARAMETER["Y",507.337],PARAMETER["Z",680.507]]]"#
+    );
+    assert_close(&place(&second_version, in_wgs84), &tokyo, 1e-6);
+    assert_eq!(Crs::from_wkt(&second_version).unwrap().caveat(), None);
 }
