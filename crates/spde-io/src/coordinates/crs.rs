@@ -8,7 +8,7 @@ use std::sync::{Mutex, PoisonError};
 use proj4rs::Proj;
 use serde::{Deserialize, Serialize};
 
-use super::description::{Method, Parameters, UNIMPLEMENTED};
+use super::description::{Method, Parameters, UNIMPLEMENTED, is_near, unit_term};
 use super::{catalogue, corrections, wkt};
 use crate::IoError;
 use crate::error::{Result, fail};
@@ -88,6 +88,17 @@ impl Crs {
     /// A system that we can name, but not convert.
     pub(super) fn unimplemented(name: &str) -> Result<Self> {
         Self::custom(&Method::Other(name.to_owned()).terms(Parameters::default()))
+    }
+
+    /// The same projection in a unit of so many metres.
+    pub(super) fn with_unit(self, metres: f64) -> Result<Self> {
+        // A system that cannot be built is refused when it is converted, whatever its unit.
+        if self.build().map_or(true, |built| is_near(metres, built.to_meter())) {
+            return Ok(self);
+        }
+        let is_unit = |term: &&str| term.starts_with("+units=") || term.starts_with("+to_meter=");
+        let terms = Vec::from_iter(self.definition().split(' ').filter(|term| !is_unit(term)));
+        Self::custom(&format!("{} {}", terms.join(" "), unit_term(metres)?))
     }
 
     /// The EPSG code, or 32767 for a system that has none, as in GeoTIFF.

@@ -129,6 +129,19 @@ impl Datum {
     }
 }
 
+impl Parameters {
+    /// Of a UTM zone, which is negative in the south.
+    pub(super) fn utm(zone: f64) -> Self {
+        Self {
+            longitude: Some(6.0 * zone.abs() - 183.0),
+            scale: Some(0.9996),
+            false_easting: Some(5e5),
+            false_northing: Some(if zone < 0.0 { 1e7 } else { 0.0 }),
+            ..Self::default()
+        }
+    }
+}
+
 /// A name as one short term of a PROJ string.
 fn title(name: &str) -> String {
     let words = name.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty());

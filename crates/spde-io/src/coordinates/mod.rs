@@ -5,16 +5,20 @@ mod converter;
 mod corrections;
 mod crs;
 mod description;
+mod geokeys;
 mod identify;
 mod names;
+mod prj;
 mod projection;
 mod stereographic;
 mod wkt;
 
 pub use converter::Converter;
 pub use crs::{Crs, CrsChoice};
+pub(crate) use geokeys::GeoKeys;
 pub use names::find_coordinates;
 pub(crate) use names::{declared_crs, find_pair};
+pub(crate) use prj::read_prj;
 pub use projection::Projection;
 
 /// The same meridian, within 180° of `centre`. A longitude already there is returned exactly.

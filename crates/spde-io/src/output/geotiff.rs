@@ -5,6 +5,7 @@
 
 use std::io::Write;
 
+use crate::coordinates::GeoKeys;
 use crate::error::{Result, fail};
 use crate::{Crs, IoError, RasterGrid};
 
@@ -109,6 +110,7 @@ fn fields(grid: &RasterGrid, bands: &[impl AsRef<str>], crs: Option<Crs>, start:
         let name = escape(&escape(name.as_ref()));
         metadata += &format!(r#"<Item name="DESCRIPTION" sample="{index}" role="description">{name}</Item>"#);
     }
+    let keys = crs.and_then(GeoKeys::of).unwrap_or_default();
     let mut fields = vec![
         Field::longs(256, &[columns]),
         Field::longs(257, &[rows]),
@@ -124,18 +126,13 @@ fn fields(grid: &RasterGrid, bands: &[impl AsRef<str>], crs: Option<Crs>, start:
         Field::shorts(339, &vec![3; bands.len()]),     // floating point
         Field::doubles(33550, &[width, height, 0.0]),
         Field::doubles(33922, &[0.0, 0.0, 0.0, west, north, 0.0]),
-        Field::shorts(34735, &crs.map(geokeys).unwrap_or_default()),
+        Field::shorts(34735, &keys.directory),
+        Field::doubles(34736, &keys.doubles),
         Field::text(42112, &(metadata + "</GDALMetadata>")),
         Field::text(42113, "nan"),
     ];
     fields.retain(|field| field.2 > 0);
     fields
-}
-
-/// The key directory's header, the model type, PixelIsArea, and the EPSG code.
-fn geokeys(crs: Crs) -> Vec<u16> {
-    let (model, key) = if crs.is_geographic() { (2, 2048) } else { (1, 3072) };
-    [[1, 1, 0, 3], [1024, 0, 1, model], [1025, 0, 1, 1], [key, 0, 1, crs.code() as u16]].concat()
 }
 
 fn escape(text: &str) -> String {

@@ -2,11 +2,16 @@
 
 use std::collections::HashMap;
 
-use super::{Raster, RasterGrid};
+use super::Raster;
+use super::geotiff::apply_mask_file;
+use super::metadata::{Metadata, Placement};
+use super::sidecars::Sidecars;
 use crate::IoError;
 use crate::error::{Result, fail};
 use crate::text::quoted;
 
+/// The format's default, for a header that names none.
+const USUAL_NODATA: f64 = -9999.0;
 const KEYS: [&str; 10] = [
     "ncols",
     "nrows",
@@ -26,7 +31,7 @@ pub(super) fn is_ascii_grid(text: &str) -> bool {
         .is_some_and(|word| KEYS[..2].iter().any(|key| word.eq_ignore_ascii_case(key)))
 }
 
-pub(super) fn read(text: &str) -> Result<Raster> {
+pub(super) fn read(text: &str, sidecars: Sidecars) -> Result<Raster> {
     let lines = text.lines().zip(1..);
     let mut words =
         lines.flat_map(|(line, number)| line.split_whitespace().map(move |word| (word, number))).peekable();
@@ -50,12 +55,34 @@ pub(super) fn read(text: &str) -> Result<Raster> {
     let (columns, rows) = (need(get("ncols"), "ncols")?, need(get("nrows"), "nrows")?);
     let west = need(get("xllcorner").or(get("xllcenter").map(|x| x - width / 2.0)), "xllcorner")?;
     let south = need(get("yllcorner").or(get("yllcenter").map(|y| y - height / 2.0)), "yllcorner")?;
-    let grid =
-        RasterGrid::new([west, south + rows * height], [width, height], [columns as usize, rows as usize])?;
-    let nodata = get("nodata_value").unwrap_or(-9999.0);
+    if columns.fract() != 0.0 || rows.fract() != 0.0 || width <= 0.0 || height <= 0.0 {
+        fail!(
+            Format,
+            "the grid's header needs whole `ncols` and `nrows`, and a positive cell size; export it again"
+        );
+    }
+    let shape = [columns as usize, rows as usize];
+    let stated = Placement([west, width, 0.0, south + rows * height, 0.0, -height]);
+    let mut metadata =
+        Metadata { placement: Some(stated), nodata: get("nodata_value"), ..Metadata::default() };
+    let mut notes = Vec::new();
+    sidecars.complete(&mut metadata, &mut notes)?;
+    let placement = metadata.placement.unwrap_or(stated);
+    let grid = placement.grid(shape)?;
+
+    let mut values: Vec<f64> = words.map(number).collect::<Result<_>>()?;
+    if metadata.nodata.is_none() && values.contains(&USUAL_NODATA) {
+        metadata.nodata = Some(USUAL_NODATA);
+        notes.push(format!("the grid names no nodata value; took {USUAL_NODATA} as missing"));
+    }
     // The header and the cells may print a single-precision marker with different digits.
-    let is_nodata =
-        |value: f64| value == nodata || (nodata.abs() > 1e30 && (value / nodata - 1.0).abs() < 1e-5);
-    let values = words.map(|word| number(word).map(|value| if is_nodata(value) { f64::NAN } else { value }));
-    Raster::new(grid, values.collect::<Result<_>>()?, None)
+    let is_rounded_marker = |value: f64| {
+        metadata.nodata.is_some_and(|marker| marker.abs() > 1e30 && (value / marker - 1.0).abs() < 1e-5)
+    };
+    for value in &mut values {
+        *value = if is_rounded_marker(*value) { f64::NAN } else { metadata.value(*value) };
+    }
+    notes.extend(apply_mask_file(sidecars, shape, &mut values)?);
+    placement.put_north_first(&mut values, shape);
+    Raster::from_file(grid, values, metadata.crs, notes)
 }

@@ -93,5 +93,5 @@ pub(super) fn read(table: &Table, column: Option<&str>) -> Result<Raster> {
         }
         *cell = values[row];
     }
-    Ok(Raster { notes: table.notes().to_vec(), ..Raster::new(grid, cells, declared_crs(table, &pair))? })
+    Raster::from_file(grid, cells, declared_crs(table, &pair), table.notes().to_vec())
 }

@@ -4,6 +4,9 @@ mod ascii;
 mod geotiff;
 mod grid;
 mod lattice;
+mod metadata;
+mod sidecars;
+mod xml;
 
 use std::ops::Range;
 use std::path::Path;
@@ -14,6 +17,10 @@ use crate::coordinates::near;
 use crate::error::{Result, fail, read_with};
 use crate::text::decode;
 use crate::{Crs, ReadOptions, Table};
+use sidecars::Sidecars;
+
+/// A point within this share of a cell from its edge is on the edge.
+const ROUNDING: f64 = 1e-9;
 
 /// One band of values on a grid. Points are in the raster's own system; see [`Converter`](crate::Converter).
 #[derive(Clone, Debug)]
@@ -45,12 +52,26 @@ impl Raster {
         Ok(Self { grid, crs, values, notes: Vec::new() })
     }
 
-    /// Reads a file, or standard input if the path is `-`.
+    /// As [`Raster::new`], with the notes from reading and any doubt about the system.
+    fn from_file(
+        grid: RasterGrid,
+        values: Vec<f64>,
+        crs: Option<Crs>,
+        mut notes: Vec<String>,
+    ) -> Result<Self> {
+        notes.extend(crs.and_then(Crs::caveat));
+        Ok(Self { notes, ..Self::new(grid, values, crs)? })
+    }
+
+    /// Reads a file, or standard input if the path is `-`. As in GDAL, the `.aux.xml`, `.prj`, `.msk` and
+    /// world files beside a GeoTIFF or an ASCII grid are read too.
     ///
     /// # Errors
     /// If the file cannot be read, or as [`Raster::from_bytes`].
     pub fn read(path: impl AsRef<Path>, column: Option<&str>, options: &ReadOptions) -> Result<Self> {
-        read_with(path.as_ref(), |bytes| Self::from_bytes(bytes, column, options))
+        let path = path.as_ref();
+        let sidecars = Sidecars(Some(path).filter(|&path| path != Path::new("-")));
+        read_with(path, |bytes| Self::parse(bytes, sidecars, column, options))
     }
 
     /// Reads the first band of a GeoTIFF, an ESRI ASCII grid, or a table. `column` chooses among the value
@@ -59,11 +80,16 @@ impl Raster {
     /// # Errors
     /// If the content is malformed, unsupported, too large or not on a regular grid.
     pub fn from_bytes(bytes: &[u8], column: Option<&str>, options: &ReadOptions) -> Result<Self> {
+        Self::parse(bytes, Sidecars(None), column, options)
+    }
+
+    fn parse(bytes: &[u8], sidecars: Sidecars, column: Option<&str>, options: &ReadOptions) -> Result<Self> {
         if geotiff::is_tiff(bytes) {
-            return geotiff::read(bytes);
+            return geotiff::read(bytes, sidecars);
         }
         match decode(bytes, options.encoding.as_deref(), &mut Vec::new()) {
-            Ok(text) if ascii::is_ascii_grid(&text) => ascii::read(&text),
+            Ok(text) if ascii::is_ascii_grid(&text) => ascii::read(&text, sidecars),
+            // The table's reader takes workbooks too, and reports any fault in the encoding.
             _ => Self::from_table(&Table::from_bytes(bytes, options)?, column),
         }
     }
@@ -75,6 +101,18 @@ impl Raster {
     /// If the value column is not clear, the points are not on a regular grid, or a cell comes twice.
     pub fn from_table(table: &Table, column: Option<&str>) -> Result<Self> {
         lattice::read(table, column)
+    }
+
+    /// Puts a raster that declares no system in that of the data, with a note. If that is geographic, its
+    /// longitudes then wrap.
+    #[must_use]
+    pub fn assuming_crs(mut self, crs: Option<Crs>) -> Self {
+        if let (None, Some(assumed)) = (self.crs, crs) {
+            self.notes
+                .push(format!("the raster states no coordinate system, and is taken to be in {assumed}"));
+            self.crs = crs;
+        }
+        self
     }
 
     /// Where the cells are.
@@ -106,25 +144,52 @@ impl Raster {
     /// missing cell or outside the grid. A geographic raster takes longitudes in either convention.
     pub fn sample(&self, points: &[[f64; 2]]) -> Vec<f64> {
         let is_geographic = self.crs.is_some_and(Crs::is_geographic);
-        points.iter().map(|&point| self.interpolate(self.locate(point, is_geographic))).collect()
+        let period = self.columns_round_the_globe().filter(|_| is_geographic);
+        points.iter().map(|&point| self.interpolate(self.locate(point, is_geographic), period)).collect()
     }
 
-    fn interpolate(&self, [u, v]: [f64; 2]) -> f64 {
+    /// The value of the cell that holds each point, as classes need. NaN for a point in a missing cell or
+    /// outside the grid. As in GDAL, a point between cells belongs to the one east or south of it; the grid's
+    /// own edges are inside. Longitudes wrap as in [`Raster::sample`].
+    pub fn sample_cells(&self, points: &[[f64; 2]]) -> Vec<f64> {
+        let is_geographic = self.crs.is_some_and(Crs::is_geographic);
+        let [columns, rows] = self.grid.shape();
+        let index = |place: f64, count: usize| {
+            let from_edge = place + 0.5 + ROUNDING;
+            (0.0..=count as f64 + 2.0 * ROUNDING)
+                .contains(&from_edge)
+                .then(|| (from_edge as usize).min(count - 1))
+        };
+        let value = |point| {
+            let [u, v] = self.locate(point, is_geographic);
+            Some(self.values[index(v, rows)? * columns + index(u, columns)?])
+        };
+        points.iter().map(|&point| value(point).unwrap_or(f64::NAN)).collect()
+    }
+
+    /// The number of columns, if they span 360 units, so that in degrees the last lies beside the first.
+    fn columns_round_the_globe(&self) -> Option<f64> {
+        let (columns, width) = (self.grid.shape()[0] as f64, self.grid.cell_size()[0]);
+        ((columns - 360.0 / width).abs() < 0.01).then_some(columns)
+    }
+
+    fn interpolate(&self, [u, v]: [f64; 2], period: Option<f64>) -> f64 {
         let [columns, rows] = self.grid.shape();
         let (mut sum, mut total, mut covered) = (0.0, 0.0, false);
         for (column, row) in
             [(0.0, 0.0), (1.0, 0.0), (0.0, 1.0), (1.0, 1.0)].map(|(i, j)| (u.floor() + i, v.floor() + j))
         {
-            if !(0.0..columns as f64).contains(&column) || !(0.0..rows as f64).contains(&row) {
+            let wrapped = period.map_or(column, |period| column.rem_euclid(period));
+            if !(0.0..columns as f64).contains(&wrapped) || !(0.0..rows as f64).contains(&row) {
                 continue;
             }
-            let value = self.values[row as usize * columns + column as usize];
+            let value = self.values[row as usize * columns + wrapped as usize];
             if !value.is_nan() {
                 let (across, down) = ((u - column).abs(), (v - row).abs());
                 let weight = (1.0 - across) * (1.0 - down);
                 sum += weight * value;
                 total += weight;
-                covered |= across.max(down) <= 0.5 + 1e-9;
+                covered |= across.max(down) <= 0.5 + ROUNDING;
             }
         }
         if covered { sum / total } else { f64::NAN }

@@ -1,3 +1,7 @@
+mod damage;
+mod gdal;
+mod longitudes;
+
 use crate::{Crs, IoError, Raster, RasterGrid, ReadOptions};
 
 use super::{assert_close, fixture, refused};
@@ -7,6 +11,15 @@ const VALUES: [f64; 12] = [1.0, 2.0, 3.0, 4.0, 11.0, 12.0, NAN, 14.0, 21.0, 22.0
 
 fn read(name: &str) -> Raster {
     Raster::read(fixture(name), None, &ReadOptions::new()).unwrap()
+}
+
+/// A grid of text, with files beside it by their suffixes.
+fn read_beside(grid: &str, files: &[(&str, &str)]) -> Result<Raster, IoError> {
+    let folder = tempfile::tempdir().unwrap();
+    for (suffix, content) in [("asc", grid)].iter().chain(files) {
+        std::fs::write(folder.path().join(format!("grid.{suffix}")), content).unwrap();
+    }
+    Raster::read(folder.path().join("grid.asc"), None, &ReadOptions::new())
 }
 
 fn parse(text: &str) -> Result<Raster, IoError> {
