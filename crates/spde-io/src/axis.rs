@@ -106,11 +106,17 @@ pub(crate) fn qualified_axis(name: &str) -> Option<(Axis, Vec<String>)> {
     if others.iter().any(is_otherwise) {
         return None;
     }
-    others.retain(|word| !is_among(word, EXTRAS) && !is_among(word, "e n east north"));
+    others.retain(|word| !is_among(word, EXTRAS) && !is_among(word, "d dms e n east north"));
     Some((axis, others))
 }
 
-/// The axis of a column that is already known to be a coordinate.
+/// The axis that a name stands for with nothing else in it, be the name usual or not.
 pub(crate) fn axis(name: &str) -> Option<Axis> {
-    usual_axis(name).or_else(|| Some(qualified_axis(name)?.0))
+    let unqualified = || qualified_axis(name).filter(|(_, others)| others.is_empty());
+    usual_axis(name).or_else(|| Some(unqualified()?.0))
+}
+
+/// Longitude or latitude, if any word of a name stands for one.
+pub(crate) fn named_angle(name: &str) -> Option<Axis> {
+    usual_axis(name).or_else(|| Some(qualified_axis(name)?.0)).filter(|axis| axis.is_angle())
 }

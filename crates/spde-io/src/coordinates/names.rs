@@ -28,11 +28,10 @@ pub fn find_coordinates(table: &Table, formula: Option<&Formula>) -> Result<Vec<
         response: indices(formula.map_or(Vec::new(), Formula::response_columns)),
         predictors: indices(formula.map_or(Vec::new(), Formula::predictor_columns)),
     };
-    let axes =
-        match search.usual_pair().or_else(|| search.qualified_pair()).or_else(|| search.lettered_pair()) {
-            Some(axes) => axes,
-            None => vec![search.lone_coordinate()?],
-        };
+    let axes = match search.usual_pair().or_else(|| search.lettered_pair()) {
+        Some(axes) => axes,
+        None => search.less_usual()?,
+    };
     if let Some(rivals) = axes.iter().find(|candidates| candidates.len() > 1) {
         let rivals = search.listed(rivals);
         fail!(Column, "{rivals} could each be the same coordinate; choose with --coords, or rename one");
@@ -97,8 +96,8 @@ impl Search<'_> {
         has_degrees.then(|| vec![longitude, latitude])
     }
 
-    /// Two names that differ only in the word for the axis, such as `start_lat` and `start_lon`.
-    fn qualified_pair(&self) -> Option<Candidates> {
+    /// Two names that differ only in the word for the axis, such as `X_L93` and `Y_L93`.
+    fn qualified_pair(&self, first: Axis, second: Axis) -> Option<Candidates> {
         let named = self.columns().filter(|&(index, _)| !self.is_row_number(index));
         let named: Vec<_> = named.filter_map(|(index, name)| Some((index, qualified_axis(name)?))).collect();
         let partnered = |wanted: Axis, partner: Axis| -> Vec<usize> {
@@ -107,10 +106,26 @@ impl Search<'_> {
             let found = named.iter().filter(|(_, (axis, words))| *axis == wanted && has_partner(words));
             found.map(|(index, _)| *index).collect()
         };
-        [[Axis::Longitude, Axis::Latitude], [Axis::X, Axis::Y]]
-            .map(|[first, second]| vec![partnered(first, second), partnered(second, first)])
-            .into_iter()
-            .find(|pair| !pair[0].is_empty())
+        Some(vec![partnered(first, second), partnered(second, first)]).filter(|pair| !pair[0].is_empty())
+    }
+
+    fn less_usual(&self) -> Result<Candidates> {
+        let Some(pair) = self.qualified_pair(Axis::Longitude, Axis::Latitude) else {
+            return self
+                .qualified_pair(Axis::X, Axis::Y)
+                .map_or_else(|| Ok(vec![self.lone_coordinate()?]), Ok);
+        };
+        // `LONGITUD` can only be the site's longitude, but `home_lon` or `lon_grid` may be something else.
+        let [longitude, latitude] = [pair[0][0], pair[1][0]].map(|column| &self.table.names()[column]);
+        if axis(longitude).is_none() {
+            fail!(
+                Column,
+                "the coordinates may be among {}; name them, as in --coords {longitude},{latitude}, with \
+                 --crs EPSG:4326 if they are degrees",
+                self.listed(&pair.concat())
+            );
+        }
+        Ok(pair)
     }
 
     /// Columns of angles such as `10°09'E`, whatever their names.
@@ -153,15 +168,17 @@ impl Search<'_> {
 
     /// Whether a lone `x` or `t` may be a row number or a temperature, beside coordinates of unknown names.
     fn is_doubtful(&self, lone: usize, spare: &[usize]) -> bool {
-        let numeric: Vec<Vec<f64>> = spare.iter().filter_map(|&column| self.values(column)).collect();
+        let numeric: Vec<usize> =
+            spare.iter().copied().filter(|&column| self.table.is_numeric_at(column)).collect();
         if numeric.len() < 2 {
             // Without a formula, one spare column is the response.
             return self.is_row_number(lone) && spare.len() > usize::from(self.response.is_empty());
         }
         let is_series =
             self.table.names()[lone] != "X" && self.values(lone).is_some_and(|all| all.is_sorted());
-        // The origin of a map is usually far from the sites.
-        let is_far_from_zero = |values: &Vec<f64>| {
+        // The origin of a map is usually far from the sites. A column with a faulty cell leaves the doubt.
+        let is_far_from_zero = |&column: &usize| {
+            let Some(values) = self.values(column) else { return true };
             let low = values.iter().copied().fold(f64::INFINITY, f64::min);
             let high = values.iter().copied().fold(f64::NEG_INFINITY, f64::max);
             low < high && high - low < low.abs().min(high.abs())

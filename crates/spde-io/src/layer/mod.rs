@@ -110,7 +110,10 @@ impl Layer {
 
     #[cfg(any(feature = "geopackage", feature = "parquet", feature = "shapefile"))]
     fn declare_wkt(&mut self, text: &str) {
-        self.declare(Crs::from_wkt(text), text.starts_with("GEOG"));
+        match crate::coordinates::read_prj(text).transpose() {
+            Some(system) => self.declare(system, text.starts_with("GEOG")),
+            None => self.declare_nothing(),
+        }
     }
 
     fn declare_nothing(&mut self) {

@@ -4,7 +4,7 @@ use super::angle::{self, DEGREE_SIGNS};
 use super::column::{Cells, Reading, Source};
 use super::number::{Evidence, evidence, is_missing_number, parse};
 use super::{Decimal, ReadOptions};
-use crate::axis::{Axis, axis};
+use crate::axis::{Axis, named_angle};
 use Decimal::{Comma, Point};
 
 /// A row whose reading was a guess, and how it was read.
@@ -83,7 +83,7 @@ pub(super) fn choose(
     let seen = |mark| tallies.iter().any(|tally| tally.mark() == Some(mark));
     let context = Context { source, options, columns, point_seen: seen(Point), comma_seen: seen(Comma) };
     let read = |((name, cells), tally): ((&String, &Cells), &Tally)| {
-        let named_axis = axis(name).filter(|axis| axis.is_angle());
+        let named_axis = named_angle(name);
         if let Some((row, axis)) = angles(cells, tally, named_axis, options) {
             (Reading::Angles(axis), Some((row, "an angle in degrees, negative to the south and west")))
         } else if tally.text > tally.numeric || tally.numeric == 0 {

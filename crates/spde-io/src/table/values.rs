@@ -48,7 +48,11 @@ impl Table {
     /// # Errors
     /// As [`Table::column`].
     pub fn is_numeric(&self, name: &str) -> Result<bool> {
-        Ok(!matches!(self.columns[self.column(name)?], Column::Written(_, Reading::Text)))
+        Ok(self.is_numeric_at(self.column(name)?))
+    }
+
+    pub(crate) fn is_numeric_at(&self, index: usize) -> bool {
+        !matches!(self.columns[index], Column::Written(_, Reading::Text))
     }
 
     /// A column as finite numbers, with NaN for missing values. A column of `TRUE` and `FALSE`, or of `yes`

@@ -20,21 +20,19 @@ fn system(table: &Table) -> Option<Crs> {
 #[test]
 fn less_usual_names_beat_a_lone_column() {
     assert_eq!(coordinates(&table(case("temperature_T.csv")), "ph~1").unwrap(), "UTM_E,UTM_N");
-    for (file, expected) in [("row_number_X.csv", "LONGITUD,LATITUD"), ("lat_first.csv", "long_gis,lat_gis")]
-    {
-        let read = table(case(file));
-        assert_eq!(
-            (coordinates(&read, "zinc~1").unwrap().as_str(), system(&read)),
-            (expected, Some(Crs::WGS84))
-        );
-    }
+    let spanish = table(case("row_number_X.csv"));
+    assert_eq!(
+        (coordinates(&spanish, "zinc~1").unwrap().as_str(), system(&spanish)),
+        ("LONGITUD,LATITUD", Some(Crs::WGS84))
+    );
     let find = |header: &str| coordinates(&table(format!("{header},v\n1,2,3,4,5\n")), "v~1");
-    assert_eq!(find("t,a,startLat,startLon").unwrap(), "startLon,startLat");
+    refused(find("t,a,startLat,startLon"), &["--coords startLon,startLat", "--crs EPSG:4326"]);
+    assert_eq!(find("t,a,Y_L93,X_L93").unwrap(), "X_L93,Y_L93");
     assert_eq!(find("time,a,Rechtswert,Hochwert").unwrap(), "Rechtswert,Hochwert");
     assert_eq!(find("UTM_E,UTM_N,lon,lat").unwrap(), "lon,lat");
     refused(find("lat_start,lon_start,lat_end,lon_end"), &["lon_start", "lon_end", "--coords"]);
     refused(find("a,b,long_term,lat_band"), &["--coords"]);
-    assert_eq!(system(&table("lon_gis,lat_gis\n500000,5600000\n")), None);
+    assert_eq!(system(&table("longitud,latitud\n500000,5600000\n")), None);
 }
 
 #[test]
@@ -45,6 +43,7 @@ fn a_lone_column_is_not_taken_beside_possible_coordinates() {
         &["`T`", "`A`, `B`", "--coords"],
     );
     refused(coordinates(&renamed("row_number_X.csv", "LONGITUD,LATITUD"), "zinc~1"), &["`X`", "--coords"]);
+    refused(coordinates(&table("T,a,b,v\n3,10.2,50.3,7\n4,10.1x,50.1,8\n"), "v~1"), &["--coords"]);
     let rows = "1,10.2,50.3,7\n2,10.1,50.1,8\n3,10.4,50.2,9\n4,10.3,50.5,7\n5,10.6,50.4,8\n";
     let find = |header: &str, formula| coordinates(&table(format!("{header}\n{rows}")), formula);
     refused(find("time,a,b,v", "v~1"), &["--coords time"]);
