@@ -41,9 +41,13 @@ pub(crate) fn read(bytes: &[u8]) -> Result<Layer> {
             "the Parquet file has over {LARGEST_SCHEMA} columns or levels of them; export those that are needed"
         );
     }
-    // A thread of its own has room for the deepest schema, and turns any panic in the library into an error.
+    // A thread of its own has room for the deepest schema, and turns a panic in the library into an error:
+    // some damage, mostly to its delta and byte-stream encodings, can still cause one.
     let bytes = Bytes::copy_from_slice(bytes);
-    let thread = std::thread::Builder::new().stack_size(STACK_SIZE).spawn(|| read_columns(bytes));
+    let thread = std::thread::Builder::new()
+        .name("parquet".to_owned())
+        .stack_size(STACK_SIZE)
+        .spawn(|| read_columns(bytes));
     let thread = thread.map_err(|cause| IoError::Read { path: "the Parquet file".into(), cause })?;
     thread.join().unwrap_or_else(|_| Err(damaged("its values cannot be decoded")))
 }

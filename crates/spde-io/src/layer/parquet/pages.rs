@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use bytes::Bytes;
 use flate2::bufread::MultiGzDecoder;
-use parquet::basic::Compression;
+use parquet::basic::{Compression, Encoding, Type};
 use parquet::column::page::{Page, PageMetadata, PageReader};
 use parquet::errors::ParquetError;
 use parquet::file::metadata::ColumnChunkMetaData;
@@ -21,6 +21,12 @@ use crate::input::Unpacking;
 pub(super) struct Pages {
     packed: SerializedPageReader<Bytes>,
     compression: Compression,
+    /// Those that the footer lists for this column.
+    encodings: Vec<Encoding>,
+    holds_strings: bool,
+    /// Whether pages mark which values are missing.
+    has_levels: bool,
+    has_dictionary: bool,
     /// The stated size of all the pages together.
     unpacked_size: usize,
     /// The values that the remaining pages should hold.
@@ -44,7 +50,17 @@ impl Pages {
         let packed = SerializedPageReader::new(file, &plain.map_err(from_library)?, rows, None)
             .map_err(from_library)?;
         let unpacked_size = usize::try_from(chunk.uncompressed_size()).map_err(damaged)?;
-        Ok(Self { packed, compression: chunk.compression(), unpacked_size, values_left: rows, unpacking })
+        Ok(Self {
+            packed,
+            compression: chunk.compression(),
+            encodings: chunk.encodings().collect(),
+            holds_strings: chunk.column_type() == Type::BYTE_ARRAY,
+            has_levels: chunk.column_descr().max_def_level() > 0,
+            has_dictionary: false,
+            unpacked_size,
+            values_left: rows,
+            unpacking,
+        })
     }
 
     fn unpack(&self, packed: &[u8]) -> Result<Vec<u8>> {
@@ -83,30 +99,45 @@ impl Pages {
     }
 
     fn unpack_page(&mut self, mut page: Page) -> Result<Page> {
-        let (buffer, levels) = match &mut page {
-            Page::DataPage { buf, .. } | Page::DictionaryPage { buf, .. } => (buf, 0),
-            Page::DataPageV2 { buf, is_compressed: false, .. } => {
-                let whole = buf.len();
-                (buf, whole)
-            }
+        // The library reads a string's length without checking for the end of the page. This one makes it stop.
+        const IMPOSSIBLE_LENGTH: &[u8] = &[0xff; 4];
+        let has_lengths =
+            self.holds_strings && (page.is_dictionary_page() || page.encoding() == Encoding::PLAIN);
+        let (buffer, levels, is_packed) = match &mut page {
+            Page::DataPage { buf, .. } | Page::DictionaryPage { buf, .. } => (buf, 0, true),
             // The marks of missing values come first, and are not compressed.
-            Page::DataPageV2 { buf, def_levels_byte_len, rep_levels_byte_len, .. } => {
-                (buf, *def_levels_byte_len as usize + *rep_levels_byte_len as usize)
+            Page::DataPageV2 { buf, def_levels_byte_len, rep_levels_byte_len, is_compressed, .. } => {
+                (buf, *def_levels_byte_len as usize + *rep_levels_byte_len as usize, *is_compressed)
             }
         };
         let (levels, values) =
             buffer.split_at_checked(levels).ok_or_else(|| damaged("a page is too short"))?;
-        *buffer = [levels, &self.unpack(values)?].concat().into();
-        // The library sets aside room for as many values as a page claims.
-        let count = page.num_values() as usize;
-        let most = if page.is_dictionary_page() { page.buffer().len() } else { self.values_left };
-        if count > most {
-            return Err(damaged("a page claims too many values"));
-        }
-        if page.is_data_page() {
-            self.values_left -= count;
-        }
+        let values = if is_packed { self.unpack(values)? } else { values.to_vec() };
+        *buffer = [levels, &values, if has_lengths { IMPOSSIBLE_LENGTH } else { &[] }].concat().into();
+        self.check(&page).map_err(damaged)?;
         Ok(page)
+    }
+
+    /// Finds the faults at which the library would panic, or set aside room for values that are not there.
+    fn check(&mut self, page: &Page) -> std::result::Result<(), &'static str> {
+        let count = page.num_values() as usize;
+        if page.is_dictionary_page() {
+            self.has_dictionary = true;
+            return if count <= page.buffer().len() { Ok(()) } else { Err("a dictionary is too short") };
+        }
+        self.values_left = self.values_left.checked_sub(count).ok_or("a page claims too many values")?;
+        // Writers are lax about listing the common encodings.
+        let is_expected = |encoding| match encoding {
+            Encoding::PLAIN | Encoding::RLE => true,
+            Encoding::PLAIN_DICTIONARY | Encoding::RLE_DICTIONARY => self.has_dictionary,
+            rare => self.encodings.contains(&rare),
+        };
+        let has_odd_levels = matches!(page, Page::DataPage { def_level_encoding, .. } if self.has_levels && !is_expected(*def_level_encoding));
+        if is_expected(page.encoding()) && !has_odd_levels {
+            Ok(())
+        } else {
+            Err("a page has an unexpected encoding")
+        }
     }
 }
 
