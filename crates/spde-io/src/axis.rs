@@ -71,7 +71,7 @@ const STEMS: [(Axis, &str); 4] = [
     (Axis::X, "x east easting este utme utmx rechtswert ostwert"),
     (Axis::Y, "y north northing norte utmn utmy hochwert nordwert"),
 ];
-const ENDINGS: &str = "d dd deg dec dms gis gps wgs84 loc location pos coord utm m min s sec";
+const ENDINGS: &str = "d dd deg dec dms gis gps wgs84 loc location pos coord utm m mm min s ss sec";
 
 /// The axis that one word of a name stands for, and the other words: `lat_min` and `LATMIN` give `min`.
 pub(crate) fn split_axis(name: &str) -> Option<(Axis, Vec<String>)> {

@@ -1,10 +1,13 @@
 //! Guessing which columns are the coordinates.
 
 pub(super) use crate::axis::{Axis, axis};
-use crate::axis::{qualified_axis, usual_axis};
+use crate::axis::{is_among, qualified_axis, usual_axis};
 use crate::error::{Result, fail};
 use crate::text::{listed, quoted};
 use crate::{Crs, Formula, Table};
+
+const POSITION_WORDS: &str =
+    "m km ft utm zone mga bng rd lambert gis map grid local loc location pos centroid";
 
 /// For each axis, the columns that could hold it.
 type Candidates = Vec<Vec<usize>>;
@@ -99,7 +102,12 @@ impl Search<'_> {
     /// Two names that differ only in the word for the axis, such as `X_L93` and `Y_L93`.
     fn qualified_pair(&self, first: Axis, second: Axis) -> Option<Candidates> {
         let named = self.columns().filter(|&(index, _)| !self.is_row_number(index));
-        let named: Vec<_> = named.filter_map(|(index, name)| Some((index, qualified_axis(name)?))).collect();
+        let mut named: Vec<_> =
+            named.filter_map(|(index, name)| Some((index, qualified_axis(name)?))).collect();
+        // `x_wind` and `y_wind` are no position, so the other words must tell of one, or of its system.
+        let tells_of_position =
+            |word: &String| word.contains(char::is_numeric) || is_among(word, POSITION_WORDS);
+        named.retain(|(_, (axis, words))| axis.is_angle() || words.iter().all(tells_of_position));
         let partnered = |wanted: Axis, partner: Axis| -> Vec<usize> {
             let has_partner =
                 |words: &Vec<String>| named.iter().any(|(_, other)| other.0 == partner && other.1 == *words);

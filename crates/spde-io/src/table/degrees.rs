@@ -6,9 +6,9 @@ use crate::axis::{Axis, is_among, split_axis, words};
 use crate::error::{Result, fail};
 use crate::text::{listed, quoted};
 
-const DEGREES: &str = "d deg degree degrees";
-const MINUTES: &str = "m min mins minute minutes";
-const SECONDS: &str = "s sec secs second seconds";
+const DEGREES: &str = "d dd deg degree degrees grad grados";
+const MINUTES: &str = "m mm mn min mins minute minutes minuten minutos decmin";
+const SECONDS: &str = "s ss sec secs second seconds sek seg segundos";
 const HEMISPHERE: &str = "h hem hemi hemisphere ns ew";
 
 /// The columns that make up one coordinate.
@@ -42,7 +42,7 @@ fn find_parts(table: &Table, names: &[Option<(Axis, Vec<String>)>], degrees: usi
         return None;
     }
     let without = |words: &[String], list: &str| -> Vec<String> {
-        let is_kept = |word: &&String| !is_among(word, list) && !is_among(word, "dec decimal");
+        let is_kept = |word: &&String| !is_among(word, list) && !is_among(word, "dec decimal n e");
         words.iter().filter(is_kept).cloned().collect()
     };
     // As in `start_lat_min` beside `start_lat_deg`.
@@ -57,12 +57,14 @@ fn find_parts(table: &Table, names: &[Option<(Axis, Vec<String>)>], degrees: usi
     };
     // As in `Lat, Min, Sec, N/S`.
     let following = |last: usize, list: &str| {
-        let name = words(table.names.get(last + 1)?).concat();
-        (name.len() > 1 && is_among(&name, list)).then_some(last + 1)
+        table.names.get(last + 1).filter(|name| is_bare(name, list)).map(|_| last + 1)
     };
+    // One column called `min` is a minimum, but minutes come in pairs.
+    let has_bare_minutes = || table.names.iter().filter(|name| is_bare(name, MINUTES)).count() > 1;
     let mut numbers = vec![degrees];
     // Beside `lat_max`, `lat_min` is a minimum.
-    if let Some(minutes) = named(MINUTES).or_else(|| following(degrees, MINUTES))
+    if let Some(minutes) =
+        named(MINUTES).or_else(|| following(degrees, MINUTES).filter(|_| has_bare_minutes()))
         && named("max").or_else(|| following(minutes, "max")).is_none()
         && (0..table.len()).filter_map(|row| table.columns[degrees].number(row)).all(|x| x.fract() == 0.0)
     {
@@ -82,6 +84,12 @@ fn find_parts(table: &Table, names: &[Option<(Axis, Vec<String>)>], degrees: usi
     ];
     let hemisphere = candidates.into_iter().flatten().find(is_lettered);
     (numbers.len() > 1 || hemisphere.is_some()).then_some(Parts { axis: *axis, numbers, hemisphere })
+}
+
+/// Whether a name is just one of these words, or such a word with the number that tells two columns apart.
+fn is_bare(name: &str, list: &str) -> bool {
+    let letters: String = name.chars().filter(|c| c.is_alphabetic()).flat_map(char::to_lowercase).collect();
+    letters.len() > 1 && is_among(&letters, list)
 }
 
 fn angles(table: &Table, parts: &Parts) -> Result<Vec<f64>> {

@@ -24,6 +24,8 @@ struct Rows<'a> {
     width: usize,
     /// Between spaces, a date and the time after it are one field.
     joins_times: bool,
+    /// The last line with a bracket that is never closed, which need not be searched again.
+    unclosed_line: usize,
 }
 
 impl<'a> Rows<'a> {
@@ -42,10 +44,10 @@ impl<'a> Rows<'a> {
     }
 
     /// The end of a geometry that was written without quotes, such as R's `c(10.2, 50.1)`.
-    fn geometry_end(&self) -> Option<usize> {
+    fn geometry_end(&mut self) -> Option<usize> {
         const OPENINGS: [&str; 8] =
             ["c(", "list(", "POINT (", "POINT(", "POLYGON (", "POLYGON(", "MULTIPOLYGON (", "MULTIPOLYGON("];
-        if !OPENINGS.iter().any(|opening| self.rest.starts_with(opening)) {
+        if self.line == self.unclosed_line || !OPENINGS.iter().any(|opening| self.rest.starts_with(opening)) {
             return None;
         }
         let mut depth = 0;
@@ -58,11 +60,13 @@ impl<'a> Rows<'a> {
                 _ => {}
             }
         }
+        self.unclosed_line = self.line;
         None
     }
 
     fn bare(&mut self) -> &'a str {
-        let mut end = self.field_end(self.geometry_end().unwrap_or(0));
+        let start = self.geometry_end().unwrap_or(0);
+        let mut end = self.field_end(start);
         if self.joins_times && self.rest[end..].starts_with(' ') {
             let later = self.field_end(end + 1);
             if header::is_date_and_time(&self.rest[..end], &self.rest[end + 1..later]) {
@@ -166,7 +170,8 @@ pub(super) fn read(text: &str, options: &ReadOptions, mut notes: Vec<String>) ->
         options.skip = Some(names.len() + 2);
         options.names.get_or_insert(names);
     }
-    let mut rows = Rows { rest: text, line: 1, separator: b',', width: 0, joins_times: false };
+    let mut rows =
+        Rows { rest: text, line: 1, separator: b',', width: 0, joins_times: false, unclosed_line: 0 };
     let first = text.split(['\n', '\r']).next().unwrap_or("").trim_matches('"');
     let declared = first
         .split_at_checked(4)

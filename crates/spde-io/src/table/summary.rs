@@ -9,9 +9,9 @@ use super::number::parse;
 use crate::axis::is_among;
 
 const CLEAR: &str = "total totals grandtotal subtotal sum mean average avg minimum maximum median stdev stddev \
-                     standarddeviation variance summe gesamt mittelwert totaal moyenne promedio итого среднее 合计 合計 平均";
+                     standarddeviation variance summe gesamt mittelwert totaal moyenne promedio mínimo máximo mediana итого среднее минимум максимум 合计 合計 平均";
 /// These may also be a state, a name or a code.
-const DOUBTFUL: &str = "sd std se cv var min max range count n";
+const DOUBTFUL: &str = "sd std se cv var min max range count n media quantile";
 const LONGEST_LABEL: usize = 40;
 const MOST_AT_THE_END: usize = 12;
 
@@ -21,6 +21,9 @@ fn statistic(cell: &str) -> Option<String> {
         return None;
     }
     let label = cell.split('(').next()?;
+    if matches!(label, "25%" | "50%" | "75%" | "Q1" | "Q3" | "1st Qu." | "3rd Qu.") {
+        return Some("quantile".to_owned());
+    }
     if label.bytes().any(|byte| byte.is_ascii_digit()) {
         return None;
     }

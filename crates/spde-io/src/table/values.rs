@@ -115,7 +115,9 @@ impl Table {
     fn not_a_number(&self, row: usize, index: usize, is_logical: bool) -> IoError {
         // This comes first, since the usual remedy of marking cells as missing would do harm here.
         let mut censored = self.present(index).filter(|(_, cell)| number::is_censored(cell));
-        if let Some((first, _)) = censored.next().filter(|_| !is_logical) {
+        // Among other words, `ND` is North Dakota.
+        let is_word = |cell: &str| !number::is_censored(cell) && !number::resembles_number(cell);
+        if let Some((first, _)) = censored.next().filter(|_| !is_logical && !self.is_mostly(index, is_word)) {
             return IoError::Value(format!(
                 "{} marks a value beyond a detection limit ({} of {} rows do), and censored values cannot be used \
                  as numbers; leaving those rows out would bias the result, so give the measured values, or use a \

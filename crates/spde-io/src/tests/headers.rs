@@ -112,6 +112,7 @@ fn summary_rows_are_no_sites() {
         format!("{header}{rows}Min.,1,4\nMax.,5,12\n"),
         format!("{header}{rows}max,5,12\n"),
         format!("{header}{rows}n,5,5\nStd. Dev.,1.6,2.9\nMean (n=5),3,8\n"),
+        format!("{header}{rows}count,5,5\nmean,3,8\nmin,1,4\n25%,2,7\n75%,4,9\nmax,5,12\n"),
         format!("{header}{rows}Median,3,8\n"),
         format!("{header}Mean,3,8\n{rows}"),
         format!("{header}{}", rows.replace("C,", "Subtotal,3,15\nC,")),

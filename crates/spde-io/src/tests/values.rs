@@ -31,6 +31,7 @@ fn less_usual_names_beat_a_lone_column() {
     assert_eq!(find("time,a,Rechtswert,Hochwert").unwrap(), "Rechtswert,Hochwert");
     assert_eq!(find("UTM_E,UTM_N,lon,lat").unwrap(), "lon,lat");
     refused(find("lat_start,lon_start,lat_end,lon_end"), &["lon_start", "lon_end", "--coords"]);
+    refused(find("a,b,east_wind,north_wind"), &["--coords"]);
     refused(find("a,b,long_term,lat_band"), &["--coords"]);
     assert_eq!(system(&table("longitud,latitud\n500000,5600000\n")), None);
 }
@@ -63,6 +64,8 @@ fn minutes_in_columns_of_their_own() {
     for text in [
         "LatD,LatM,LatS,LonD,LonM,LonS\n-0,30,36,-70,15,0\n1,0,0,NA,0,0\n",
         "Lat,Min,Sec,N/S,Lon,Min,Sec,E/W\n0,30,36,S,70,15,0,W\n1,0,0,N,70,,0,W\n",
+        "lat_dd,lat_mm,lon_dd,lon_mm\n-0,30.6,-70,15\n1,0,70,NA\n",
+        "Lat,Min,Lon,Min.1\n-0,30.6,-70,15\n1,0,70,NA\n",
         "lat,lat_m,lon,lon_m\n0,-30.6,-70,15\n1,0,70,NA\n",
         "lat,lon,lat_dir,lon_dir\n0.51,70.25,S,W\n1,70,N,\n",
     ] {
@@ -77,6 +80,7 @@ fn minutes_in_columns_of_their_own() {
     }
     refused(table("lat_deg,lat_min\n50,30\n50,75\n").numbers("lat_deg"), &["line 3", "`75` in `lat_min`"]);
     assert_eq!(table("lat,lat_min,lat_max\n50,49,51\n").numbers("lat").unwrap(), [50.0]);
+    assert_eq!(table("lat,min,mean\n50,3,7\n").numbers("lat").unwrap(), [50.0]);
     assert_eq!(table("lat,aspect\n50.5,S\n").numbers("lat").unwrap(), [50.5]);
 }
 
@@ -136,6 +140,7 @@ fn a_detection_limit_is_never_called_missing() {
         assert!(message.contains("detection limit") && message.starts_with("line "), "{message}");
         assert!(!message.contains("--na") && !message.contains("factor"), "{message}");
     }
+    refused(column("state", "CO|ND|SD").numbers("state"), &["line 2", "is text"]);
 }
 
 #[test]
