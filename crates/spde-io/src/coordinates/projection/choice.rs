@@ -182,14 +182,21 @@ impl Projection {
                 "the site at ({x}, {y}) has no place on the globe in {crs}; check --crs, the unit, and the order of the coordinates"
             ));
         }
+        /// An axis ratio below this prints as 1.00.
+        const CONFORMAL: f64 = 1.005;
         let (percent, ratio) = (100.0 * self.distortion, self.axis_ratio());
         if crs.is_mercator() {
             self.notes.push(format!(
                 "{crs} is a Mercator projection, whose distances are off by up to {percent:.0}% here; give longitude and latitude instead"
             ));
         } else if self.is_distorted() {
+            let angles = if ratio < CONFORMAL {
+                String::new()
+            } else {
+                format!(", and itself adds an anisotropy of up to {ratio:.2}")
+            };
             self.notes.push(format!(
-                "here {crs} has distances off by up to {percent:.0}%, and itself adds an anisotropy of up to {ratio:.2}; give longitude and latitude instead"
+                "here {crs} has distances off by up to {percent:.0}%{angles}; give longitude and latitude instead"
             ));
         }
     }

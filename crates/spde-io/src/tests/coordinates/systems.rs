@@ -92,6 +92,8 @@ fn every_system_has_its_distortion_measured() {
         assert_eq!(fit.notes().iter().any(|note| note.contains("anisotropy")), is_distorted);
     }
     assert!(choose("x,y\n1500000,6000000\n", "32633").unwrap().description().contains("30.02 E, 53.20 N"));
+    let conformal = choose("x,y\n0,4000000\n", "3031").unwrap();
+    assert!(conformal.is_distorted() && !conformal.notes()[0].contains("anisotropy"));
     // Feet are not a distortion, and nor are axes that mirror the map.
     assert!(choose("x,y\n984250,194305\n", "2263").unwrap().distortion() < 1e-4);
     assert!(choose("x,y\n1043823,743011\n", "5513").unwrap().distortion() < 2e-4);
