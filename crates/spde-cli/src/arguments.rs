@@ -42,12 +42,15 @@ pub(crate) struct Reading {
     /// Text encoding, such as windows-1251 or shift_jis
     #[arg(long, value_name = "NAME")]
     encoding: Option<String>,
-    /// Sheet of a workbook, by name or counted from 1
+    /// Sheet of a workbook, layer of a GeoPackage or file in an archive, by name or counted from 1
     #[arg(long, value_name = "SHEET")]
     sheet: Option<String>,
     /// Number of lines above the header
     #[arg(long, value_name = "N")]
     skip: Option<usize>,
+    /// A name for each column, in place of any header
+    #[arg(long, value_name = "A,B,...", value_delimiter = ',')]
+    names: Vec<String>,
     /// Another spelling of a missing value, such as -9999. May be repeated
     #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
     na: Vec<String>,
@@ -66,6 +69,7 @@ impl Reading {
             .with(self.encoding.as_ref(), ReadOptions::encoding)
             .with(self.sheet.as_ref(), ReadOptions::sheet)
             .with(self.skip, ReadOptions::skip)
+            .names(&self.names)
     }
 }
 
@@ -76,13 +80,16 @@ pub(crate) struct Coordinates {
     #[arg(long, value_name = "A[,B[,C]]", value_delimiter = ',')]
     coords: Vec<String>,
     /// The system that the coordinates are in, or `none` for planar as given. Longitude and latitude are recognised and projected to km
-    #[arg(long, value_name = "EPSG:n|none", default_value = "auto", hide_default_value = true)]
+    #[arg(long, value_name = "EPSG:n|WKT|none", default_value = "auto", hide_default_value = true)]
     crs: CrsChoice,
+    /// Take the first of --coords as the longitude or x, even if its name says otherwise
+    #[arg(long, requires = "coords")]
+    keep_order: bool,
 }
 
 impl Coordinates {
     pub(crate) fn choice(&self) -> spde_workflow::Coordinates {
-        spde_workflow::Coordinates::new().columns(&self.coords).crs(self.crs)
+        spde_workflow::Coordinates::new().columns(&self.coords).crs(self.crs).keep_order(self.keep_order)
     }
 }
 

@@ -90,7 +90,18 @@ fn run(Cli { command, common }: Cli) -> Result<()> {
     }
 }
 
+/// The Parquet library panics on some damaged files. Its thread is caught, and the user gets an error that says so.
+fn silence_caught_panics() {
+    let usual = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        if std::thread::current().name() != Some("parquet") {
+            usual(panic);
+        }
+    }));
+}
+
 fn main() -> ExitCode {
+    silence_caught_panics();
     let (status, message) = match run(Cli::parse()) {
         Ok(()) | Err(Failure::ClosedPipe) => return ExitCode::SUCCESS,
         Err(Failure::Input(message)) => (2, message),

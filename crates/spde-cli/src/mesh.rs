@@ -84,7 +84,11 @@ pub(crate) fn run(arguments: &Arguments, common: &Common, console: &mut Console)
         .regular(arguments.regular)
         .coordinates(arguments.coordinates.choice())
         .with(
-            arguments.boundary.as_ref().map(|path| read_boundary(path, log)).transpose()?,
+            arguments
+                .boundary
+                .as_ref()
+                .map(|path| read_boundary(path, &arguments.reading.options(), log))
+                .transpose()?,
             MeshRequest::boundary,
         );
     let table = arguments

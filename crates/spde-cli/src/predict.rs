@@ -30,10 +30,13 @@ pub(crate) struct Arguments {
     /// Predict at the rows of this table. Every row and column is kept
     #[arg(long, value_name = "TABLE", group = "places")]
     at: Option<PathBuf>,
+    /// The columns of that table that hold the fit's coordinates [default: found by their names]
+    #[arg(long, value_name = "A[,B[,C]]", value_delimiter = ',', conflicts_with = "grid")]
+    coords: Vec<String>,
     /// Predict on a grid with cells of this size, in the units of your coordinates: degrees for longitude and latitude
     #[arg(long, value_name = "CELL_SIZE", group = "places", value_parser = positive, allow_negative_numbers = true)]
     grid: Option<f64>,
-    /// Write a .csv, .geojson, .tif or .png file [default: CSV on standard output]
+    /// Write a .csv, .geojson, .parquet, .tif or .png file [default: CSV on standard output]
     #[arg(long, value_name = "FILE")]
     out: Option<PathBuf>,
     /// Predict only inside these polygons [default for a grid: the fit's boundary, else near the sites]
@@ -64,15 +67,20 @@ pub(crate) fn run(arguments: &Arguments, common: &Common, console: &mut Console)
         files.chain(rasters).chain(arguments.at.clone()).chain(arguments.mask.clone()),
     )?;
     let (saved, log) = (SavedFit::read(&arguments.fit)?, &mut console.log);
-    let mut request = (arguments
-        .exceed
-        .iter()
-        .copied()
-        .fold(PredictRequest::new(&saved), PredictRequest::exceed))
-    .samples(arguments.samples.into())
-    .terms(arguments.terms)
-    .seed(common.seed)
-    .with(arguments.mask.as_ref().map(|path| read_boundary(path, log)).transpose()?, PredictRequest::mask);
+    let mut request =
+        (arguments.exceed.iter().copied().fold(PredictRequest::new(&saved), PredictRequest::exceed))
+            .samples(arguments.samples.into())
+            .terms(arguments.terms)
+            .coordinates(&arguments.coords)
+            .seed(common.seed)
+            .with(
+                arguments
+                    .mask
+                    .as_ref()
+                    .map(|path| read_boundary(path, &arguments.reading.options(), log))
+                    .transpose()?,
+                PredictRequest::mask,
+            );
     for (name, text) in &arguments.covariate {
         let covariate =
             Covariate::parse(name, text, &saved.recipe, &arguments.reading.missing_values(), log)?;

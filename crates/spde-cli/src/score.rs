@@ -29,6 +29,9 @@ pub(crate) struct Arguments {
     /// Score the rows of this table
     #[arg(long, value_name = "TABLE", conflicts_with_all = ["folds", "blocks", "hold_out", "posterior"])]
     test: Option<PathBuf>,
+    /// The columns of that table that hold the fit's coordinates [default: found by their names]
+    #[arg(long, value_name = "A[,B[,C]]", value_delimiter = ',', requires = "test")]
+    coords: Vec<String>,
     /// With --test, leave out the joint log score, which costs about as much as the others together
     #[arg(long, requires = "test")]
     no_joint: bool,
@@ -62,6 +65,7 @@ impl Arguments {
 pub(crate) fn run(arguments: &Arguments, common: &Common, console: &mut Console) -> Result<()> {
     let (saved, log) = (SavedFit::read(&arguments.fit)?, &mut console.log);
     let request = ScoreRequest::new(&saved)
+        .coordinates(&arguments.coords)
         .joint(!arguments.no_joint)
         .with(arguments.posterior.map(Into::into), ScoreRequest::posterior)
         .seed(common.seed);

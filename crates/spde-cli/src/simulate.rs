@@ -32,7 +32,7 @@ pub(crate) struct Arguments {
     /// Sides of the region, which starts at 0: one for each coordinate [default: a square, 5 ranges wide]
     #[arg(long, value_name = "X[,Y[,Z]]", value_delimiter = ',', value_parser = positive, conflicts_with = "at")]
     size: Vec<f64>,
-    /// Write a .csv, .geojson, .tif or .png file [default: CSV on standard output]
+    /// Write a .csv, .geojson, .parquet, .tif or .png file [default: CSV on standard output]
     #[arg(long, value_name = "FILE")]
     out: Option<PathBuf>,
     #[command(flatten)]

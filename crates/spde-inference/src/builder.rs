@@ -6,7 +6,7 @@ use gmrf_linalg::{SparseSolver, Supernodal};
 
 use crate::component::Latent;
 use crate::data::level_count;
-use crate::engine::{FixedEffects, Structure};
+use crate::engine::{FixedEffects, FixedPrior, Structure};
 use crate::error::{InferenceError, Result, require_length, require_setting};
 use crate::observation::{Gaussian, require_valid_values};
 use crate::{Component, Data, Model, Observation, ParameterId, Parameters, Route};
@@ -22,7 +22,7 @@ pub struct ModelBuilder {
     components: Vec<Component>,
     observation: Option<(Arc<dyn Observation>, Vec<ParameterId>)>,
     least_parameter_count: usize,
-    fixed_effect_sd: Option<f64>,
+    fixed_prior: FixedPrior,
     solver: Arc<dyn SparseSolver>,
     route: Route,
     constraints: Vec<Vec<f64>>,
@@ -36,7 +36,7 @@ impl Model {
             components: Vec::new(),
             observation: None,
             least_parameter_count: 0,
-            fixed_effect_sd: None,
+            fixed_prior: FixedPrior::Standardised,
             solver: Arc::new(Supernodal::new()),
             route: Route::Auto,
             constraints: Vec::new(),
@@ -60,7 +60,13 @@ impl ModelBuilder {
     /// Makes every coefficient N(0, sd²) on the user's scale. By default the covariates are standardised and
     /// their coefficients get a vague prior relative to the response.
     pub fn fixed_effect_sd(self, sd: f64) -> Self {
-        Self { fixed_effect_sd: Some(sd), ..self }
+        Self { fixed_prior: FixedPrior::Sd(sd), ..self }
+    }
+
+    /// Puts that vague prior on orthonormal combinations of the covariates, as [`fit`](crate::fit()) does. Designs
+    /// that span the same space then give the same model.
+    pub fn orthogonal_fixed_effects(self) -> Self {
+        Self { fixed_prior: FixedPrior::Orthogonal, ..self }
     }
 
     /// Conditions the field, in every replicate, on ∫fu = 0 for the function f with these values at the nodes.
@@ -105,7 +111,7 @@ impl ModelBuilder {
         let (observation, observation_parameters) = self.observation.expect("a default was set above");
         require_valid_values(self.data.values(), sites, &*observation)?;
         let structure = Structure {
-            fixed: FixedEffects::new(&self.data, &*observation, self.fixed_effect_sd)?,
+            fixed: FixedEffects::new(&self.data, &*observation, self.fixed_prior)?,
             components: self.components,
             observation,
             observation_parameters,

@@ -71,6 +71,8 @@ pub struct Specification {
     pub noise: Tail,
     /// The prior sd of every coefficient on the user's scale, or nothing for the default.
     pub fixed_effect_sd: Option<f64>,
+    /// Whether that default is [on an orthogonal design](crate::ModelBuilder::orthogonal_fixed_effects).
+    pub orthogonal_fixed_effects: bool,
     /// Parameters of the first field, or the noise, that are held at a value.
     pub held: Vec<(Parameter, f64)>,
     /// The ways in which the first field varies.
@@ -100,6 +102,7 @@ impl Specification {
             extent,
             noise,
             fixed_effect_sd: None,
+            orthogonal_fixed_effects: false,
             held: Vec::new(),
             terms: Vec::new(),
             added_terms: Vec::new(),
@@ -165,6 +168,8 @@ impl Specification {
         }
         if let Some(sd) = self.fixed_effect_sd {
             builder = builder.fixed_effect_sd(sd);
+        } else if self.orthogonal_fixed_effects {
+            builder = builder.orthogonal_fixed_effects();
         }
         if let Some(solver) = &self.solver {
             builder = builder.solver(solver.clone());

@@ -50,6 +50,12 @@ pub enum WarningCode {
     NewLevels,
     /// New rows lie beyond the data of a smooth term.
     BeyondData,
+    /// The draws of a parameter all lie to one side of its mode.
+    ModeOutsideDraws,
+    /// Counts vary more than their family allows.
+    Overdispersion,
+    /// The third coordinate is sampled on another scale than the first two, but shares their range.
+    OneRangeForDepth,
     /// One of the checks could not be run.
     CheckFailed,
     /// A finding of a term from outside the crates.
@@ -82,6 +88,9 @@ impl std::fmt::Display for WarningCode {
             Self::SlopeNotCentred => "slope_not_centred",
             Self::NewLevels => "new_levels",
             Self::BeyondData => "beyond_data",
+            Self::ModeOutsideDraws => "mode_outside_draws",
+            Self::Overdispersion => "overdispersion",
+            Self::OneRangeForDepth => "one_range_for_depth",
             Self::CheckFailed => "check_failed",
             Self::Custom => "custom",
         })
@@ -91,13 +100,16 @@ impl std::fmt::Display for WarningCode {
 impl WarningCode {
     /// Sorts the gravest first: a failed computation, then a doubtful model, then doubtful data.
     pub(crate) fn rank(self) -> usize {
-        const FIRST: [WarningCode; 11] = [
+        const FIRST: [WarningCode; 14] = [
             WarningCode::NoConvergence,
             WarningCode::PoorWeights,
             WarningCode::PoorMixing,
+            WarningCode::ModeOutsideDraws,
             WarningCode::FailedEvaluations,
             WarningCode::RemoteSite,
             WarningCode::Separation,
+            WarningCode::Overdispersion,
+            WarningCode::OneRangeForDepth,
             WarningCode::FieldCollapsed,
             WarningCode::MeshTooCoarse,
             WarningCode::BoundaryTooClose,

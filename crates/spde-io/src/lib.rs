@@ -28,7 +28,7 @@ pub use output::ParquetWriter;
 pub use output::{AtomicFile, CsvWriter, GeoJsonWriter, GeoTiffWriter, OutputFolder, write_atomically};
 pub use raster::{Raster, RasterGrid};
 pub use recipe::{Grouping, Recipe, Roles, Selection};
-pub use saved::SavedFit;
+pub use saved::{SavedFit, SavedWarning};
 pub use table::{Decimal, FactorColumn, ReadOptions, Separator, SuspectedCode, Table};
 
 // Their types appear in signatures here, so callers need these very versions.

@@ -170,17 +170,24 @@ impl Recipe {
     /// If a column is absent or has a faulty cell, a level of a factor, replicate or noise group was not fitted, a term is not finite, or the
     /// design is too large; or as [`Projection::project`].
     pub fn sites(&self, table: &Table) -> Result<Selection> {
+        self.sites_at(table, &self.projection.find_columns(table)?)
+    }
+
+    /// The same, with the coordinates in these columns.
+    ///
+    /// # Errors
+    /// As [`Recipe::sites`].
+    pub fn sites_at(&self, table: &Table, coordinates: &[String]) -> Result<Selection> {
         let present = |column: Option<String>| column.filter(|name| table.column(name).is_ok());
         let Roles { trials, replicate, noise_group } = self.roles();
         let roles = Roles { trials: present(trials), replicate, noise_group: present(noise_group) };
-        let coordinates = self.projection.find_columns(table)?;
         let mut groups = self.design.formula().group_columns();
         groups.retain(|column| table.column(column).is_ok());
         self.select(
             table,
-            &coordinates,
+            coordinates,
             &roles,
-            self.design.apply(table, &roles.required(&coordinates, &groups))?,
+            self.design.apply(table, &roles.required(coordinates, &groups))?,
         )
     }
 
@@ -189,10 +196,18 @@ impl Recipe {
     /// # Errors
     /// As [`Recipe::sites`].
     pub fn observations(&self, table: &Table) -> Result<Selection> {
-        let (roles, coordinates) = (self.roles(), self.projection.find_columns(table)?);
-        let required = roles.required(&coordinates, &self.design.formula().group_columns());
+        self.observations_at(table, &self.projection.find_columns(table)?)
+    }
+
+    /// The same, with the coordinates in these columns.
+    ///
+    /// # Errors
+    /// As [`Recipe::sites`].
+    pub fn observations_at(&self, table: &Table, coordinates: &[String]) -> Result<Selection> {
+        let roles = self.roles();
+        let required = roles.required(coordinates, &self.design.formula().group_columns());
         let frame = self.design.apply_with_response(table, &required)?;
-        self.select(table, &coordinates, &roles, frame)
+        self.select(table, coordinates, &roles, frame)
     }
 
     fn roles(&self) -> Roles {

@@ -7,7 +7,7 @@ use spde_scoring::{Difference, MeanScores, Scores};
 
 use crate::error::{Result, refuse};
 use crate::summary::{difference_json, scores_json};
-use crate::{Log, Summary};
+use crate::{Log, Summary, doubts};
 
 type Loss = (&'static str, fn(&Scores) -> f64);
 const LOSSES: [Loss; 6] = [
@@ -50,6 +50,7 @@ pub fn compare<'a>(
         refuse!("a comparison needs at least two fits");
     }
     entries[1..].iter().try_for_each(|other| require_comparable(&entries[0], other))?;
+    entries.iter().for_each(|entry| doubts::repeat(entry.saved, Some(&entry.name), log));
     if entries.iter().any(|entry| !entry.saved.specification.terms.is_empty()) {
         log.note("leave-one-out scores flatter a field that varies; compare it on a test table, or by cross-validation");
     }

@@ -4,13 +4,17 @@ use std::path::Path;
 
 use spde_inference::Sites;
 use spde_io::{
-    Boundary, CrsChoice, Formula, MeshFile, Projection, Raster, ReadOptions, Table, find_coordinates,
+    Boundary, Crs, CrsChoice, Formula, MeshFile, Projection, Raster, ReadOptions, Recipe, Table,
+    find_coordinates,
 };
 use spde_mesh::{Region, TriangleMesh};
 
 use crate::error::{Result, refuse};
-use crate::places::{bounds, points, span};
+use crate::places::{bounds, diagonal, in_user_system, on_plane, points, span};
 use crate::{Log, Setting, Warning, WorkflowError};
+
+/// Polygons smaller than this share of the sites' extent are in another unit.
+const SPECK: f64 = 0.002;
 
 /// Which columns of a table are its coordinates, and what they mean. By default both are found from their names.
 #[derive(Clone, Debug, Default)]
@@ -18,6 +22,7 @@ use crate::{Log, Setting, Warning, WorkflowError};
 pub struct Coordinates {
     columns: Vec<String>,
     pub(crate) crs: CrsChoice,
+    keep_order: bool,
 }
 
 impl Coordinates {
@@ -35,6 +40,11 @@ impl Coordinates {
     pub fn crs(self, crs: CrsChoice) -> Self {
         Self { crs, ..self }
     }
+
+    /// Whether the first of those columns is the longitude or x even if its name says otherwise.
+    pub fn keep_order(self, keep_order: bool) -> Self {
+        Self { keep_order, ..self }
+    }
 }
 
 /// Reads a table, and logs what was assumed about it.
@@ -50,12 +60,13 @@ pub fn read_table(path: impl AsRef<Path>, options: &ReadOptions, log: &mut Log) 
     Ok(table)
 }
 
-/// Reads the polygons of a boundary or a mask, and logs what was assumed about them.
+/// Reads the polygons of a boundary or a mask, and logs what was assumed about them. `options` may be those of the
+/// main table: they serve only a file that cannot be read without them.
 ///
 /// # Errors
 /// If they cannot be read.
-pub fn read_boundary(path: impl AsRef<Path>, log: &mut Log) -> Result<Boundary> {
-    let boundary = Boundary::read(path, &ReadOptions::new())?;
+pub fn read_boundary(path: impl AsRef<Path>, options: &ReadOptions, log: &mut Log) -> Result<Boundary> {
+    let boundary = Boundary::read(&path, &ReadOptions::new()).or_else(|_| Boundary::read(&path, options))?;
     boundary.notes.iter().for_each(|note| log.note(format!("in the boundary: {note}")));
     Ok(boundary)
 }
@@ -76,6 +87,62 @@ pub fn read_raster(
     Ok(raster)
 }
 
+/// Puts a raster in the system of the data if it states none, and says what is assumed or doubtful about the two.
+pub(crate) fn placed(name: &str, raster: Raster, projection: &Projection, log: &mut Log) -> Raster {
+    match (raster.crs(), projection.crs()) {
+        (None, Some(crs)) => log.note(format!("the raster of `{name}` states no coordinate system, and is taken to be in {crs}")),
+        (Some(own), None) => log.note(format!("the raster of `{name}` is in {own}, and the sites, whose system is not stated, are taken to be in it too")),
+        (Some(own), Some(crs)) if own != crs => [own, crs].into_iter().for_each(|crs| warn_of_datum(crs, log)),
+        _ => {}
+    }
+    raster.assuming_crs(projection.crs())
+}
+
+/// For a result that was converted to or from `crs`.
+pub(crate) fn warn_of_datum(crs: Crs, log: &mut Log) {
+    let warning = |caveat: String| {
+        let remedy = "CSV and GeoTIFF output, and files in the fit's own system, need no conversion.";
+        Warning::new("datum_shift", format!("Coordinates were converted. {caveat}."), remedy)
+    };
+    log.warn(crs.caveat().map(warning));
+}
+
+/// The coordinate columns of a table of new rows: those `given`, or else the fit's or the usual ones. The table gains
+/// any of the fit's coordinates that the formula uses and that it has only under another name.
+pub(crate) fn locate(
+    mut table: Table,
+    recipe: &Recipe,
+    given: &[String],
+    log: &mut Log,
+) -> Result<(Table, Vec<String>)> {
+    let projection = &recipe.projection;
+    let columns = match given {
+        [] => projection
+            .find_columns(&table)
+            .map_err(|error| WorkflowError::from(error).see(Setting::Coords))?,
+        _ => given.to_vec(),
+    };
+    if given.is_empty() && columns != projection.columns() {
+        log.note(format!("the coordinates are taken from {}", named(&columns)));
+    }
+    let used = recipe.design.formula().predictor_columns();
+    for (axis, name) in projection.columns().iter().enumerate() {
+        if used.iter().any(|used| used.eq_ignore_ascii_case(name)) && table.column(name).is_err() {
+            let places = in_user_system(&on_plane(&table, projection, &columns)?, projection);
+            let values = match axis {
+                0 | 1 => places.iter().map(|place| place[axis]).collect(),
+                _ => table.numbers(&columns[axis])?,
+            };
+            table = table.with_numbers(name, values)?;
+        }
+    }
+    Ok((table, columns))
+}
+
+fn named(columns: &[String]) -> String {
+    format!("`{}`", columns.join("`, `"))
+}
+
 /// Without a formula, a `z` is not taken as a third coordinate unasked, since it may be the response.
 pub(crate) fn projection(
     table: &Table,
@@ -88,19 +155,77 @@ pub(crate) fn projection(
         columns = find_coordinates(table, formula)?;
         columns.truncate(if formula.is_some() { 3 } else { 2 });
     }
-    let projection = Projection::choose(table, &columns, coordinates.crs)?;
+    let choose = if coordinates.keep_order { Projection::choose_in_order } else { Projection::choose };
+    let projection = choose(table, &columns, coordinates.crs)?;
+    if coordinates.columns.is_empty() {
+        log.note(format!("the coordinates are taken from {}", named(projection.columns())));
+    }
     log.note_all(projection.notes());
-    if projection.is_geographic() {
+    if projection.crs().is_some() {
         log.note(projection.description());
     }
-    log.warn(projection.is_distorted().then(|| {
+    log.warn(distortion(&projection));
+    Ok(projection)
+}
+
+fn distortion(projection: &Projection) -> Option<Warning> {
+    let percent = 100.0 * projection.distortion();
+    let crs = projection.crs().filter(|_| projection.is_distorted())?;
+    Some(if projection.is_geographic() {
         Warning::new(
             "region_too_large",
-            format!("The region is too large for this plane: distances are off by up to {:.0}%, which distorts the range and the anisotropy.", 100.0 * projection.distortion()),
+            format!(
+                "The region is too large for this plane: distances are off by up to {percent:.0}%, which distorts the range and the anisotropy."
+            ),
             "Fit smaller regions one at a time, in longitude and latitude.",
         )
-    }));
-    Ok(projection)
+    } else {
+        Warning::new(
+            "distorted_system",
+            format!(
+                "At the sites, distances in {crs} are off by up to {percent:.0}%, and a circle on the ground has an axis ratio of up to {:.2}. The range and the anisotropy include that.",
+                projection.axis_ratio()
+            ),
+            "Give the coordinates as longitude and latitude, or in a system made for the region.",
+        )
+    })
+}
+
+/// A boundary or mask for these sites. A file in degrees cannot be placed among sites whose system is not stated.
+pub(crate) fn region_of_sites(
+    boundary: &Boundary,
+    projection: &Projection,
+    sites: &Sites,
+    log: &mut Log,
+) -> Result<Region> {
+    let region = region(boundary, projection)?;
+    let ([low, high], of_sites) = (region.bounds(), bounds(points(sites)));
+    let are_degrees = |[low, high]: [[f64; 2]; 2]| {
+        low[0].abs().max(high[0].abs()) <= 360.0 && low[1].abs().max(high[1].abs()) <= 90.0
+    };
+    let is_apart = (0..2).any(|axis| high[axis] < of_sites[0][axis] || low[axis] > of_sites[1][axis]);
+    let is_a_speck = diagonal([low, high]) < SPECK * diagonal(of_sites);
+    match projection.crs() {
+        None if are_degrees([low, high])
+            && !are_degrees(of_sites)
+            && (is_a_speck || (is_apart && boundary.in_degrees)) =>
+        {
+            refuse!(
+                [Setting::Crs.to("EPSG:n")],
+                "the polygons seem to be in degrees ({}), but the sites are planar in no stated system ({}); state the sites' system when fitting, or give the polygons in it",
+                span([low, high], &["x", "y"]),
+                span(of_sites, projection.columns())
+            )
+        }
+        Some(crs) => {
+            let own = boundary.crs.or(boundary.in_degrees.then_some(Crs::WGS84));
+            if let Some(own) = own.filter(|&own| own != crs) {
+                [own, crs].into_iter().for_each(|crs| warn_of_datum(crs, log));
+            }
+        }
+        None => {}
+    }
+    Ok(region)
 }
 
 pub(crate) fn region(boundary: &Boundary, projection: &Projection) -> Result<Region> {

@@ -1,7 +1,9 @@
 #![doc = include_str!("../README.md")]
 
 mod builder;
+mod codes;
 mod compare;
+mod doubts;
 mod error;
 mod extents;
 mod fit;
@@ -12,6 +14,7 @@ mod mesh;
 mod method;
 mod output;
 mod places;
+mod positive;
 mod predict;
 mod remedy;
 mod scale;

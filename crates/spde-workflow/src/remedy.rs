@@ -14,6 +14,8 @@ pub enum Setting {
     Coords,
     /// A column that is given as a raster or as one value.
     Covariate,
+    /// The system that the coordinates are in.
+    Crs,
     /// The number of posterior draws.
     Draws,
     /// Exact, or on a mesh.
@@ -30,6 +32,8 @@ pub enum Setting {
     Isotropic,
     /// The length of the chains of an inversion.
     Iterations,
+    /// The polygons within which to predict.
+    Mask,
     /// The length of a mesh's edges.
     MaxEdge,
     /// The most vertices of a mesh.
@@ -79,6 +83,7 @@ impl Setting {
             Self::Cells => "cells",
             Self::Coords => "coords",
             Self::Covariate => "covariate",
+            Self::Crs => "crs",
             Self::Draws => "draws",
             Self::Engine => "engine",
             Self::Fields => "fields",
@@ -87,6 +92,7 @@ impl Setting {
             Self::Grid => "grid",
             Self::Isotropic => "isotropic",
             Self::Iterations => "iterations",
+            Self::Mask => "mask",
             Self::MaxEdge => "max_edge",
             Self::MaxVertices => "max_vertices",
             Self::Mesh => "mesh",

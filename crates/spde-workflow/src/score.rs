@@ -9,7 +9,10 @@ use spde_scoring::{Folds, KsTest, MeanScores, Scores, ks_uniform};
 use crate::error::{Result, refuse};
 use crate::predict::Beyond;
 use crate::summary::scores_json;
-use crate::{DEFAULT_SEED, Log, Method, Setting, Summary, Warning, WorkflowError, extents, places};
+use crate::{
+    DEFAULT_SEED, Log, Method, Setting, Summary, Warning, WorkflowError, codes, doubts, extents, inputs,
+    places,
+};
 
 /// The joint score factorises a dense matrix of the fitted and test rows at each θ.
 const MOST_JOINT_ROWS_EXACT: usize = 2000;
@@ -31,6 +34,7 @@ pub enum Folding {
 #[must_use]
 pub struct ScoreRequest<'a> {
     saved: &'a SavedFit,
+    coordinates: Vec<String>,
     joint: bool,
     posterior: Option<Method>,
     seed: u64,
@@ -58,7 +62,12 @@ pub struct Scored {
 impl<'a> ScoreRequest<'a> {
     /// Scores of this fit.
     pub fn new(saved: &'a SavedFit) -> Self {
-        Self { saved, joint: true, posterior: None, seed: DEFAULT_SEED }
+        Self { saved, coordinates: Vec::new(), joint: true, posterior: None, seed: DEFAULT_SEED }
+    }
+
+    /// The columns of a test table that hold the fit's coordinates. By default they are found by name.
+    pub fn coordinates(self, columns: impl IntoIterator<Item: Into<String>>) -> Self {
+        Self { coordinates: columns.into_iter().map(Into::into).collect(), ..self }
     }
 
     /// Whether a test table also gets a joint log score, which costs about as much as the others together. By default
@@ -81,7 +90,8 @@ impl<'a> ScoreRequest<'a> {
     ///
     /// # Errors
     /// If it holds none.
-    pub fn leave_one_out(&self, _log: &mut Log) -> Result<Scored> {
+    pub fn leave_one_out(&self, log: &mut Log) -> Result<Scored> {
+        doubts::repeat(self.saved, None, log);
         Scored::new(self.saved, "loo", "Leave-one-out".into(), self.saved.loo_scores.clone())
     }
 
@@ -91,7 +101,11 @@ impl<'a> ScoreRequest<'a> {
     /// If a column is absent, a value is impossible, or no row can be scored.
     pub fn on_test(&self, table: &Table, log: &mut Log) -> Result<Scored> {
         let saved = self.saved;
-        let selection = saved.recipe.observations(table)?;
+        doubts::repeat(saved, None, log);
+        let (table, columns) = &inputs::locate(table.clone(), &saved.recipe, &self.coordinates, log)?;
+        let checked = codes::check(table, saved.recipe.design.formula(), columns, log);
+        let selection = saved.recipe.observations_at(table, columns)?;
+        checked?;
         log.warn(Warning::incomplete("rows_dropped", "were not scored", table, &selection.incomplete));
         if selection.rows.is_empty() {
             refuse!("no row of the test table has all the values that the fit needs");
@@ -119,16 +133,19 @@ impl<'a> ScoreRequest<'a> {
         }
 
         let all = Data::new(selection.sites, selection.response)?;
-        let (mut scores, mut beyond) = (Vec::new(), Beyond::new(saved));
+        let (mut scores, mut beyond, mut lost_weight) = (Vec::new(), Beyond::new(saved), 0.0);
         for chunk in inside.chunks(predictor.chunk_size()) {
             log.progress("scoring", scores.len(), inside.len());
             let test = all.select(chunk)?;
             beyond.add(test.sites(), &in_table(chunk))?;
-            let scored =
-                predictor.predict(test.sites()).and_then(|predictions| predictions.scores(test.values()));
+            let scored = predictor.predict(test.sites()).and_then(|predictions| {
+                lost_weight = predictions.lost_weight().max(lost_weight);
+                predictions.scores(test.values())
+            });
             scores.extend(scored.map_err(|error| WorkflowError::in_table(error, table, &in_table(chunk)))?);
         }
         beyond.report(table, true, log);
+        doubts::report_lost_weight(lost_weight, log);
         let is_exact = saved.specification.fields[0].support.node_count().is_none();
         let joint = if !self.joint {
             None
@@ -157,6 +174,7 @@ impl<'a> ScoreRequest<'a> {
     /// If the folds cannot be made, or a refit fails.
     pub fn by_refitting(&self, folding: Folding, log: &mut Log) -> Result<Scored> {
         let (saved, sites, rng) = (self.saved, self.saved.data.sites(), &mut seeded(self.seed));
+        doubts::repeat(saved, None, log);
         let (method, title, folds) = match folding {
             Folding::HoldOut(share) => {
                 ("hold_out", "Hold-out".into(), Folds::hold_out(sites.len(), share, rng)?)

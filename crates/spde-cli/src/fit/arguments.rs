@@ -93,7 +93,7 @@ pub(super) struct Mesh {
     /// Longest edge among the sites [default: adapts to the fitted range]
     #[arg(long, value_name = "X", value_parser = positive, allow_negative_numbers = true)]
     max_edge: Option<f64>,
-    /// Area to mesh finely and to map: GeoJSON polygons or a table of vertices
+    /// Area to map, and to mesh finely: a file of polygons, or a table of vertices
     #[arg(long, value_name = "FILE")]
     pub(super) boundary: Option<PathBuf>,
     /// About the most vertices that the mesh may have [default: grows with the number of sites]

@@ -28,7 +28,12 @@ pub(crate) fn run(arguments: &Arguments, common: &Common, console: &mut Console)
     let table = read_table(&arguments.data, &arguments.reading.options(), log)?;
     let request = request
         .with(
-            arguments.mesh.boundary.as_ref().map(|path| read_boundary(path, log)).transpose()?,
+            arguments
+                .mesh
+                .boundary
+                .as_ref()
+                .map(|path| read_boundary(path, &arguments.reading.options(), log))
+                .transpose()?,
             FitRequest::boundary,
         )
         .with(arguments.mesh.mesh.as_ref().map(MeshFile::read).transpose()?, FitRequest::mesh);

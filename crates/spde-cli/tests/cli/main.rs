@@ -1,9 +1,11 @@
 //! The `spde` binary, run as a user runs it, on synthetic data.
 
 mod counts;
+mod doubts;
 mod fitting;
 mod hazards;
 mod inverting;
+mod places;
 mod predicting;
 mod saved;
 mod terms;
@@ -33,6 +35,15 @@ impl Folder {
     fn with(rows: &[[f64; 3]]) -> Self {
         let folder = Self::new();
         folder.write("data.csv", &csv("x,y,value", rows));
+        folder
+    }
+
+    /// With copies of these files from `fixtures/cases`.
+    fn of_cases(names: &[&str]) -> Self {
+        let folder = Self::new();
+        for name in names {
+            std::fs::copy(fixture("cases").join(name), folder.path(name)).unwrap();
+        }
         folder
     }
 
@@ -125,6 +136,10 @@ fn number(document: &Value, path: &str) -> f64 {
 fn warning<'a>(document: &'a Value, code: &str) -> &'a Value {
     let found = document["warnings"].as_array().unwrap().iter().find(|warning| warning["code"] == code);
     found.unwrap_or_else(|| panic!("no {code} in {:#}", document["warnings"]))
+}
+
+fn warns(document: &Value, code: &str) -> bool {
+    document["warnings"].as_array().unwrap().iter().any(|warning| warning["code"] == code)
 }
 
 #[track_caller]

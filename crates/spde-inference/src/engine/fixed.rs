@@ -3,7 +3,7 @@
 use nalgebra::{DMatrix, DVector};
 
 use crate::error::{Result, require_setting};
-use crate::numeric::{add_multiple, mean, spread};
+use crate::numeric::{add_multiple, dot, mean, spread};
 use crate::observation::working_response;
 use crate::{Data, Link, Observation, Sites};
 
@@ -11,12 +11,27 @@ use crate::{Data, Link, Observation, Sites};
 const VAGUE_SD: f64 = 100.0;
 /// The same on the scale of a link, where a wider prior would let a separating covariate run away.
 const LINK_SD: f64 = 5.0;
+/// A standardised column with less than this outside the span of the earlier ones adds nothing to them.
+const ALIASED: f64 = 1e-7;
 
-/// The coefficients γ ~ N(0, Λ⁻¹) of the centred and scaled columns, with β = prior mean + Tγ.
+/// The prior of the coefficients.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum FixedPrior {
+    /// Vague, and independent on each centred and scaled column.
+    Standardised,
+    /// The same on orthonormal columns, so that it depends only on the space that the design spans.
+    Orthogonal,
+    /// Independent with this sd on the user's scale.
+    Sd(f64),
+}
+
+/// The coefficients γ ~ N(0, Λ⁻¹) of the working columns, with β = prior mean + Tγ.
 #[derive(Clone, Debug)]
 pub(crate) struct FixedEffects {
     /// Each column's centre and scale.
     columns: Vec<(f64, f64)>,
+    /// Makes the centred and scaled columns orthonormal, if they are to be.
+    rotation: Option<DMatrix<f64>>,
     prior_mean: DVector<f64>,
     transform: DMatrix<f64>,
     pub(super) precision: DMatrix<f64>,
@@ -26,7 +41,7 @@ pub(crate) struct FixedEffects {
 }
 
 impl FixedEffects {
-    pub(crate) fn new(data: &Data, observation: &dyn Observation, user_sd: Option<f64>) -> Result<Self> {
+    pub(crate) fn new(data: &Data, observation: &dyn Observation, prior: FixedPrior) -> Result<Self> {
         let sites = data.sites();
         let count = sites.covariates().len();
         let is_constant = |values: &[f64]| values.iter().all(|&value| value == values[0]);
@@ -46,8 +61,18 @@ impl FixedEffects {
             }
         }
         let mut prior_mean = DVector::zeros(count);
+        let mut constant =
+            intercept.map(|i| DVector::from_fn(count, |j, _| f64::from(j == i) / columns[i].1));
+        let mut rotation = None;
+        if let FixedPrior::Orthogonal = prior {
+            let mut design = scaled(sites, &columns);
+            let to_orthonormal = orthonormalise(&mut design);
+            transform *= &to_orthonormal;
+            constant = constant.or_else(|| Some(&transform * constant_in(&design)?));
+            rotation = Some(to_orthonormal);
+        }
         let (working, has_link) = (working_response(data, observation), observation.link() != Link::Identity);
-        let (precision, log_determinant) = if let Some(sd) = user_sd {
+        let (precision, log_determinant) = if let FixedPrior::Sd(sd) = prior {
             require_setting(
                 sd > 0.0 && sd.is_finite(),
                 format!("the fixed effects' prior sd is {sd}, but must be positive"),
@@ -55,8 +80,8 @@ impl FixedEffects {
             let log_determinant = columns.iter().map(|(_, scale)| -2.0 * (scale.abs() * sd).ln()).sum();
             (transform.tr_mul(&transform) / (sd * sd), log_determinant)
         } else {
-            let centre = intercept.map_or(0.0, |i| {
-                prior_mean[i] = mean(&working) / columns[i].1;
+            let centre = constant.map_or(0.0, |coefficients| {
+                prior_mean = coefficients * mean(&working);
                 mean(&working)
             });
             let sd = match spread(&working, centre) {
@@ -68,32 +93,25 @@ impl FixedEffects {
         };
         let unit =
             Some(spread(&working, mean(&working))).filter(|&size| size > 0.0 && !has_link).unwrap_or(1.0);
-        Ok(Self { columns, prior_mean, transform, precision, log_determinant, unit })
+        Ok(Self { columns, rotation, prior_mean, transform, precision, log_determinant, unit })
     }
 
-    /// The standardised columns at `sites`, and the prior mean of η there.
+    /// The working columns at `sites`, and the prior mean of η there.
     pub(crate) fn standardise(&self, sites: &Sites) -> (Vec<Vec<f64>>, Vec<f64>) {
         let mut prior_mean = sites.offsets().to_vec();
-        let design = (sites.covariates().zip(&self.columns).zip(&self.prior_mean))
-            .map(|(((_, values), (centre, scale)), coefficient)| {
-                prior_mean.iter_mut().zip(values).for_each(|(sum, value)| *sum += coefficient * value);
-                values.iter().map(|value| (value - centre) / scale).collect()
-            })
-            .collect();
-        (design, prior_mean)
+        for ((_, values), &coefficient) in sites.covariates().zip(&self.prior_mean) {
+            add_multiple(&mut prior_mean, coefficient, values);
+        }
+        let design = scaled(sites, &self.columns);
+        match &self.rotation {
+            Some(rotation) => (product(&design, rotation, sites.len()), prior_mean),
+            None => (design, prior_mean),
+        }
     }
 
     /// The columns that act on γ as these `columns`, of this many `rows`, act on β; and the prior mean that they give.
     pub(super) fn transformed(&self, columns: &[Vec<f64>], rows: usize) -> (Vec<Vec<f64>>, Vec<f64>) {
-        let combine = |factors: &[f64]| {
-            let mut sums = vec![0.0; rows];
-            for (column, &factor) in columns.iter().zip(factors).filter(|(_, factor)| **factor != 0.0) {
-                add_multiple(&mut sums, factor, column);
-            }
-            sums
-        };
-        let design = self.transform.column_iter().map(|factors| combine(factors.as_slice())).collect();
-        (design, combine(self.prior_mean.as_slice()))
+        (product(columns, &self.transform, rows), combination(columns, self.prior_mean.as_slice(), rows))
     }
 
     /// The means and variances of β, from the mean and covariance of γ.
@@ -105,4 +123,51 @@ impl FixedEffects {
         let variances = (&self.transform * covariance * self.transform.transpose()).diagonal();
         ((&self.prior_mean + &self.transform * mean).as_slice().to_vec(), variances.as_slice().to_vec())
     }
+}
+
+/// The covariates, each less its centre and over its scale.
+fn scaled(sites: &Sites, columns: &[(f64, f64)]) -> Vec<Vec<f64>> {
+    (sites.covariates().zip(columns))
+        .map(|((_, values), (centre, scale))| values.iter().map(|value| (value - centre) / scale).collect())
+        .collect()
+}
+
+fn combination(columns: &[Vec<f64>], factors: &[f64], rows: usize) -> Vec<f64> {
+    let mut sums = vec![0.0; rows];
+    for (column, &factor) in columns.iter().zip(factors).filter(|(_, factor)| **factor != 0.0) {
+        add_multiple(&mut sums, factor, column);
+    }
+    sums
+}
+
+fn product(columns: &[Vec<f64>], matrix: &DMatrix<f64>, rows: usize) -> Vec<Vec<f64>> {
+    matrix.column_iter().map(|factors| combination(columns, factors.as_slice(), rows)).collect()
+}
+
+/// Makes the columns orthogonal with mean squares of 1, by modified Gram-Schmidt, and returns the matrix that does so.
+/// An aliased column is left at nearly zero, so that its coefficient keeps its prior.
+fn orthonormalise(columns: &mut [Vec<f64>]) -> DMatrix<f64> {
+    let mut rotation = DMatrix::identity(columns.len(), columns.len());
+    for j in 0..columns.len() {
+        let (column, later) = columns[j..].split_first_mut().expect("j is in range");
+        let size = spread(column, 0.0);
+        if size < ALIASED {
+            continue;
+        }
+        column.iter_mut().for_each(|value| *value /= size);
+        let factors = rotation.column(j) / size;
+        rotation.set_column(j, &factors);
+        for (other, k) in later.iter_mut().zip(j + 1..) {
+            let overlap = dot(column, other) / column.len() as f64;
+            add_multiple(other, -overlap, column);
+            rotation.column_mut(k).axpy(-overlap, &factors, 1.0);
+        }
+    }
+    rotation
+}
+
+/// The coefficients of orthonormal columns that give 1 in every row, if any do.
+fn constant_in(columns: &[Vec<f64>]) -> Option<DVector<f64>> {
+    let coefficients = DVector::from_iterator(columns.len(), columns.iter().map(|column| mean(column)));
+    (1.0 - coefficients.norm_squared() < ALIASED).then_some(coefficients)
 }

@@ -22,7 +22,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use gmrf_linalg::LANES;
 
 pub(crate) use self::dense::{distinct_replicate_sizes, require_dense_fits};
-pub(crate) use self::fixed::FixedEffects;
+pub(crate) use self::fixed::{FixedEffects, FixedPrior};
 pub use self::inputs::Route;
 pub(crate) use self::inputs::Structure;
 pub use self::solution::Conditional;

@@ -8,7 +8,10 @@ use crate::numeric::largest;
 use crate::observation::Gaussian;
 use crate::terms::spatial::Found;
 use crate::warning::rounded;
-use crate::{Fit, Link, Statement, Warning, WarningCode as Code};
+use crate::{Fit, Link, ParameterId, Statement, Warning, WarningCode as Code};
+
+/// With fewer draws than this, all may fall on one side of the mode by chance.
+const ENOUGH_DRAWS: usize = 50;
 
 pub(super) struct Checks<'a> {
     pub(super) fit: &'a Fit,
@@ -23,6 +26,7 @@ impl Checks<'_> {
         let general = [
             self.convergence(),
             self.draws(),
+            self.mode_outside_draws(),
             self.failures(),
             self.geometry.remote_warning(),
             self.separation(),
@@ -72,6 +76,24 @@ impl Checks<'_> {
         })
     }
 
+    fn mode_outside_draws(&self) -> Option<Warning> {
+        let (draws, table) = (self.fit.predictor.draws(), &self.fit.table);
+        let is_apart = |id: &ParameterId| {
+            let gaps = draws.values(|theta| theta[id.index()] - self.fit.mode[id.index()]);
+            gaps.len() >= ENOUGH_DRAWS
+                && [1.0, -1.0].iter().any(|sign| gaps.iter().all(|gap| sign * gap > 0.0))
+        };
+        let id = table.ids().filter(|&id| !table.is_held(id)).find(is_apart)?;
+        Some(Warning::new(
+            Code::ModeOutsideDraws,
+            format!(
+                "Every draw of {} lies to one side of its mode, so the posterior has a spike or several modes, and the draws may miss some of it.",
+                table.name(id)
+            ),
+            "Look for rows that repeat each other. Otherwise hold that parameter, or give it a tighter prior.",
+        ))
+    }
+
     fn failures(&self) -> Option<Warning> {
         let diagnostics = self.fit.diagnostics();
         let share = self.lost_weight.max(diagnostics.failures as f64 / diagnostics.evaluations.max(1) as f64);
@@ -107,11 +129,16 @@ impl Checks<'_> {
     }
 
     fn collinearity(&self) -> Option<Warning> {
+        let remedy = if self.fit.specification.fixed_effect_sd.is_some() {
+            "The stated prior of the coefficients may then shrink their joint effect. Leave it out, remove a covariate, or centre a variable before taking its powers and products."
+        } else {
+            "Predictions at similar covariate values are not harmed. Remove one of them, or centre a variable before taking its powers and products."
+        };
         (!self.trend.collinear.is_empty()).then(|| {
             Warning::new(
                 Code::CollinearCovariates,
                 format!("The data can hardly separate the effects of `{}`, so their coefficients mean little one by one.", self.trend.collinear.join("`, `")),
-                "Predictions at similar covariate values are not harmed. Remove one of them, or centre a variable before taking its powers and products.",
+                remedy,
             )
         })
     }
@@ -171,7 +198,13 @@ impl Checks<'_> {
         let margin = (3.0 * (0.95 * 0.05 / scores.len() as f64).sqrt()).max(0.03);
         // Intervals for counts cover more than they must, and their PIT is not uniform.
         let continuous = !self.fit.predictor.model().observation().is_discrete();
-        let test = ks_uniform(&scores.iter().map(|score| score.pit).collect::<Vec<_>>()).ok()?;
+        let test = match ks_uniform(&scores.iter().map(|score| score.pit).collect::<Vec<_>>()) {
+            Ok(test) => test,
+            Err(error) => {
+                let remedy = "Score the fit on a test table, or by cross-validation.";
+                return Some(Warning::check_failed("the calibration", &error.into(), remedy));
+            }
+        };
         let misshapen =
             continuous && (coverage > 0.95 + margin || (test.p_value < 0.001 && test.statistic > 0.08));
         (coverage < 0.95 - margin || misshapen).then(|| {

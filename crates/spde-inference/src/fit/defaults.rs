@@ -38,8 +38,11 @@ impl Scale {
 }
 
 impl FitOptions {
-    /// The observation model, without its priors.
-    pub(super) fn plain_observation(&self) -> Result<Arc<dyn Observation>> {
+    /// The distribution of the observations that these options choose, without its priors.
+    ///
+    /// # Errors
+    /// If the family is custom, and none was given.
+    pub fn observation_model(&self) -> Result<Arc<dyn Observation>> {
         self.family.observation(Gaussian::default(), self.observation.as_ref())
     }
 
@@ -71,6 +74,7 @@ impl FitOptions {
             family: self.family,
             prior: self.prior,
             fixed_effect_sd: self.fixed_effect_sd,
+            orthogonal_fixed_effects: self.fixed_effect_sd.is_none() && !is_orthogonal_once_centred(sites),
             added_terms: self.terms.clone(),
             custom_observation: self.observation.clone(),
             noise_labels: self.noise_labels.clone(),
@@ -84,4 +88,11 @@ impl FitOptions {
         }
         Ok(specification)
     }
+}
+
+/// True of one column, or of an intercept and one other. Such a model is saved as the first release saved it.
+fn is_orthogonal_once_centred(sites: &Sites) -> bool {
+    let is_intercept = |values: &[f64]| values[0] != 0.0 && values.iter().all(|&value| value == values[0]);
+    let intercepts = usize::from(sites.covariates().any(|(_, values)| is_intercept(values)));
+    sites.covariates().len() <= 1 + intercepts
 }

@@ -34,7 +34,7 @@ use crate::{Data, Estimate, Predictor, Stage, Weighting, released};
 /// # Errors
 /// If the data or settings cannot give a model. A doubtful fit is not an error: see [`Fit::warnings`].
 pub fn fit(data: Data, options: &FitOptions, rng: &mut dyn Rng) -> Result<Fit> {
-    let observation = options.plain_observation()?;
+    let observation = options.observation_model()?;
     require_valid_values(data.values(), data.sites(), &*observation)?;
     let geometry = Geometry::of(data.sites())?;
     require_enough_rows(&data)?;

@@ -150,7 +150,7 @@ impl FitOptions {
         Self { max_edge: Some(max_edge), ..self }
     }
 
-    /// The area that the fine part of the mesh covers, in place of the sites' hull.
+    /// The area that the fine part of the mesh covers, in place of the sites' hull. The exact engine has no use for it.
     pub fn boundary(self, boundary: Region) -> Self {
         Self { boundary: Some(boundary), ..self }
     }
@@ -234,7 +234,6 @@ impl FitOptions {
     pub(crate) fn shapes_mesh(&self) -> bool {
         self.mesh.is_some()
             || self.max_edge.is_some()
-            || self.boundary.is_some()
             || self.max_vertices.is_some()
             || !self.variation.is_empty()
     }

@@ -2,7 +2,7 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use crate::engine::FixedEffects;
+use crate::engine::{FixedEffects, FixedPrior};
 use crate::error::{InferenceError, Result};
 use crate::numeric::{dot, largest, map_eigenvalues, mean, spread};
 use crate::observation::working_response;
@@ -20,7 +20,8 @@ pub(crate) struct Trend {
 
 impl Trend {
     pub(crate) fn of(data: &Data, observation: &dyn Observation) -> Result<Self> {
-        let (design, prior_mean) = FixedEffects::new(data, observation, None)?.standardise(data.sites());
+        let (design, prior_mean) =
+            FixedEffects::new(data, observation, FixedPrior::Standardised)?.standardise(data.sites());
         let working = working_response(data, observation);
         let mut residuals: Vec<f64> = (0..working.len())
             .map(|row| working[row] + data.sites().offsets()[row] - prior_mean[row])

@@ -3,11 +3,17 @@
 use spde_scoring::{GaussianMixture, Predictive, WeightedSample, circular_summary};
 
 use super::table::{Parameters, Quantity, Unit};
-use crate::Draws;
 use crate::error::Result;
+use crate::{Draws, pareto_smooth};
 
 /// Exponentials of far tails, as under an improper prior, are capped here so that their moments stay finite.
 const LARGEST_VALUE: f64 = 1e100;
+/// A variance that rests on fewer draws than this is uncertain by over a third, or is not finite.
+const FEWEST_FOR_VARIANCE: f64 = 10.0;
+/// Few draws in all are no sign of a long tail, so they must also be under this share of the effective ones.
+const LEAST_SHARE_FOR_VARIANCE: f64 = 0.04;
+/// The average of draws whose tail has a larger Pareto shape has no finite error.
+const MOST_SHAPE_FOR_MEAN: f64 = 0.5;
 
 /// The posterior of one parameter, or of a quantity that follows from some.
 #[derive(Clone, Debug, PartialEq)]
@@ -23,6 +29,10 @@ pub struct ParameterEstimate {
     pub mode: f64,
     /// Its distribution, which is a point if it was held or only the mode was sought.
     pub estimate: Estimate,
+    /// False if the tail is so long that the mean does not exist, or the draws cannot estimate it.
+    pub has_mean: bool,
+    /// The same for the standard deviation.
+    pub has_sd: bool,
 }
 
 impl Parameters {
@@ -36,10 +46,33 @@ impl Parameters {
                 Unit::Length | Unit::Other => Estimate::of_sample(&values, draws.weights())?,
             };
             let held = quantity.inputs.iter().all(|&id| self.is_held(id));
-            Ok(ParameterEstimate { name: quantity.name.clone(), unit: quantity.unit, held, mode, estimate })
+            let has_sd =
+                quantity.unit == Unit::Angle || supports_variance(&values, draws.weights(), &estimate);
+            let has_mean = has_sd || supports_mean(&values, draws.weights())?;
+            let (name, unit) = (quantity.name.clone(), quantity.unit);
+            Ok(ParameterEstimate { name, unit, held, mode, estimate, has_mean, has_sd })
         };
         self.quantities.iter().map(summarise).collect()
     }
+}
+
+/// The number of equal terms that would be as even as these.
+fn effective_count(terms: &[f64]) -> f64 {
+    let total: f64 = terms.iter().sum();
+    terms.iter().map(|term| (term / total).powi(2)).sum::<f64>().recip()
+}
+
+fn supports_variance(values: &[f64], weights: &[f64], estimate: &Estimate) -> bool {
+    let term = |(value, weight): (&f64, &f64)| weight * (value - estimate.mean).powi(2);
+    let terms: Vec<f64> = values.iter().zip(weights).map(term).collect();
+    let needed = FEWEST_FOR_VARIANCE.min(LEAST_SHARE_FOR_VARIANCE * effective_count(weights));
+    estimate.sd == 0.0 || effective_count(&terms) >= needed
+}
+
+fn supports_mean(values: &[f64], weights: &[f64]) -> Result<bool> {
+    let terms: Vec<f64> =
+        values.iter().zip(weights).map(|(value, weight)| (weight * value.abs()).ln()).collect();
+    Ok(pareto_smooth(&terms)?.pareto_k <= MOST_SHAPE_FOR_MEAN)
 }
 
 /// A summary of a distribution.

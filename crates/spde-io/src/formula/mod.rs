@@ -98,7 +98,7 @@ impl Formula {
     }
 
     /// The columns that the left side uses.
-    pub(crate) fn response_columns(&self) -> Vec<&str> {
+    pub fn response_columns(&self) -> Vec<&str> {
         distinct(self.response.expression.columns())
     }
 

@@ -5,11 +5,12 @@ mod model;
 mod packed;
 mod rows;
 mod varying;
+mod warnings;
 
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};
-use spde_inference::{Data, Draws, Fit, InferenceError, Predictor, Specification};
+use spde_inference::{Data, Draws, Fit, InferenceError, Predictor, Specification, Warning};
 use spde_mesh::Region;
 use spde_scoring::Scores;
 
@@ -17,6 +18,7 @@ use self::additions::StoredAdditions;
 use self::model::StoredModel;
 use self::packed::Packed;
 use self::rows::{StoredData, StoredScores};
+pub use self::warnings::SavedWarning;
 use crate::error::{Result, fail, read_with};
 use crate::{Grouping, IoError, Recipe};
 
@@ -55,6 +57,8 @@ pub struct SavedFit {
     pub log_likelihood: f64,
     /// log p(y), where the fit gives it.
     pub log_marginal_likelihood: Option<f64>,
+    /// The reasons to doubt the fit, or nothing if it was saved without them.
+    pub warnings: Option<Vec<SavedWarning>>,
 }
 
 #[derive(Deserialize)]
@@ -70,6 +74,8 @@ struct Stored {
     recipe: Recipe,
     log_likelihood: f64,
     log_marginal_likelihood: Option<f64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    warnings: Option<Vec<SavedWarning>>,
     model: StoredModel,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     additions: Option<StoredAdditions>,
@@ -87,6 +93,7 @@ impl SavedFit {
 
     /// What is kept of `fit`.
     pub fn new(fit: &Fit, recipe: Recipe, boundary: Option<Region>) -> Self {
+        let kept = |warning: &Warning| SavedWarning::new(warning.code, &warning.message, &warning.remedy);
         Self {
             recipe,
             data: fit.data().clone(),
@@ -97,6 +104,7 @@ impl SavedFit {
             loo_scores: fit.loo_scores().to_vec(),
             log_likelihood: fit.log_likelihood(),
             log_marginal_likelihood: fit.log_marginal_likelihood(),
+            warnings: Some(fit.warnings().iter().map(kept).collect()),
         }
     }
 
@@ -110,7 +118,11 @@ impl SavedFit {
         if matches!(file.try_exists(), Ok(false)) {
             fail!(Format, "there is no saved fit in {}; `spde fit --out` makes one", path.display());
         }
-        read_with(&file, Self::from_bytes)
+        let mut saved = read_with(&file, Self::from_bytes)?;
+        if saved.warnings.is_none() {
+            saved.warnings = warnings::in_summary_beside(&file, saved.log_likelihood);
+        }
+        Ok(saved)
     }
 
     /// Parses and validates a saved fit.
@@ -182,6 +194,7 @@ impl SavedFit {
             data,
             log_likelihood: stored.log_likelihood,
             log_marginal_likelihood: stored.log_marginal_likelihood,
+            warnings: stored.warnings,
         })
     }
 
@@ -197,6 +210,8 @@ impl SavedFit {
             let additions = StoredAdditions::of(&self.specification)?;
             let is_exact = self.specification.fields.iter().all(|field| field.support.node_count().is_none());
             let is_new = additions.is_some()
+                || self.specification.orthogonal_fixed_effects
+                || self.recipe.projection.needs_second_version()
                 || self.recipe.design.formula().is_new()
                 || (is_exact && self.data.values().len() > FIRST_EXACT_ROWS);
             let stored = Stored {
@@ -206,6 +221,7 @@ impl SavedFit {
                 recipe: self.recipe.clone(),
                 log_likelihood: self.log_likelihood,
                 log_marginal_likelihood: self.log_marginal_likelihood,
+                warnings: self.warnings.clone(),
                 model: StoredModel::of(&self.specification)?,
                 mode: self.mode[..].into(),
                 draws: Packed(self.draws.points().flatten().copied().collect()),

@@ -34,6 +34,8 @@ pub(super) struct StoredModel {
     extent: f64,
     noise: [f64; 2],
     fixed_effect_sd: Option<f64>,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    orthogonal_fixed_effects: bool,
     held: Vec<(String, f64)>,
     fields: Vec<StoredField>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
@@ -90,6 +92,7 @@ impl StoredModel {
             extent: specification.extent,
             noise: pair(specification.noise),
             fixed_effect_sd: specification.fixed_effect_sd,
+            orthogonal_fixed_effects: specification.orthogonal_fixed_effects,
             held: specification.held.iter().map(|(name, value)| (name.to_string(), *value)).collect(),
             fields: specification.fields.iter().map(StoredField::of).collect::<Checked<_>>()?,
             terms: specification.terms.iter().map(StoredPart::of).collect::<Checked<_>>()?,
@@ -105,6 +108,7 @@ impl StoredModel {
         specification.family = named(&FAMILIES, &self.family)?;
         specification.prior = named(&PRIORS, &self.prior)?;
         specification.fixed_effect_sd = self.fixed_effect_sd;
+        specification.orthogonal_fixed_effects = self.orthogonal_fixed_effects;
         specification.terms =
             self.terms.into_iter().map(|term| term.restore(dimension)).collect::<Checked<_>>()?;
         for (name, value) in self.held {

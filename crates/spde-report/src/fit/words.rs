@@ -82,7 +82,7 @@ impl FitReport<'_> {
             data += &format!(" in {} replicates", self.replicates.len());
         }
         if self.dropped > 0 {
-            data += &format!(" ({} more dropped for missing values)", self.dropped);
+            data += &format!(" ({} more dropped)", self.dropped);
         }
         let name = match specification.family {
             Family::Gaussian => "Gaussian",
@@ -153,15 +153,16 @@ impl FitReport<'_> {
         let mode_only = self.fit.is_mode_only();
         let row = |found: &ParameterEstimate| {
             let (estimate, held) = (found.estimate, found.held);
-            let number = |value| resolved(value, estimate.sd);
+            let width = if found.has_sd { estimate.sd } else { (estimate.q975 - estimate.q025) / 4.0 };
+            let number = |value| resolved(value, width);
             let mut row = vec![
                 format!("{}{}", self.label(found), if held { ", held" } else { "" }),
                 number(found.mode),
             ];
             if !mode_only {
                 let cells = [
-                    number(estimate.mean),
-                    short(estimate.sd),
+                    if found.has_mean { number(estimate.mean) } else { "n/a".into() },
+                    if found.has_sd { short(estimate.sd) } else { "n/a".into() },
                     number(estimate.q025),
                     number(estimate.q50),
                     number(estimate.q975),

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use spde_inference::{Fit, seeded};
-use spde_io::{Grouping, Recipe, SavedFit};
+use spde_io::{Grouping, Recipe, SavedFit, SavedWarning};
 use spde_mesh::Region;
 use spde_report::FitReport;
 
@@ -11,7 +11,7 @@ use super::summary;
 use crate::error::Result;
 use crate::output::{FIT_FILES, INVERSION_FILES, folder};
 use crate::scale::Scale;
-use crate::{ErrorKind, Log, Method, Summary, WorkflowError, places};
+use crate::{ErrorKind, Log, Method, Summary, Warning, WorkflowError, places};
 
 /// A fit, with the way in which its table was read, and the notes and warnings up to its end.
 #[derive(Clone, Debug)]
@@ -23,6 +23,8 @@ pub struct Fitted {
     pub(super) method: Option<Method>,
     pub(super) seed: u64,
     pub(super) log: Log,
+    /// The log's earlier warnings are of other jobs.
+    pub(super) first_warning: usize,
 }
 
 impl Fitted {
@@ -36,7 +38,10 @@ impl Fitted {
 
     /// What predicting, scoring and comparing take. It also holds parts of the caller's own, which a file cannot.
     pub fn saved(&self) -> SavedFit {
-        SavedFit::new(&self.fit, self.recipe.clone(), self.boundary.clone())
+        let mut saved = SavedFit::new(&self.fit, self.recipe.clone(), self.boundary.clone());
+        let kept = |warning: &Warning| SavedWarning::new(&warning.code, &warning.message, &warning.remedy);
+        saved.warnings = Some(self.log.warnings()[self.first_warning..].iter().map(kept).collect());
+        saved
     }
 
     /// The estimates, priors and scores.

@@ -1,5 +1,6 @@
 //! From a table and a formula to a fit.
 
+mod copies;
 mod fitted;
 mod summary;
 mod varying;
@@ -11,7 +12,10 @@ use spde_mesh::Region;
 pub use self::fitted::Fitted;
 use crate::builder::With;
 use crate::error::Result;
-use crate::{Coordinates, DEFAULT_SEED, Log, Method, Setting, Task, Warning, WorkflowError, inputs, places};
+use crate::positive::Positive;
+use crate::{
+    Coordinates, DEFAULT_SEED, Log, Method, Setting, Task, Warning, WorkflowError, codes, inputs, places,
+};
 
 /// What to fit. Everything but the formula has a default that follows the data.
 #[derive(Clone, Debug)]
@@ -102,23 +106,35 @@ impl FitRequest {
     /// If the table or the settings cannot give a model. A doubtful fit is no error: its warnings go to the log.
     pub fn run(self, table: &Table, log: &mut Log) -> Result<Fitted> {
         let (seed, method) = (self.seed, self.posterior.map(|(method, _)| method));
+        let first_warning = log.warnings().len();
         let projection = inputs::projection(table, &self.coordinates, Some(&self.formula), log)?;
-        let (recipe, selection) = Recipe::bind(table, &self.formula, projection, &self.roles)?;
-        let Selection { sites, response, rows, incomplete, notes, .. } = selection;
+        let columns = projection.columns().to_vec();
+        let bound = Recipe::bind(table, &self.formula, projection, &self.roles);
+        // A code may be why the formula could not be evaluated, as in the logarithm of −99.
+        let formula = bound.as_ref().map_or(&self.formula, |(recipe, _)| recipe.design.formula());
+        let checked = codes::check(table, formula, &columns, log);
+        let (recipe, selection) = bound?;
+        checked?;
+        let Selection { sites, response, mut rows, incomplete, notes, .. } = selection;
         log.note_all(&notes);
         log.warn(Warning::incomplete("rows_dropped", "were dropped", table, &incomplete));
         let boundary = self
             .boundary
             .as_ref()
-            .map(|boundary| inputs::region(boundary, &recipe.projection))
+            .map(|boundary| inputs::region_of_sites(boundary, &recipe.projection, &sites, log))
             .transpose()?;
         log.warn(boundary.as_ref().and_then(|region| misplaced(region, &sites)));
-        let options = self.into_options(&recipe, &sites, log)?.with(boundary.clone(), FitOptions::boundary);
-        options.check(&sites)?;
+        let mut data =
+            Data::new(sites, response).map_err(|error| WorkflowError::in_table(error, table, &rows))?;
+        if self.options.observation_model()?.gaussian_errors().is_some() {
+            data = copies::leave_out(data, &mut rows, table, log)?;
+        }
+        let options =
+            self.into_options(&recipe, data.sites(), log)?.with(boundary.clone(), FitOptions::boundary);
+        options.check(data.sites())?;
 
         log.start("starting");
-        let fit = Data::new(sites, response)
-            .and_then(|data| spde_inference::fit(data, &options, &mut seeded(seed)))
+        let fit = spde_inference::fit(data, &options, &mut seeded(seed))
             .map_err(|error| WorkflowError::in_table(error, table, &rows))?;
         log.note_all(fit.notes());
         for warning in fit.warnings() {
@@ -127,7 +143,18 @@ impl FitRequest {
                     .see(remedies(warning.code).iter().copied()),
             );
         }
-        Ok(Fitted { fit, recipe, boundary, dropped: incomplete.len(), method, seed, log: log.clone() })
+        let positive = Positive::of(recipe.design.formula(), fit.specification(), fit.data());
+        log.warn(positive.and_then(|positive| positive.check_fit(&fit)));
+        Ok(Fitted {
+            fit,
+            recipe,
+            boundary,
+            dropped: table.len() - rows.len(),
+            method,
+            seed,
+            log: log.clone(),
+            first_warning,
+        })
     }
 
     /// The options, with all that depends on the table.
@@ -197,6 +224,8 @@ fn remedies(code: WarningCode) -> &'static [Setting] {
         WarningCode::RemoteSite => &[Na],
         WarningCode::SitesOnALine => &[Isotropic, Coords],
         WarningCode::GapsFilledBadly => &[Fields],
+        WarningCode::ModeOutsideDraws => &[Fix, PriorOf],
+        WarningCode::Overdispersion => &[Formula],
         WarningCode::Separation => &[PriorFixedSd],
         _ => &[],
     }

@@ -14,6 +14,11 @@ pub(super) fn document(fit: &Fit, recipe: &Recipe, method: Option<Method>, dropp
     let hyper = |found: &ParameterEstimate| {
         let held = found.held;
         let mut entry = estimate_json(&found.estimate, Some(found.mode), held || !fit.is_mode_only());
+        for (moment, exists) in [("mean", found.has_mean), ("sd", found.has_sd)] {
+            if !exists {
+                entry[moment] = Value::Null;
+            }
+        }
         entry["held"] = held.into();
         (found.name.clone(), entry)
     };

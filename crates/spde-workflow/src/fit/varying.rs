@@ -6,7 +6,7 @@ use spde_io::{Converter, Projection, Raster};
 
 use crate::error::{Result, refuse};
 use crate::summary::{difference_json, estimate_json, scores_json};
-use crate::{Log, Warning, places};
+use crate::{Log, Warning, inputs, places};
 
 /// A raster's values at points of the model's plane. Gaps take the nearest value.
 pub(super) fn on_plane(
@@ -19,6 +19,7 @@ pub(super) fn on_plane(
     if sites.dimension() != 2 {
         refuse!("a field can follow a raster only with two coordinates");
     }
+    let raster = inputs::placed(name, raster, projection, log);
     let (converter, projection) = (Converter::new(projection.crs(), raster.crs())?, projection.clone());
     // The far corners of a mesh may have no place in the raster's system; any value serves there.
     let fallback = raster.grid().centre(0);

@@ -12,7 +12,7 @@ pub(crate) fn tidy(value: f64) -> f64 {
 }
 
 /// The cell that holds a point.
-pub(crate) fn cell_at(grid: &RasterGrid, [x, y]: [f64; 2]) -> Option<usize> {
+fn cell_at(grid: &RasterGrid, [x, y]: [f64; 2]) -> Option<usize> {
     let ([west, north], [width, height], [columns, rows]) =
         (grid.north_west(), grid.cell_size(), grid.shape());
     let index = |place: f64, count: usize| (0.0..count as f64).contains(&place).then_some(place as usize);

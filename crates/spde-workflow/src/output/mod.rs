@@ -11,7 +11,7 @@ use std::path::{Path, PathBuf};
 use serde_json::{Value, json};
 use spde_io::{AtomicFile, CsvWriter, GeoJsonWriter, GeoTiffWriter, OutputFolder, SavedFit, Table};
 
-pub(crate) use self::cells::{cell_at, tidy};
+pub(crate) use self::cells::tidy;
 pub(crate) use self::layout::{Layout, Panel};
 pub(crate) use self::picture::map_frame;
 use crate::Setting;
@@ -35,6 +35,8 @@ enum Format {
     Csv,
     GeoJson,
     GeoTiff,
+    #[cfg(feature = "parquet")]
+    Parquet,
     Png,
     /// Columns of numbers, and no file.
     Memory,
@@ -86,7 +88,7 @@ impl Values {
 }
 
 impl Output {
-    /// A CSV, GeoJSON, GeoTIFF or PNG file, by its extension. It appears only when it is complete.
+    /// A CSV, GeoJSON, Parquet, GeoTIFF or PNG file, by its extension. It appears only when it is complete.
     ///
     /// # Errors
     /// If the extension is another.
@@ -95,10 +97,12 @@ impl Output {
             "csv" | "txt" | "" => Format::Csv,
             "geojson" | "json" => Format::GeoJson,
             "tif" | "tiff" => Format::GeoTiff,
+            #[cfg(feature = "parquet")]
+            "parquet" | "geoparquet" => Format::Parquet,
             "png" => Format::Png,
             other => refuse!(
                 [Setting::Out],
-                "cannot write a .{other} file; end its name in .csv, .geojson, .tif or .png"
+                "cannot write a .{other} file; end its name in .csv, .geojson, .parquet, .tif or .png"
             ),
         };
         Ok(Self { destination: Destination::File(path.as_ref().into()), format })
@@ -119,6 +123,15 @@ impl Output {
         Self { format: Format::Json, ..Self::memory() }
     }
 
+    /// Whether places in a known system are converted to be written.
+    pub(crate) fn is_in_wgs84(&self) -> bool {
+        #[cfg(feature = "parquet")]
+        if self.format == Format::Parquet {
+            return true;
+        }
+        self.format == Format::GeoJson
+    }
+
     pub(crate) fn open(self, layout: Layout) -> Result<Sink> {
         match (self.format, layout.axes.len()) {
             (Format::GeoJson | Format::GeoTiff, 1 | 3) | (Format::Png, 3) => {
@@ -137,6 +150,11 @@ impl Output {
         let writer = match (self.format, &layout.grid) {
             (Format::Csv, _) => Writer::Csv(CsvWriter::new(stream, kept, added)?),
             (Format::GeoJson, _) => Writer::GeoJson(GeoJsonWriter::new(stream, kept, added, *crs)?),
+            #[cfg(feature = "parquet")]
+            (Format::Parquet, _) => Writer::Parquet(Box::new(match crs {
+                Some(_) => spde_io::ParquetWriter::with_points(stream, kept, added, *crs)?,
+                None => spde_io::ParquetWriter::new(stream, kept, added),
+            })),
             (Format::GeoTiff, Some(grid)) => Writer::Cells(cells::Bands::new(
                 GeoTiffWriter::new(stream, grid, added, *crs)?,
                 *grid,
@@ -195,8 +213,15 @@ impl Write for Stream {
 enum Writer {
     Csv(CsvWriter<Stream>),
     GeoJson(GeoJsonWriter<Stream>),
+    #[cfg(feature = "parquet")]
+    Parquet(Box<spde_io::ParquetWriter<Stream>>),
     Cells(cells::Bands<Stream>),
-    Held { stream: Stream, format: Format, points: Vec<[f64; 2]>, columns: Vec<Vec<f64>> },
+    Held {
+        stream: Stream,
+        format: Format,
+        points: Vec<[f64; 2]>,
+        columns: Vec<Vec<f64>>,
+    },
 }
 
 /// An open output. A file appears only on [`Sink::finish`].
@@ -219,6 +244,8 @@ impl Sink {
         match &mut self.writer {
             Writer::Csv(writer) => writer.write(table, rows, added)?,
             Writer::GeoJson(writer) => writer.write(table, rows, places, added)?,
+            #[cfg(feature = "parquet")]
+            Writer::Parquet(writer) => writer.write(table, rows, places, added)?,
             Writer::Cells(bands) => bands.write(places, added)?,
             Writer::Held { points, columns, .. } => {
                 points.extend(places);
@@ -234,6 +261,8 @@ impl Sink {
         let stream = match self.writer {
             Writer::Csv(writer) => writer.finish()?,
             Writer::GeoJson(writer) => writer.finish()?,
+            #[cfg(feature = "parquet")]
+            Writer::Parquet(writer) => writer.finish()?,
             Writer::Cells(bands) => bands.finish()?,
             Writer::Held { format: format @ (Format::Memory | Format::Json), points, columns, .. } => {
                 let axis = |(axis, name): (usize, &String)| {

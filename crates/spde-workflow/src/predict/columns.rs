@@ -31,6 +31,8 @@ pub(super) struct Columns {
     samples: usize,
     /// Every chunk starts from this seed, so that each sample is one surface throughout.
     seed: u64,
+    /// The most posterior weight that any chunk has left out.
+    pub(super) lost_weight: f64,
 }
 
 impl Columns {
@@ -49,6 +51,7 @@ impl Columns {
             thresholds: extras.thresholds.clone(),
             samples: extras.samples,
             seed,
+            lost_weight: 0.0,
             predictor,
         })
     }
@@ -97,7 +100,7 @@ impl Columns {
     /// Columns of `length` rows, with the results for `sites` at `rows` and NaN elsewhere. `sd_obs` is
     /// left empty unless the noise levels are known.
     pub(super) fn evaluate(
-        &self,
+        &mut self,
         sites: &Sites,
         rows: &[usize],
         length: usize,
@@ -108,6 +111,7 @@ impl Columns {
             return Ok(columns);
         }
         let predictions = self.predictor.predict(sites)?;
+        self.lost_weight = self.lost_weight.max(predictions.lost_weight());
         let summaries: Vec<_> = (0..sites.len())
             .into_par_iter()
             .map(|site| self.summarise(&predictions, site, noise_known))

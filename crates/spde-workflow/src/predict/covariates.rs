@@ -2,12 +2,12 @@
 
 use std::path::Path;
 
-use spde_io::{Converter, Crs, Raster, ReadOptions, Recipe, Table};
+use spde_io::{Converter, Projection, Raster, ReadOptions, Recipe, Table};
 
 use crate::error::{Result, refuse};
-use crate::output::{cell_at, extension};
+use crate::output::extension;
 use crate::places::span;
-use crate::{Log, Setting, read_raster};
+use crate::{Log, Setting, inputs, read_raster};
 
 /// A column for places that lack it.
 #[derive(Clone, Debug)]
@@ -88,6 +88,18 @@ impl Covariates {
         Ok(())
     }
 
+    /// The same, with every raster in a known system if the fit is.
+    pub(super) fn placed(&self, projection: &Projection, log: &mut Log) -> Self {
+        let place = |(name, source): (String, Covariate)| match source {
+            Covariate::Raster(raster) => {
+                let raster = inputs::placed(&name, *raster, projection, log);
+                (name, Covariate::Raster(Box::new(raster)))
+            }
+            constant => (name, constant),
+        };
+        Self(self.0.iter().cloned().map(place).collect())
+    }
+
     /// Adds the columns to a table whose rows lie at `places`, in the user's coordinates.
     pub(super) fn add_to(&self, mut table: Table, places: &[[f64; 2]], recipe: &Recipe) -> Result<Table> {
         for (name, source) in &self.0 {
@@ -109,7 +121,7 @@ impl Covariates {
                     table.with_numbers(
                         name,
                         if levels(name, recipe).is_some() {
-                            classes(raster, &points)
+                            raster.sample_cells(&points)
                         } else {
                             raster.sample(&points)
                         },
@@ -144,12 +156,4 @@ impl Covariates {
         };
         self.0.iter().filter_map(describe).collect()
     }
-}
-
-/// The value of the cell that holds each point, since classes cannot be interpolated.
-fn classes(raster: &Raster, points: &[[f64; 2]]) -> Vec<f64> {
-    let turns: &[f64] =
-        if raster.crs().is_some_and(Crs::is_geographic) { &[0.0, 360.0, -360.0] } else { &[0.0] };
-    let cell = |&[x, y]: &[f64; 2]| turns.iter().find_map(|turn| cell_at(raster.grid(), [x + turn, y]));
-    points.iter().map(|point| cell(point).map_or(f64::NAN, |cell| raster.values()[cell])).collect()
 }

@@ -6,7 +6,7 @@ use spde_mesh::Region;
 use crate::error::{Result, refuse};
 use crate::output::tidy;
 use crate::places::{bounds, points, span};
-use crate::{Log, Setting, WorkflowError};
+use crate::{Log, Setting, Warning, WorkflowError, extents};
 
 const KM_PER_DEGREE: f64 = 111.2;
 
@@ -50,9 +50,22 @@ pub(super) fn covering(
     } else if holds_pole(-90.0) {
         low[1] = -90.0;
     }
+    if holds_pole(90.0) || holds_pole(-90.0) {
+        let west = if projection.inverse(projection.forward([270.0, 0.0]))[0] > 0.0 { 0.0 } else { -180.0 };
+        (low[0], high[0]) = (west, west + 360.0);
+    }
     let unit = projection.crs().map_or("the units of the coordinates", |crs| crs.unit());
     let size = (high[0] - low[0]).max(high[1] - low[1]);
     if cell > size / 2.0 {
+        // Smaller cells would only map the wrong place.
+        if let Some(apart) = region.and_then(|region| extents::check(saved, &region.rings().concat())) {
+            refuse!(
+                [Setting::Mask],
+                "the region is smaller than two cells. {} {}",
+                apart.message,
+                apart.remedy.trim_end_matches('.')
+            );
+        }
         let in_km = if projection.is_geographic() {
             format!(" For cells of about {cell} km, the size is {:.2e}.", cell / KM_PER_DEGREE)
         } else {
@@ -78,6 +91,20 @@ pub(super) fn covering(
         log.note(format!("the grid has {across} by {down} cells of size {cell}, in {unit}"));
     }
     Ok(grid)
+}
+
+/// The default region leaves out sites that are far from the main body.
+pub(super) fn sites_left_out(saved: &SavedFit, region: &Region) -> Option<Warning> {
+    let sites = saved.data.sites();
+    let count = points(sites).filter(|&site| !region.contains(site)).count();
+    (count > 0).then(|| {
+        let message = format!(
+            "The grid leaves out {count} of the {} sites, which are far from the rest on the model's plane.",
+            sites.len()
+        );
+        Warning::new("sites_off_map", message, "Predict at a table of places, or fit that region apart.")
+            .see([Setting::At])
+    })
 }
 
 /// The number and centre of each cell within `region`, in the grid's order.

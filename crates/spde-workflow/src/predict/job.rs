@@ -9,7 +9,7 @@ use super::covariates::Covariates;
 use super::grid;
 use crate::error::{Result, refuse};
 use crate::output::{Layout, Sink};
-use crate::{Log, Output, Setting, Values, Warning, WorkflowError, extents, places};
+use crate::{Log, Output, Setting, Values, Warning, WorkflowError, codes, extents, inputs, places};
 
 const PREDICTING: &str = "predicting";
 
@@ -28,15 +28,25 @@ pub(super) struct Job<'a> {
     pub(super) covariates: &'a Covariates,
     pub(super) mask: Option<Region>,
     pub(super) tally: Tally,
+    /// How many predicted means are below zero.
+    pub(super) negative: usize,
 }
 
 impl Job<'_> {
-    pub(super) fn at_rows(&mut self, table: Table, output: Output, log: &mut Log) -> Result<Values> {
+    pub(super) fn at_rows(
+        &mut self,
+        table: Table,
+        columns: &[String],
+        output: Output,
+        log: &mut Log,
+    ) -> Result<Values> {
         let (recipe, projection) = (&self.saved.recipe, &self.saved.recipe.projection);
-        let plane = places::on_plane(&table, projection, &projection.find_columns(&table)?)?;
+        let plane = places::on_plane(&table, projection, columns)?;
         let places = places::in_user_system(&plane, projection);
         let table = self.covariates.add_to(table, &places, recipe)?;
-        let selection = recipe.sites(&table)?;
+        let checked = codes::check(&table, recipe.design.formula(), columns, log);
+        let selection = recipe.sites_at(&table, columns)?;
+        checked?;
         let known: Vec<[f64; 2]> = places::points(&selection.sites).collect();
 
         let covered = self.columns.predictor.model().covers(&selection.sites);
@@ -93,6 +103,9 @@ impl Job<'_> {
             .as_ref()
             .map_or_else(|| places::points(saved.data.sites()).collect(), |region| region.rings().concat());
         log.warn(self.mask.as_ref().and_then(|_| extents::check(saved, &corners)));
+        if self.mask.is_none() && saved.boundary.is_none() {
+            log.warn(region.as_ref().and_then(|region| grid::sites_left_out(saved, region)));
+        }
         let grid = grid::covering(saved, region.as_ref(), cell, log)?;
         let table_of = |job: &Self, centres: &[[f64; 2]]| {
             let axes = projection.columns().iter().enumerate();
@@ -138,7 +151,7 @@ impl Job<'_> {
 
     /// The added columns for these `rows` of the table, among which are the `usable` sites.
     fn evaluate(
-        &self,
+        &mut self,
         table: &Table,
         selection: &Selection,
         usable: &[usize],
@@ -156,7 +169,9 @@ impl Job<'_> {
         let sites = selection.sites.select(usable)?;
         beyond.add(&sites, &in_table)?;
         let values = self.columns.evaluate(&sites, &in_chunk, rows.len(), noise_known);
-        values.map_err(|error| WorkflowError::in_table(error, table, &in_table))
+        let values = values.map_err(|error| WorkflowError::in_table(error, table, &in_table))?;
+        self.negative += values[0].iter().filter(|&&mean| mean < 0.0).count();
+        Ok(values)
     }
 
     fn open(
@@ -181,6 +196,9 @@ impl Job<'_> {
         }
         for name in table.names().iter().filter(|name| added.contains(name)) {
             log.note(format!("the table's own column `{name}` is kept with the suffix `_input`"));
+        }
+        if let Some(crs) = recipe.projection.crs().filter(|_| output.is_in_wgs84()) {
+            inputs::warn_of_datum(crs, log);
         }
         let drawn = self.mask.as_ref().or(self.saved.boundary.as_ref());
         output.open(Layout {

@@ -15,7 +15,8 @@ pub use self::covariates::Covariate;
 use self::covariates::Covariates;
 use self::job::{Job, Tally};
 use crate::error::{Result, refuse};
-use crate::{DEFAULT_SEED, Log, Output, Setting, Summary, Values, inputs};
+use crate::positive::Positive;
+use crate::{DEFAULT_SEED, Log, Output, Setting, Summary, Values, doubts, inputs};
 
 /// What to predict.
 ///
@@ -26,6 +27,7 @@ use crate::{DEFAULT_SEED, Log, Output, Setting, Summary, Values, inputs};
 pub struct PredictRequest<'a> {
     saved: &'a SavedFit,
     extras: Extras,
+    coordinates: Vec<String>,
     covariates: Covariates,
     mask: Option<Boundary>,
     seed: u64,
@@ -47,6 +49,8 @@ pub struct Predicted {
     pub masked: usize,
     /// How many are outside the mesh.
     pub outside: usize,
+    /// The share of the posterior that was left out, because the model failed there.
+    pub lost_weight: f64,
 }
 
 impl<'a> PredictRequest<'a> {
@@ -55,6 +59,7 @@ impl<'a> PredictRequest<'a> {
         Self {
             saved,
             extras: Extras::default(),
+            coordinates: Vec::new(),
             covariates: Covariates::default(),
             mask: None,
             seed: DEFAULT_SEED,
@@ -81,6 +86,11 @@ impl<'a> PredictRequest<'a> {
         self
     }
 
+    /// The columns of a table of places that hold the fit's coordinates. By default they are found by name.
+    pub fn coordinates(self, columns: impl IntoIterator<Item: Into<String>>) -> Self {
+        Self { coordinates: columns.into_iter().map(Into::into).collect(), ..self }
+    }
+
     /// Predicts only inside these polygons. For a grid the default is the fit's boundary, or else the sites'
     /// surroundings.
     pub fn mask(self, mask: Boundary) -> Self {
@@ -105,7 +115,8 @@ impl<'a> PredictRequest<'a> {
     /// # Errors
     /// If a column is absent, no row can be predicted, or the output cannot be written.
     pub fn at(&self, table: Table, output: Output, log: &mut Log) -> Result<Predicted> {
-        self.run(|job| job.at_rows(table, output, log))
+        let (table, columns) = inputs::locate(table, &self.saved.recipe, &self.coordinates, log)?;
+        self.run(log, |job, log| job.at_rows(table, &columns, output, log))
     }
 
     /// Predicts on square cells of this size, in the unit of the user's coordinates: degrees for longitude and latitude.
@@ -116,27 +127,44 @@ impl<'a> PredictRequest<'a> {
         if !(cell_size > 0.0 && cell_size.is_finite()) {
             refuse!([Setting::Grid], "the cells' size is {cell_size}, but must be above zero");
         }
-        self.run(|job| job.on_grid(cell_size, output, log))
+        self.run(log, |job, log| job.on_grid(cell_size, output, log))
     }
 
-    fn run(&self, predict: impl FnOnce(&mut Job) -> Result<Values>) -> Result<Predicted> {
+    fn run(
+        &self,
+        log: &mut Log,
+        predict: impl FnOnce(&mut Job, &mut Log) -> Result<Values>,
+    ) -> Result<Predicted> {
         if self.extras.thresholds.iter().any(|threshold| threshold.is_nan()) {
             refuse!("a threshold is not a number; leave it out");
         }
+        let (saved, projection) = (self.saved, &self.saved.recipe.projection);
+        doubts::repeat(saved, None, log);
+        let on_plane = |mask| inputs::region_of_sites(mask, projection, saved.data.sites(), log);
         let mut job = Job {
-            saved: self.saved,
-            mask: self
-                .mask
-                .as_ref()
-                .map(|mask| inputs::region(mask, &self.saved.recipe.projection))
-                .transpose()?,
-            columns: Columns::new(self.saved, &self.extras, self.seed)?,
-            covariates: &self.covariates,
+            saved,
+            mask: self.mask.as_ref().map(on_plane).transpose()?,
+            columns: Columns::new(saved, &self.extras, self.seed)?,
+            covariates: &self.covariates.placed(projection, log),
             tally: Tally::default(),
+            negative: 0,
         };
-        let values = predict(&mut job)?;
-        let Tally { predicted, missing, masked, outside } = job.tally;
-        Ok(Predicted { values, columns: job.columns.names(), predicted, missing, masked, outside })
+        let values = predict(&mut job, log)?;
+        let (Tally { predicted, missing, masked, outside }, lost_weight) =
+            (job.tally, job.columns.lost_weight);
+        doubts::report_lost_weight(lost_weight, log);
+        log.warn(
+            Positive::of_saved(saved).and_then(|positive| positive.check_means(job.negative, predicted)),
+        );
+        Ok(Predicted {
+            values,
+            columns: job.columns.names(),
+            predicted,
+            missing,
+            masked,
+            outside,
+            lost_weight,
+        })
     }
 }
 
@@ -150,6 +178,7 @@ impl Predicted {
             "n_missing": self.missing,
             "n_masked": self.masked,
             "n_outside": self.outside,
+            "lost_weight": self.lost_weight,
             "columns": self.columns,
             "predictions": self.values.to_json(),
         });

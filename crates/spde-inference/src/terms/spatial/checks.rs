@@ -3,19 +3,33 @@
 use pc_priors::AnisotropicPc;
 
 use super::{PriorFamily, name_in_field};
-use crate::numeric::quantile;
+use crate::data::level_count;
+use crate::numeric::{mean, quantile, spread};
 use crate::warning::rounded;
 use crate::{Family, Fit, Link, Warning, WarningCode as Code};
+
+/// A field whose range is under this many times the sites' spacing acts much as noise would.
+const NOISY_RANGE: f64 = 2.0;
+/// A smaller σ than this, on the scale of a link, adds little to the variance of a count.
+const SLIGHT_SIGMA: f64 = 0.3;
+/// Leave-one-out errors of counts are too large if their mean square, in predicted variances, is over this.
+const MOST_DISPERSION: f64 = 1.5;
+/// Sites lie in a layer if they spread this many times further across than down, or in holes if each horizontal
+/// position has this many.
+const LAYERED: f64 = 3.0;
 
 pub(super) fn of_fields(fit: &Fit) -> Vec<Warning> {
     let checks = Checks { fit };
     let collapsed = checks.field_collapsed();
     // Without a field there is no range to identify, or for a mesh to move, unless the mesh is the cause.
     let has_field = collapsed.is_none() || fit.mesh_check.is_some_and(|check| check.worst() > 0.5);
-    let of_field =
-        [checks.mesh(), checks.boundary(), checks.range()].map(|warning| warning.filter(|_| has_field));
-    let others = [collapsed, checks.range_conflict(), checks.ratio_conflict(), checks.line()];
-    of_field.into_iter().chain(others).flatten().collect()
+    // These explain a strange range, for which a prior would be the wrong remedy.
+    let misfit = checks.overdispersion(collapsed.is_none()).or_else(|| checks.depth());
+    let of_range = |warning: Option<Warning>| warning.filter(|_| misfit.is_none());
+    let of_field = [checks.mesh(), checks.boundary(), of_range(checks.range())]
+        .map(|warning| warning.filter(|_| has_field));
+    let others = [collapsed, of_range(checks.range_conflict()), checks.ratio_conflict(), checks.line()];
+    of_field.into_iter().chain(others).chain([misfit]).flatten().collect()
 }
 
 struct Checks<'a> {
@@ -129,6 +143,68 @@ impl Checks<'_> {
                 Code::FieldCollapsed,
                 "The field cannot be told from noise: nearby sites hardly help to predict each other, and the range means little.",
                 "Check the coordinates, and look for outliers. If they are right, the covariates alone describe the data at this spacing.",
+            )
+        })
+    }
+
+    fn overdispersion(&self, has_field: bool) -> Option<Warning> {
+        let (data, sites) = (self.fit.data(), self.fit.data().sites());
+        let can_be_overdispersed = match self.fit.specification.family {
+            Family::Poisson => true,
+            Family::Binomial(_) => sites.trials().iter().any(|&trials| trials > 1.0),
+            Family::Gaussian | Family::Custom => false,
+        };
+        let has_row_effect = sites.label_columns().any(|(_, levels)| level_count(levels) == sites.len());
+        (can_be_overdispersed && !has_row_effect).then_some(())?;
+        let squares: Vec<f64> = (data.values().iter().zip(self.fit.loo_moments()))
+            .filter(|(_, (_, sd))| *sd > 0.0)
+            .map(|(value, (mean, sd))| ((value - mean) / sd).powi(2))
+            .collect();
+        let dispersion = mean(&squares);
+        let standard_error = spread(&squares, dispersion) / (squares.len() as f64).sqrt();
+        let (range, spacing) = (self.value("range"), self.fit.background.spacing);
+        let is_noisy =
+            self.sd("range") > 0.0 && range < NOISY_RANGE * spacing && self.value("sigma") > SLIGHT_SIGMA;
+        let finding = if has_field && is_noisy {
+            format!(
+                "the field takes up the excess with a range of {}, where sites are {} apart, and may hide a wider pattern",
+                rounded(range),
+                rounded(spacing)
+            )
+        } else if dispersion > MOST_DISPERSION && dispersion - 2.0 * standard_error > 1.0 {
+            format!("their leave-one-out errors have {} times the predicted variance", rounded(dispersion))
+        } else {
+            return None;
+        };
+        Some(Warning::new(
+            Code::Overdispersion,
+            format!(
+                "The counts are overdispersed, varying more between neighbours than their family allows: {finding}."
+            ),
+            "Give each row an effect of its own: add a column `row` that numbers the rows, and `(1 | row)` to the formula.",
+        ))
+    }
+
+    fn depth(&self) -> Option<Warning> {
+        let sites = self.fit.data().sites();
+        (sites.dimension() == 3).then_some(())?;
+        let points: Vec<[f64; 3]> = sites.points();
+        let [x, y, z] = [0, 1, 2].map(|axis| {
+            let values: Vec<f64> = points.iter().map(|point| point[axis]).collect();
+            spread(&values, mean(&values))
+        });
+        let distinct = |axes: usize| {
+            let key =
+                |point: &[f64; 3]| point[..axes].iter().map(|value| value.to_bits()).collect::<Vec<_>>();
+            points.iter().map(key).collect::<std::collections::HashSet<_>>().len() as f64
+        };
+        let stretch = x.max(y) / z;
+        let is_in_holes = distinct(3) >= LAYERED * distinct(2);
+        (z > 0.0 && (stretch.max(1.0 / stretch) > LAYERED || is_in_holes)).then(|| {
+            Warning::new(
+                Code::OneRangeForDepth,
+                "One range serves the third coordinate and the first two, though they are sampled on different scales. If values change at another rate along the third, predictions between the sites are poor.",
+                &format!("Multiply the third coordinate, in every table, by the ratio of the horizontal range to the vertical one. The sites' spreads suggest {}; score a few such factors on a test table.", rounded(stretch)),
             )
         })
     }

@@ -134,7 +134,6 @@ impl Projection {
     }
 
     /// Whether a reader of the first version of saved fits would refuse or misread this projection.
-    #[allow(dead_code, reason = "for the writer of saved fits")]
     pub(crate) fn needs_second_version(&self) -> bool {
         self.keeps_order || self.crs.is_some_and(|crs| !crs.is_as_first_released())
     }
