@@ -46,6 +46,8 @@ pub enum WarningCode {
     SlopeWithoutMean,
     /// The covariate of a varying coefficient is far from zero, so the term is nearly a second field.
     SlopeNotCentred,
+    /// The covariate of a smooth term is too unevenly spread for its curve.
+    LopsidedSmooth,
     /// New rows have levels of a group effect that were not fitted.
     NewLevels,
     /// New rows lie beyond the data of a smooth term.
@@ -86,6 +88,7 @@ impl std::fmt::Display for WarningCode {
             Self::GroupsLikeNoise => "groups_like_noise",
             Self::SlopeWithoutMean => "slope_without_mean",
             Self::SlopeNotCentred => "slope_not_centred",
+            Self::LopsidedSmooth => "lopsided_smooth",
             Self::NewLevels => "new_levels",
             Self::BeyondData => "beyond_data",
             Self::ModeOutsideDraws => "mode_outside_draws",
@@ -100,7 +103,7 @@ impl std::fmt::Display for WarningCode {
 impl WarningCode {
     /// Sorts the gravest first: a failed computation, then a doubtful model, then doubtful data.
     pub(crate) fn rank(self) -> usize {
-        const FIRST: [WarningCode; 14] = [
+        const FIRST: [WarningCode; 15] = [
             WarningCode::NoConvergence,
             WarningCode::PoorWeights,
             WarningCode::PoorMixing,
@@ -114,6 +117,7 @@ impl WarningCode {
             WarningCode::MeshTooCoarse,
             WarningCode::BoundaryTooClose,
             WarningCode::RangeNotIdentified,
+            WarningCode::LopsidedSmooth,
             WarningCode::PriorConflict,
         ];
         FIRST.iter().position(|&code| code == self).unwrap_or(FIRST.len())

@@ -225,3 +225,29 @@ fn a_covariate_far_beyond_the_data_is_warned_of() {
     assert!(warns(&folder.json("predict fit --grid 0.2 --covariate ph=70"), "beyond_data"));
     assert!(!warns(&folder.json("predict fit --grid 0.2 --covariate ph=7"), "beyond_data"));
 }
+
+#[test]
+fn a_coarse_mesh_is_named_when_only_a_coefficient_varies() {
+    let mut rng = rng();
+    let rows = mapped(&sites(150), |[x, y, _]| {
+        let [c, noise] = [(); 2].map(|()| rng.sample::<f64, _>(StandardNormal));
+        [x, y, c, c * truth(2.0 * x, 2.0 * y) + 0.1 * noise]
+    });
+    let folder = Folder::new();
+    folder.write("data.csv", &csv("x,y,c,value", &rows));
+    let fit = folder.json("fit data.csv --formula value~c+spatial(c) --posterior map --isotropic --max-edge 30");
+    assert!(warns(&fit, "mesh_too_coarse") && !warns(&fit, "field_collapsed"));
+}
+
+#[test]
+fn a_lopsided_covariate_of_a_curve_is_named() {
+    let mut rng = rng();
+    let rows = mapped(&sites(150), |[x, y, value]| {
+        let log = 1.5 * rng.sample::<f64, _>(StandardNormal);
+        [x, y, log.exp(), value + log]
+    });
+    let folder = Folder::new();
+    folder.write("data.csv", &csv("x,y,c,value", &rows));
+    let fit = |term: &str| folder.json(&format!("fit data.csv --formula value~{term} --posterior map --isotropic"));
+    assert!(warns(&fit("s(c)"), "lopsided_smooth") && !warns(&fit("s(log(c))"), "lopsided_smooth"));
+}

@@ -178,7 +178,7 @@ impl Fit {
                     rounded(tail.limit()),
                     rounded(tail.probability())
                 ),
-                "Check the units of the prior's limit, and move it past the estimate.",
+                "If the estimate is plausible, move the prior's limit past it. If you set that limit, check its units.",
             )
         })
     }

@@ -22,6 +22,8 @@ pub struct SpatialSlope {
 }
 
 impl SpatialSlope {
+    pub(crate) const PARAMETER: &str = "sigma_slope";
+
     /// The varying coefficient of `column` of the `sites` to be fitted.
     ///
     /// # Errors
@@ -44,7 +46,7 @@ impl SpatialSlope {
 
     /// The name of the field's standard deviation.
     pub fn parameter(&self) -> String {
-        format!("sigma_slope[{}]", self.column)
+        format!("{}[{}]", Self::PARAMETER, self.column)
     }
 }
 
@@ -68,8 +70,11 @@ impl ModelTerm for SpatialSlope {
 
     fn check(&self, fit: &Fit) -> Vec<Warning> {
         let (column, sites) = (&self.column, fit.data().sites());
-        let has_mean =
-            sites.covariates().any(|(_, values)| sites.column(column).is_ok_and(|own| own == values));
+        // An interaction with a factor gives each level a mean of its own.
+        let gives_mean = |(name, values): (&str, &[f64])| {
+            name.split(':').any(|part| part == column) || sites.column(column).is_ok_and(|own| own == values)
+        };
+        let has_mean = sites.covariates().any(gives_mean);
         let without_mean = (!has_mean).then(|| {
             Warning::new(
                 WarningCode::SlopeWithoutMean,

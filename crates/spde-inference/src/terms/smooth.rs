@@ -10,8 +10,9 @@ use super::spline::CubicSplines;
 use super::{Extrapolation, ModelTerm};
 use crate::error::{InferenceError, Result, require_setting};
 use crate::latent::Scaled;
-use crate::numeric::{mean, spread};
-use crate::{Component, Loading, ParameterId, Parameters, Sites, Specification, WarningCode};
+use crate::numeric::{mean, quantile, spread};
+use crate::warning::rounded;
+use crate::{Component, Fit, Loading, ParameterId, Parameters, Sites, Specification, Warning, WarningCode};
 
 const FEWEST_VALUES: usize = 4;
 /// There is an interval between knots for this many distinct values, within limits. The prior decides how much of
@@ -24,6 +25,8 @@ const EVEN_SHARE: f64 = 0.03;
 const LINE_SHARE: f64 = 1e-4;
 /// σ measures the smoothest bend, so a curve of the data's size with several bends needs one this many times larger.
 const SURPRISING_SD: f64 = 10.0;
+/// A covariate is lopsided if its middle nine tenths cover less than this share of its span.
+const LEAST_COVER: f64 = 0.4;
 
 /// The departure of a covariate's effect from a straight line: a cubic spline under a penalty on its second derivative.
 ///
@@ -61,8 +64,8 @@ impl Smooth {
         let intervals = (values.len() / VALUES_PER_INTERVAL).clamp(INTERVALS.0, INTERVALS.1);
         let (low, high) = (values[0], values[values.len() - 1]);
         let inner = (1..intervals).map(|knot| {
-            let quantile = values[(knot * (values.len() - 1) + intervals / 2) / intervals];
-            quantile + EVEN_SHARE * (low + (high - low) * knot as f64 / intervals as f64 - quantile)
+            let at_share = values[(knot * (values.len() - 1) + intervals / 2) / intervals];
+            at_share + EVEN_SHARE * (low + (high - low) * knot as f64 / intervals as f64 - at_share)
         });
         Self::with_knots(sites, column, [low].into_iter().chain(inner).chain([high]).collect())
     }
@@ -166,6 +169,24 @@ impl ModelTerm for Smooth {
 
     fn components(&self, own: &[ParameterId], _: &Specification) -> Result<Vec<Component>> {
         Ok(vec![Component::new(self.prior.clone(), self.basis.clone(), own)])
+    }
+
+    /// One σ serves the whole span, so a curve that bends quickly where the rows crowd needs a σ beyond its prior.
+    fn check(&self, fit: &Fit) -> Vec<Warning> {
+        let (column, name, [low, high]) = (self.column(), self.parameter(), self.basis.bounds);
+        let limit = fit.table().statements().iter().find(|statement| statement.name == name);
+        let is_strained = limit.zip(fit.parameter(&name)).is_some_and(|(limit, found)| found.mode > limit.tail.limit());
+        let (true, Ok(values)) = (is_strained, covariate(fit.data().sites(), column)) else { return Vec::new() };
+        let [from, to] = [0.05, 0.95].map(|share| quantile(values, share));
+        let warning = || {
+            let [from, to, low, high] = [from, to, low, high].map(rounded);
+            Warning::new(
+                WarningCode::LopsidedSmooth,
+                format!("Nine in ten values of `{column}` lie from {from} to {to}, but all run from {low} to {high}. The curve is then too stiff where they crowd."),
+                &format!("Check the extreme values. If they are real, spread them evenly, as in `s(log({column}))`."),
+            )
+        };
+        (to - from < LEAST_COVER * (high - low)).then(warning).into_iter().collect()
     }
 
     fn linear_part(&self) -> Option<&str> {

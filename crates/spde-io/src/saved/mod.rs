@@ -26,8 +26,9 @@ const FORMAT: &str = "spde-fit";
 /// A fit is saved under the lowest version that reads it rightly, so that an older program opens what it can.
 const FIRST_VERSION: u64 = 1;
 const VERSION: u64 = 2;
-/// The first release took the exact covariance of all rows at once, whatever their replicates.
-const FIRST_EXACT_ROWS: usize = 10_000;
+/// The first release took the exact covariance of all rows at once, whatever their replicates, which is too slow
+/// beyond this many.
+const FIRST_EXACT_ROWS: usize = 2000;
 
 type Checked<T> = std::result::Result<T, Box<dyn std::error::Error>>;
 
@@ -213,7 +214,7 @@ impl SavedFit {
                 || self.specification.orthogonal_fixed_effects
                 || self.recipe.projection.needs_second_version()
                 || self.recipe.design.formula().is_new()
-                || (is_exact && self.data.values().len() > FIRST_EXACT_ROWS);
+                || (is_exact && self.recipe.replicates.is_some() && self.data.values().len() > FIRST_EXACT_ROWS);
             let stored = Stored {
                 format: FORMAT.into(),
                 version: if is_new { VERSION } else { FIRST_VERSION },

@@ -206,7 +206,19 @@ impl FitReport<'_> {
         let x = evenly(low, high);
         let surface = self.surface(x.clone(), |_| true)?;
         let mut observed = self.observed(&rows);
-        for ((_, values), (_, effect)) in self.sites().covariates().zip(self.fit.fixed_effects()) {
+        let terms = &self.fit.specification().added_terms;
+        let own = self.sites().select(&rows)?;
+        let typical = self.typical_sites(own.coordinates().to_vec())?;
+        for term in terms {
+            let [own, typical] = [self.effect(&**term, &own)?, self.effect(&**term, &typical)?];
+            for (value, (own, typical)) in observed.iter_mut().zip(own.means.iter().zip(typical.means)) {
+                *value -= own - typical;
+            }
+        }
+        for ((name, values), (_, effect)) in self.sites().covariates().zip(self.fit.fixed_effects()) {
+            if terms.iter().any(|term| term.linear_part() == Some(name)) {
+                continue;
+            }
             let centre = mean(values);
             observed
                 .iter_mut()

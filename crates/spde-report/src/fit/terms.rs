@@ -49,7 +49,7 @@ impl FitReport<'_> {
                 told(group.parameter())?
             )),
             Kind::Smooth(smooth) => Some(format!(
-                "The effect of {} is a curve, which departs from a straight line on a scale of {}.",
+                "The effect of {} may depart from a straight line, and does so on a scale of {}.",
                 smooth.column(),
                 told(smooth.parameter())?
             )),
@@ -86,7 +86,7 @@ impl FitReport<'_> {
         page.figures(2, figures);
     }
 
-    fn effect(&self, term: &dyn ModelTerm, sites: &Sites) -> Result<Moments> {
+    pub(super) fn effect(&self, term: &dyn ModelTerm, sites: &Sites) -> Result<Moments> {
         let mut effects = self.fit.specification().effects(self.sites(), &[]);
         effects.retain(|effect| effect.name() == term.name());
         Ok(self.quick_predictor().effects(sites, &effects)?.pop().unwrap_or_default())
@@ -141,7 +141,7 @@ impl FitReport<'_> {
             .points(&ticks, &vec![bottom; ticks.len()])
             .grey()
             .thickness(2.0)
-            .caption("The dots along the bottom are the fitted values."))
+            .caption("The dots along the bottom show where the observations lie."))
     }
 
     fn slope_figures(&self, slope: &SpatialSlope) -> Result<Vec<Figure>> {

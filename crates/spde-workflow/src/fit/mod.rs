@@ -138,9 +138,10 @@ impl FitRequest {
             .map_err(|error| WorkflowError::in_table(error, table, &rows))?;
         log.note_all(fit.notes());
         for warning in fit.warnings() {
+            let applies = |setting: &Setting| *setting != Setting::PriorVariation || fit.variation().is_some();
             log.warn(
                 Warning::translated(warning, Some((table, &rows)))
-                    .see(remedies(warning.code).iter().copied()),
+                    .see(remedies(warning.code).iter().copied().filter(applies)),
             );
         }
         let positive = Positive::of(recipe.design.formula(), fit.specification(), fit.data());
@@ -225,7 +226,7 @@ fn remedies(code: WarningCode) -> &'static [Setting] {
         WarningCode::SitesOnALine => &[Isotropic, Coords],
         WarningCode::GapsFilledBadly => &[Fields],
         WarningCode::ModeOutsideDraws => &[Fix, PriorOf],
-        WarningCode::Overdispersion => &[Formula],
+        WarningCode::Overdispersion | WarningCode::LopsidedSmooth => &[Formula],
         WarningCode::Separation => &[PriorFixedSd],
         _ => &[],
     }

@@ -27,7 +27,7 @@ pub(super) fn document(fit: &Fit, recipe: &Recipe, method: Option<Method>, dropp
         specification.fields.iter().filter_map(|field| field.support.node_count()).collect();
     let mesh_error = fit.mesh_check().map(|check| {
         let reference = if matches!(check.reference, MeshReference::Exact) { "exact" } else { "finer_mesh" };
-        json!({"reference": reference, "range": check.range, "sigma": check.sigma, "sigma_noise": check.sigma_noise})
+        json!({"reference": reference, "range": check.range, "sigma": check.sigma, "sigma_noise": check.sigma_noise, "sigma_slope": check.sigma_slope})
     });
     let observation = fit.predictor().model().observation();
     json!({

@@ -7,6 +7,9 @@ use super::cells;
 use super::layout::{Layout, Panel};
 use crate::error::Result;
 
+/// Values within this share of each other differ only by rounding.
+const FLAT: f64 = 1e-9;
+
 /// An empty map in the user's coordinates, with true shapes at the middle of the points.
 pub(crate) fn map_frame(title: &str, axes: &[String], crs: Option<Crs>, points: &[[f64; 2]]) -> Figure {
     let [low, high] = crate::places::bounds(points.iter().copied());
@@ -18,6 +21,13 @@ pub(super) fn draw(layout: &Layout, points: &[[f64; 2]], columns: &[Vec<f64>]) -
     let column =
         |name: &str| layout.added.iter().position(|added| added == name).map_or(&[][..], |at| &columns[at]);
     let [x, y] = [0, 1].map(|axis| points.iter().map(|point| point[axis]).collect::<Vec<_>>());
+    // A term whose covariate was given as one value has nothing to show.
+    let is_flat_effect = |panel: &Panel| {
+        let mut values = column(&panel.column).iter().filter(|value| !value.is_nan());
+        let first = values.next().copied().unwrap_or(0.0);
+        panel.column.starts_with("effect[") && values.all(|value| (value - first).abs() <= FLAT * first.abs())
+    };
+    let panels = layout.panels.iter().filter(|panel| !is_flat_effect(panel));
     let figures: Vec<Figure> = if let [axis] = &layout.axes[..] {
         let mut order: Vec<usize> = (0..x.len()).collect();
         order.sort_by(|&a, &b| x[a].total_cmp(&x[b]));
@@ -31,7 +41,7 @@ pub(super) fn draw(layout: &Layout, points: &[[f64; 2]], columns: &[Vec<f64>]) -
             }
             figure.line(&sorted(&x), &sorted(column(&panel.column)))
         };
-        layout.panels.iter().map(curve).collect()
+        panels.map(curve).collect()
     } else {
         // Scattered sites with rounded coordinates also lie on a lattice, but fill little of it.
         let grid = layout
@@ -55,7 +65,7 @@ pub(super) fn draw(layout: &Layout, points: &[[f64; 2]], columns: &[Vec<f64>]) -
             };
             layout.outline.iter().fold(figure, |figure, ring| figure.outline(ring))
         };
-        layout.panels.iter().map(map).collect()
+        panels.map(map).collect()
     };
     Ok(png_grid(if figures.len() == 3 { 3 } else { figures.len().min(2) }, &figures)?)
 }

@@ -6,7 +6,7 @@ use super::{PriorFamily, name_in_field};
 use crate::data::level_count;
 use crate::numeric::{mean, quantile, spread};
 use crate::warning::rounded;
-use crate::{Family, Fit, Link, Warning, WarningCode as Code};
+use crate::{Family, Fit, Link, SpatialSlope, Warning, WarningCode as Code};
 
 /// A field whose range is under this many times the sites' spacing acts much as noise would.
 const NOISY_RANGE: f64 = 2.0;
@@ -17,6 +17,8 @@ const MOST_DISPERSION: f64 = 1.5;
 /// Sites lie in a layer if they spread this many times further across than down, or in holes if each horizontal
 /// position has this many.
 const LAYERED: f64 = 3.0;
+/// A σ whose logarithm has a larger posterior sd may well be zero.
+const VAGUE_LOG_SD: f64 = 0.6;
 
 pub(super) fn of_fields(fit: &Fit) -> Vec<Warning> {
     let checks = Checks { fit };
@@ -49,9 +51,10 @@ impl Checks<'_> {
     fn mesh(&self) -> Option<Warning> {
         let message = match self.fit.mesh_check {
             Some(check) if check.worst() > 0.1 => format!(
-                "The mesh moves the range by {:+.0}% and sigma by {:+.0}% from what the continuous model gives.",
+                "The mesh moves the range by {:+.0}% and sigma by {:+.0}%{} from what the continuous model gives.",
                 100.0 * check.range,
-                100.0 * check.sigma
+                100.0 * check.sigma,
+                check.sigma_slope.map_or(String::new(), |error| format!(", and sigma_slope by {:+.0}%,", 100.0 * error))
             ),
             // Only the first field's error is measured, and a range that is held shows none.
             check => (usize::from(check.is_some() && self.sd("range") > 0.0)
@@ -130,7 +133,13 @@ impl Checks<'_> {
         let (specification, trend_sd) = (&self.fit.specification, self.fit.background.trend_sd);
         let unit =
             if self.fit.predictor.model().observation().link() == Link::Identity { trend_sd } else { 1.0 };
-        let is_small_and_vague = self.sd("sigma") > 0.6 && self.value("sigma") < 0.5 * unit;
+        let is_small_and_vague = self.sd("sigma") > VAGUE_LOG_SD && self.value("sigma") < 0.5 * unit;
+        // A varying coefficient that the data show gives the range a meaning, with or without the plain field.
+        let table = &self.fit.table;
+        let is_shown = |&id: &crate::ParameterId| self.sd(table.name(id)) <= VAGUE_LOG_SD;
+        if table.ids_of(SpatialSlope::PARAMETER).iter().any(is_shown) {
+            return None;
+        }
         let collapsed = if specification.family == Family::Gaussian {
             // Other terms lower the error too, and so hide a field that does not.
             self.fit.loo().rmse > 0.98 * trend_sd

@@ -9,7 +9,7 @@ use super::Support;
 use crate::data::level_count;
 use crate::error::Result;
 use crate::observation::Gaussian;
-use crate::{LogDensity, Mode, ModeSearch, Parameters, Posterior, Specification};
+use crate::{LogDensity, Mode, ModeSearch, Parameters, Posterior, SpatialSlope, Specification};
 
 /// With more rows than this, one Newton step stands for the refit, unless it is longer than the reach below.
 const REFIT_ROWS: usize = 600;
@@ -42,11 +42,13 @@ pub struct MeshCheck {
     pub sigma: f64,
     /// The error in the noise level, where there is one.
     pub sigma_noise: Option<f64>,
+    /// The largest error in the σ of a varying coefficient, where there is one.
+    pub sigma_slope: Option<f64>,
 }
 
 impl MeshCheck {
     pub(super) fn worst(&self) -> f64 {
-        self.range.abs().max(self.sigma.abs())
+        self.range.abs().max(self.sigma.abs()).max(self.sigma_slope.map_or(0.0, f64::abs))
     }
 
     /// Nothing if the range and σ are held, or the model is too large to compare.
@@ -94,7 +96,14 @@ impl MeshCheck {
             if found == truth { 0.0 } else { (found / truth).ln().clamp(-5.0, 5.0).exp_m1() }
         };
         let noise = parameters.ids_of(Gaussian::PARAMETER).first().map(|&id| error(parameters.name(id)));
-        Ok(Some(Self { reference, range: error("range"), sigma: error("sigma"), sigma_noise: noise }))
+        let of_slopes = parameters.ids_of(SpatialSlope::PARAMETER).into_iter().map(|id| error(parameters.name(id)));
+        Ok(Some(Self {
+            reference,
+            range: error("range"),
+            sigma: error("sigma"),
+            sigma_noise: noise,
+            sigma_slope: of_slopes.max_by(|a, b| a.abs().total_cmp(&b.abs())),
+        }))
     }
 }
 
