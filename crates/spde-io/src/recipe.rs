@@ -131,7 +131,7 @@ pub struct Selection {
     pub rows: Vec<usize>,
     /// The table's other rows.
     pub incomplete: Vec<IncompleteRow>,
-    /// Levels that look like misspellings of each other.
+    /// How the formula read the columns, and levels that look like misspellings of each other.
     pub notes: Vec<String>,
 }
 
@@ -147,6 +147,14 @@ impl Recipe {
         projection: Projection,
         roles: &Roles,
     ) -> Result<(Self, Selection)> {
+        if let Some(column) = roles.trials.as_ref().filter(|_| formula.has_trials()) {
+            fail!(
+                Setting,
+                "{} already gives the trials; leave out --trials {}, or put only the successes on the left",
+                quoted(formula.response()),
+                quoted(column)
+            );
+        }
         let groups = formula.group_columns();
         let frame = formula.bind(table, &roles.required(projection.columns(), &groups))?;
         let grouping =
@@ -215,6 +223,7 @@ impl Recipe {
             rows,
             incomplete,
             response,
+            trials,
             names,
             columns,
             offset,
@@ -236,8 +245,8 @@ impl Recipe {
         for (name, column) in names.into_iter().zip(columns) {
             sites = sites.with_covariate(name, column).map_err(refused)?;
         }
-        if roles.trials.is_some() {
-            sites = sites.with_trials(numbers.swap_remove(0)).map_err(refused)?;
+        if let Some(trials) = trials.or_else(|| roles.trials.is_some().then(|| numbers.swap_remove(0))) {
+            sites = sites.with_trials(trials).map_err(refused)?;
         }
         for (name, values) in slopes {
             sites = sites.with_column(name, values).map_err(refused)?;

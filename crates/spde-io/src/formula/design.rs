@@ -1,108 +1,46 @@
 //! From a formula and a table to a design matrix.
 
 use std::collections::BTreeMap;
+use std::sync::LazyLock;
 
 use serde::{Deserialize, Serialize};
-use unicode_normalization::UnicodeNormalization;
 
+use super::basis::{Basis, Expansion};
+use super::expression::{Expression, ReadAs};
+use super::scaling::Scaling;
+use super::stored::StoredDesign;
 use super::{Formula, Frame, IncompleteRow, Kind, Required, Variable};
 use crate::Table;
 use crate::error::{Result, fail};
-use crate::table::plain;
-use crate::text::{folded, listed, quoted, suggestion};
+use crate::table::{format_number, plain};
+use crate::text::{listed, quoted, suggestion};
 
+static LOGICAL_LEVELS: LazyLock<[String; 2]> = LazyLock::new(|| ["FALSE".into(), "TRUE".into()]);
 const MOST_COLUMNS: f64 = 2000.0;
 const MOST_BYTES: f64 = 2e9;
 
-/// A formula with the factor levels of the fitted data, which builds the same columns from any table.
+/// A formula with the levels, knots and centres of the fitted data, which builds the same columns from any table.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(try_from = "StoredDesign", into = "StoredDesign")]
 pub struct Design {
-    formula: Formula,
+    pub(super) formula: Formula,
     /// By the variable as written.
-    levels: BTreeMap<String, Vec<String>>,
+    pub(super) levels: BTreeMap<String, Vec<String>>,
+    /// Those that `formula` holds, in the order of [`Formula::visit_parts`].
+    pub(super) scalings: Vec<Scaling>,
+    /// By the variable as written.
+    pub(super) bases: BTreeMap<String, Basis>,
+    /// The levels of each column that is compared with text.
+    pub(super) compared: BTreeMap<String, Vec<String>>,
 }
 
 /// A variable at the complete rows.
 enum Values<'a> {
-    Numbers(Vec<f64>),
+    Columns(Vec<Vec<f64>>),
     Levels(&'a [String], Vec<usize>),
 }
 
 type Rows = (Vec<usize>, Vec<IncompleteRow>);
-
-pub(super) fn bind(formula: &Formula, table: &Table, required: &Required) -> Result<Frame> {
-    let mut design = Design { formula: formula.clone(), levels: BTreeMap::new() };
-    let mut factors = Vec::new();
-    for (kind, function) in [(Kind::Smooth, "s"), (Kind::Slope, "spatial")] {
-        for name in formula.random_variables(kind).filter_map(Variable::column) {
-            if !table.is_numeric(name)? {
-                fail!(
-                    Value,
-                    "{function}() needs numbers, and {} holds labels; use it as it is, or as (1 | {name})",
-                    quoted(name)
-                );
-            }
-        }
-    }
-    for (_, variable) in formula.used_variables() {
-        if let Some(name) = variable.column()
-            && (variable.is_factor || !table.is_numeric(name)?)
-        {
-            design.levels.insert(variable.label.clone(), Vec::new());
-            factors.push((variable, name));
-        }
-    }
-    let (rows, incomplete) = design.complete_rows(table, required, true)?;
-    if rows.is_empty() {
-        match incomplete.first() {
-            None => fail!(Value, "the table has no rows of data"),
-            Some(first) => fail!(
-                Value,
-                "none of the {} rows is complete: {} has {}; leave out the empty column",
-                table.len(),
-                table.place(first.row),
-                first.reason
-            ),
-        }
-    }
-    for (variable, name) in factors {
-        let levels = table.factor(name)?.select(&rows).levels;
-        if let [only] = &levels[..] {
-            fail!(
-                Value,
-                "the factor {} has only the level {}; remove it from the formula",
-                quoted(name),
-                quoted(only)
-            );
-        }
-        if levels.len() == rows.len() && rows.len() > 2 {
-            fail!(
-                Value,
-                "the factor {} has a different level in each of the {} rows, like an id; remove it from the formula",
-                quoted(name),
-                rows.len()
-            );
-        }
-        design.levels.insert(variable.label.clone(), levels);
-    }
-    let frame = design.frame(table, required, true, (rows, incomplete))?;
-    let factors =
-        design.levels.iter().chain(frame.labels.iter().map(|(name, factor)| (name, &factor.levels)));
-    let notes = factors.filter_map(|(name, levels)| look_alikes(name, levels)).collect();
-    Ok(Frame { notes, ..frame })
-}
-
-/// Such levels are kept apart, as in R, since `A` and `a` may well be different classes.
-fn look_alikes(name: &str, levels: &[String]) -> Option<String> {
-    let mut seen = BTreeMap::new();
-    levels.iter().find_map(|level| {
-        let key = folded(&level.nfkc().collect::<String>()).trim_end_matches('.').to_owned();
-        let (name, first, second) = (quoted(name), quoted(seen.insert(key, level)?), quoted(level));
-        Some(format!(
-            "{name} has both {first} and {second} as levels; if they are the same, spell them alike"
-        ))
-    })
-}
 
 impl Design {
     /// The formula, which knows the columns needed and the transform of the response.
@@ -110,10 +48,11 @@ impl Design {
         &self.formula
     }
 
-    /// The fitted levels of a column that is used as a factor. The first is the baseline.
+    /// The fitted levels of a column that is used as a factor, or compared with text. The first is the baseline.
     pub fn levels(&self, column: &str) -> Option<&[String]> {
         let uses = self.formula.variables.iter().filter(|variable| variable.column() == Some(column));
-        uses.filter_map(|variable| self.levels_of(variable)).next()
+        let as_factor = uses.filter_map(|variable| self.levels_of(variable)).next();
+        as_factor.or_else(|| self.compared.get(column).map(Vec::as_slice))
     }
 
     /// Each fixed term but the intercept, as written, with the names of its columns.
@@ -124,7 +63,9 @@ impl Design {
                 variables().zip(drops).fold(vec![Default::default()], |so_far, (variable, drops)| {
                     let no_rows = self
                         .levels_of(variable)
-                        .map_or(Values::Numbers(Vec::new()), |levels| Values::Levels(levels, Vec::new()));
+                        .map_or(Values::Columns(vec![Vec::new(); numeric_width(variable)]), |levels| {
+                            Values::Levels(levels, Vec::new())
+                        });
                     multiply(&so_far, &variable.label, &no_rows, drops)
                 });
             let labels: Vec<&str> = variables().map(|variable| variable.label.as_str()).collect();
@@ -143,31 +84,45 @@ impl Design {
         self.frame(table, required, true, self.complete_rows(table, required, true)?)
     }
 
-    fn levels_of(&self, variable: &Variable) -> Option<&[String]> {
-        self.levels.get(&variable.label).map(Vec::as_slice)
+    pub(super) fn levels_of(&self, variable: &Variable) -> Option<&[String]> {
+        if variable.is_logical() {
+            return Some(&*LOGICAL_LEVELS);
+        }
+        variable.column().and(self.levels.get(&variable.label)).map(Vec::as_slice)
     }
 
-    fn complete_rows(&self, table: &Table, required: &Required, with_response: bool) -> Result<Rows> {
+    /// The trials of `cbind()`. A table to predict at need not have their columns.
+    fn trials(&self, table: &Table, with_response: bool) -> Option<Expression> {
+        let is_present = |trials: &Expression| trials.columns().iter().all(|name| table.column(name).is_ok());
+        self.formula.trials().filter(|trials| with_response || is_present(trials))
+    }
+
+    pub(super) fn complete_rows(
+        &self,
+        table: &Table,
+        required: &Required,
+        with_response: bool,
+    ) -> Result<Rows> {
         let formula = &self.formula;
         let variables = with_response.then_some(&formula.response).into_iter().chain(formula.predictors());
+        let trials = self.trials(table, with_response);
         let mut needed = Vec::new();
         for variable in variables {
-            let as_labels = self.levels_of(variable).is_some();
-            needed.extend(variable.expression.columns().into_iter().map(|name| (name, as_labels)));
+            match variable.column().filter(|_| self.levels_of(variable).is_some()) {
+                Some(name) => needed.push((name, ReadAs::Labels)),
+                None => needed.extend(variable.expression.inputs()),
+            }
         }
-        needed.extend(required.numbers.iter().map(|name| (name.as_str(), false)));
-        needed.extend(required.labels.iter().map(|name| (name.as_str(), true)));
+        needed.extend(trials.iter().flat_map(Expression::inputs));
+        needed.extend(required.numbers.iter().map(|name| (name.as_str(), ReadAs::Numbers)));
+        needed.extend(required.labels.iter().map(|name| (name.as_str(), ReadAs::Labels)));
 
         let mut lacking: BTreeMap<usize, Vec<&str>> = BTreeMap::new();
-        for (index, &(name, as_labels)) in needed.iter().enumerate() {
-            if needed[..index].contains(&(name, as_labels)) {
+        for (index, &(name, read_as)) in needed.iter().enumerate() {
+            if needed[..index].contains(&(name, read_as)) {
                 continue;
             }
-            let missing: Vec<bool> = if as_labels {
-                table.factor(name)?.codes.iter().map(Option::is_none).collect()
-            } else {
-                table.numbers(name)?.iter().map(|value| value.is_nan()).collect()
-            };
+            let missing = read_as.missing(table, name)?;
             (0..table.len())
                 .filter(|&row| missing[row])
                 .for_each(|row| lacking.entry(row).or_default().push(name));
@@ -184,7 +139,7 @@ impl Design {
     /// For each variable of each term, whether a factor loses its first level. As in R, it does when the
     /// term without it is empty or lies within an earlier term; but with no intercept, the first factor
     /// that would lose a level keeps them all.
-    fn contrasts(&self) -> Vec<Vec<bool>> {
+    pub(super) fn contrasts(&self) -> Vec<Vec<bool>> {
         let Formula { terms, variables, intercept, .. } = &self.formula;
         let mut stands_in_for_intercept = !intercept;
         let mut all = Vec::new();
@@ -205,8 +160,9 @@ impl Design {
     fn check_size(&self, contrasts: &[Vec<bool>], rows: usize) -> Result<()> {
         let Formula { terms, variables, .. } = &self.formula;
         let width = |(&variable, &drops): (&usize, &bool)| {
-            self.levels_of(&variables[variable])
-                .map_or(1, |levels| levels.len().saturating_sub(drops.into()).max(1)) as f64
+            self.levels_of(&variables[variable]).map_or(numeric_width(&variables[variable]), |levels| {
+                levels.len().saturating_sub(drops.into()).max(1)
+            }) as f64
         };
         let terms = terms
             .iter()
@@ -232,7 +188,14 @@ impl Design {
 
     fn values(&self, variable: &Variable, table: &Table, rows: &[usize]) -> Result<Values<'_>> {
         let (Some(fitted), Some(name)) = (self.levels_of(variable), variable.column()) else {
-            return variable.expression.evaluate(table, rows, &variable.label).map(Values::Numbers);
+            let numbers = variable.expression.evaluate(table, rows, &variable.label)?;
+            return Ok(match self.bases.get(&variable.label) {
+                Some(basis) => Values::Columns(basis.columns(&numbers)),
+                None if variable.is_logical() => {
+                    Values::Levels(&*LOGICAL_LEVELS, numbers.iter().map(|&x| usize::from(x != 0.0)).collect())
+                }
+                None => Values::Columns(vec![numbers]),
+            });
         };
         let factor = table.factor(name)?.select(rows);
         // A spreadsheet may have turned `007` into `7`.
@@ -262,7 +225,7 @@ impl Design {
         Ok(Values::Levels(fitted, factor.codes.into_iter().flatten().map(|code| places[code]).collect()))
     }
 
-    fn frame(
+    pub(super) fn frame(
         &self,
         table: &Table,
         required: &Required,
@@ -274,6 +237,20 @@ impl Design {
         self.check_size(&contrasts, rows.len())?;
         let evaluate = |variable: &Variable| variable.expression.evaluate(table, &rows, &variable.label);
         let response = if with_response { evaluate(&formula.response)? } else { Vec::new() };
+        let trials = self.trials(table, with_response);
+        let trials = trials.map(|trials| trials.evaluate(table, &rows, formula.response())).transpose()?;
+        for ((&successes, &trials), &row) in response.iter().zip(trials.iter().flatten()).zip(&rows) {
+            if successes < 0.0 || successes > trials {
+                fail!(
+                    Value,
+                    "{}: {} gives {} successes and {} failures; neither can be negative, so correct the row",
+                    table.place(row),
+                    quoted(formula.response()),
+                    format_number(successes),
+                    format_number(trials - successes)
+                );
+            }
+        }
         let mut values = BTreeMap::new();
         for (index, variable) in formula.used_variables() {
             values.insert(index, self.values(variable, table, &rows)?);
@@ -321,6 +298,7 @@ impl Design {
             rows,
             incomplete,
             response,
+            trials,
             names,
             columns,
             offset,
@@ -329,6 +307,10 @@ impl Design {
             notes: Vec::new(),
         })
     }
+}
+
+fn numeric_width(variable: &Variable) -> usize {
+    variable.expansion.as_ref().map_or(1, Expansion::width)
 }
 
 /// Every column so far times every column of one more variable, with the former varying fastest, as in R.
@@ -347,7 +329,12 @@ fn multiply(
         }
     };
     match values {
-        Values::Numbers(numbers) => times("", &|row| numbers[row]),
+        Values::Columns(columns) => {
+            for (index, column) in columns.iter().enumerate() {
+                let number = if columns.len() > 1 { (index + 1).to_string() } else { String::new() };
+                times(&number, &|row| column[row]);
+            }
+        }
         Values::Levels(levels, codes) => {
             for (code, level) in levels.iter().enumerate().skip(drops_first.into()) {
                 times(level, &|row| f64::from(codes[row] == code));

@@ -54,6 +54,8 @@ pub(crate) struct Frame {
     pub(crate) incomplete: Vec<IncompleteRow>,
     /// The left side. Empty from [`Design::apply`].
     pub(crate) response: Vec<f64>,
+    /// The sum of the counts in `cbind()`, if the table has its columns.
+    pub(crate) trials: Option<Vec<f64>>,
     /// The coefficients' names.
     pub(crate) names: Vec<String>,
     /// The design matrix, one vector for each name.
@@ -66,6 +68,6 @@ pub(crate) struct Frame {
     pub(crate) numbers: Vec<Vec<f64>>,
     /// The required columns of labels by name, with only the levels of these rows and no missing code.
     pub(crate) labels: BTreeMap<String, FactorColumn>,
-    /// From [`Formula::bind`](crate::Formula::bind): levels that look like misspellings of each other.
+    /// From [`Formula::bind`](crate::Formula::bind): how columns were read, and levels that look alike.
     pub(crate) notes: Vec<String>,
 }

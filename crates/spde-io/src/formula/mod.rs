@@ -1,19 +1,28 @@
 //! Model formulas in R's notation.
 
+mod basis;
+mod bind;
 mod design;
 mod expression;
 mod frame;
+mod meanings;
 mod parser;
+mod polynomial;
+mod scaling;
+mod spline;
+mod stored;
 mod transform;
 
 use std::fmt;
 use std::str::FromStr;
 use std::sync::Arc;
 
+use basis::Expansion;
 pub use design::Design;
-use expression::Expression;
+use expression::{Expression, Operator};
 pub use frame::IncompleteRow;
 pub(crate) use frame::{Frame, Required};
+use meanings::Meanings;
 use serde::{Deserialize, Serialize};
 use spde_inference::{GroupEffect, InferenceError, ModelTerm, Sites, Smooth, SpatialSlope};
 pub use transform::Transform;
@@ -28,16 +37,38 @@ struct Variable {
     expression: Expression,
     /// Written inside `factor()`.
     is_factor: bool,
+    /// Written inside `poly()`, `ns()` or `bs()`.
+    expansion: Option<Expansion>,
 }
 
 impl Variable {
     fn same_as(&self, other: &Self) -> bool {
-        self.expression == other.expression && self.is_factor == other.is_factor
+        self.expression == other.expression
+            && self.is_factor == other.is_factor
+            && self.expansion == other.expansion
     }
 
     fn column(&self) -> Option<&str> {
-        if let Expression::Column(name) = &self.expression { Some(name) } else { None }
+        if let (Expression::Column(name), None) = (&self.expression, &self.expansion) {
+            Some(name)
+        } else {
+            None
+        }
     }
+
+    /// As in R, a comparison is a factor with the levels `FALSE` and `TRUE`.
+    fn is_logical(&self) -> bool {
+        self.expansion.is_none() && self.expression.is_comparison()
+    }
+}
+
+/// What the text of a formula holds, even in terms that it removes.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+struct Uses {
+    dot: bool,
+    pi: bool,
+    /// A function or operator that the first release could not read.
+    later_syntax: bool,
 }
 
 /// A term whose size is estimated, beside the fixed effects.
@@ -68,7 +99,11 @@ impl RandomTerm {
 #[serde(try_from = "String", into = "String")]
 pub struct Formula {
     text: String,
+    meanings: Meanings,
+    uses: Uses,
+    /// For `cbind()`, the successes under the label of the whole.
     response: Variable,
+    failures: Option<Expression>,
     variables: Vec<Variable>,
     /// Increasing indices into `variables`; main effects come first.
     terms: Vec<Vec<usize>>,
@@ -83,13 +118,13 @@ impl Formula {
     /// # Errors
     /// [`IoError::Formula`], which points at the fault.
     pub fn parse(text: &str) -> Result<Self> {
-        parser::parse(text)
+        parser::parse(text, Meanings::default())
     }
 
     /// Evaluates the formula on the data to be fitted. Rows that lack a value in any column of the formula
     /// or of `required` are dropped, and listed in [`Frame::incomplete`].
     pub(crate) fn bind(&self, table: &Table, required: &Required) -> Result<Frame> {
-        design::bind(self, table, required)
+        bind::bind(self, table, required)
     }
 
     /// The left side as written.
@@ -99,10 +134,26 @@ impl Formula {
 
     /// The columns that the left side uses.
     pub(crate) fn response_columns(&self) -> Vec<&str> {
-        distinct(self.response.expression.columns())
+        let sides = [&self.response.expression].into_iter().chain(&self.failures);
+        distinct(sides.flat_map(Expression::columns).collect())
+    }
+
+    /// Whether the left side is `cbind(successes, failures)`, which only a binomial model can take.
+    pub fn has_trials(&self) -> bool {
+        self.failures.is_some()
+    }
+
+    /// Successes plus failures. For `cbind(y, n - y)` that is `n`, which a prediction may have without `y`.
+    fn trials(&self) -> Option<Expression> {
+        let successes = &self.response.expression;
+        Some(match self.failures.clone()? {
+            Expression::Binary(Operator::Subtract, total, part) if *part == *successes => *total,
+            failures => Expression::Binary(Operator::Add, Box::new(successes.clone()), Box::new(failures)),
+        })
     }
 
     /// The columns that the right side uses, offsets included: all that a prediction needs.
+    /// What `.` and `pi` stand for is known only to the formula from [`Design::formula`].
     pub fn predictor_columns(&self) -> Vec<&str> {
         distinct(self.predictors().flat_map(|variable| variable.expression.columns()).collect())
     }
@@ -132,7 +183,7 @@ impl Formula {
 
     /// Whether it has a term that the first release could not read.
     pub(crate) fn is_new(&self) -> bool {
-        !self.random.is_empty()
+        !self.random.is_empty() || self.uses.later_syntax || self.uses.dot || self.meanings.pi_is_constant
     }
 
     fn random_variables(&self, kind: Kind) -> impl Iterator<Item = &Variable> {
@@ -147,7 +198,24 @@ impl Formula {
 
     /// The left side as a map, if it is a monotone function of one column.
     pub fn transform(&self) -> Option<Transform> {
-        Transform::of(&self.response.expression)
+        Transform::of(&self.response.expression).filter(|_| !self.has_trials())
+    }
+
+    /// Visits each part of all that is evaluated, with its variable's label. Saved scalings are in this order.
+    fn visit_parts(&mut self, mut visit: impl FnMut(&mut Expression, &str) -> Result<()>) -> Result<()> {
+        let Self { response, failures, variables, terms, offsets, random, .. } = self;
+        if let Some(failures) = failures {
+            failures.visit_parts(&mut |part| visit(part, &response.label))?;
+        }
+        let is_used = |index: &usize| terms.iter().any(|term| term.contains(index));
+        let fixed = variables.iter_mut().enumerate().filter(|(index, _)| is_used(index));
+        let slopes = random.iter_mut().filter(|term| term.kind == Kind::Slope).map(|term| &mut term.variable);
+        let all =
+            [response].into_iter().chain(fixed.map(|(_, variable)| variable)).chain(offsets).chain(slopes);
+        for Variable { label, expression, .. } in all {
+            expression.visit_parts(&mut |part| visit(part, label))?;
+        }
+        Ok(())
     }
 
     /// Leaves out variables whose terms were all removed with `-`.

@@ -36,6 +36,8 @@ impl Step {
             Self::Call(Function::Sqrt) => y.max(0.0).powi(2),
             Self::Call(Function::Exp) => y.max(0.0).ln(),
             Self::Call(Function::Negate) => -y,
+            // These have no inverse, so no transform holds them.
+            Self::Call(Function::Abs | Function::Sin | Function::Cos) => f64::NAN,
             Self::Shift(constant) => y - constant,
             Self::Multiply(constant) => y / constant,
             Self::Divide(constant) => y * constant,
@@ -58,8 +60,17 @@ impl Transform {
         let mut steps = Vec::new();
         loop {
             expression = match expression {
-                Expression::Number(_) => return None,
-                Expression::Column(column) => return Some(Self { column: column.clone(), steps }),
+                Expression::Number(_)
+                | Expression::HasLabel { .. }
+                | Expression::Call(Function::Abs | Function::Sin | Function::Cos, _) => return None,
+                Expression::Scale(inner, _, scaling) => {
+                    let scaling = (*scaling)?;
+                    steps.extend([Step::Divide(scaling.spread), Step::Shift(-scaling.centre)]);
+                    inner
+                }
+                Expression::Column(column) | Expression::NumbersOrDays(column) => {
+                    return Some(Self { column: column.clone(), steps });
+                }
                 Expression::Call(function, inner) => {
                     steps.push(Step::Call(*function));
                     inner

@@ -228,9 +228,10 @@ pub(crate) struct Mixture {
     pub(crate) first_number: usize,
     /// The first row with text.
     pub(crate) first_text: usize,
+    /// Whether a cell marks a detection limit, as `ND` and `<0.5` do.
+    pub(crate) has_limits: bool,
 }
 
-#[cfg_attr(not(test), expect(dead_code, reason = "formulas do not ask yet"))]
 impl Table {
     /// The numbers in a column that is not numeric. Codes such as `1`, `2a` and `2b` do not count: it takes
     /// a fraction, a mark of a detection limit, or more different numbers than words.
@@ -249,7 +250,8 @@ impl Table {
         let is_measured = numbers.iter().any(|(_, cell)| cell.contains(['.', ',']))
             || words.iter().all(|(_, cell)| number::is_censored(cell))
             || distinct(&numbers) > distinct(&words);
-        Ok(is_measured.then_some(Mixture { numbers: numbers.len(), first_number, first_text }))
+        let has_limits = numbers.iter().chain(&words).any(|(_, cell)| number::is_censored(cell));
+        Ok(is_measured.then_some(Mixture { numbers: numbers.len(), first_number, first_text, has_limits }))
     }
 
     /// Whether most cells of a column are dates, with or without a time of day.

@@ -1,3 +1,5 @@
+mod learnt;
+
 use crate::formula::{Frame, Required};
 use crate::{Design, Formula, IoError, ReadOptions, Table};
 
@@ -47,7 +49,8 @@ fn binding_drops_and_lists_incomplete_rows() {
 fn levels_that_look_alike_are_noted() {
     for (twin, notes) in [("MID", 1), ("mid.", 1), ("ｍｉｄ", 1), ("low", 0)] {
         let frame = bind("y ~ a", &format!("y,a\n1,mid\n2,mid\n3,{twin}\n")).unwrap();
-        assert_eq!((frame.names.len(), frame.notes.len()), (2, notes), "{twin}");
+        let alike = frame.notes.iter().filter(|note| note.contains("spell them alike"));
+        assert_eq!((frame.names.len(), alike.count()), (2, notes), "{twin}");
     }
 }
 
