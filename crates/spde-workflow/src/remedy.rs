@@ -20,6 +20,8 @@ pub enum Setting {
     Draws,
     /// Exact, or on a mesh.
     Engine,
+    /// The distribution of the observations.
+    Family,
     /// The number of fields.
     Fields,
     /// The parameters that are held.
@@ -86,6 +88,7 @@ impl Setting {
             Self::Crs => "crs",
             Self::Draws => "draws",
             Self::Engine => "engine",
+            Self::Family => "family",
             Self::Fields => "fields",
             Self::Fix => "fix",
             Self::Formula => "formula",

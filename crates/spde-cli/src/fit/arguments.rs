@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use clap::{Args, ValueEnum, value_parser};
 use pc_priors::Tail;
 use spde_inference::{Binomial, Engine, Family, FitOptions, PriorFamily};
+use spde_io::Formula;
 use spde_workflow::Log;
 
 use crate::arguments::{Coordinates, Method, Reading, With, finite, positive, spelling, tail};
@@ -60,7 +61,7 @@ pub(super) struct Model {
     /// Matérn smoothness [default: 1]
     #[arg(long, value_name = "NU", value_parser = positive)]
     smoothness: Option<f64>,
-    /// Distribution of the observations [default: gaussian, or binomial with --trials]
+    /// Distribution of the observations [default: gaussian, or binomial with --trials or cbind()]
     #[arg(long)]
     family: Option<FamilyName>,
     /// Column with the number of binomial trials [default: one trial a row]
@@ -197,8 +198,9 @@ fn require_once<'a>(flag: &str, names: impl Iterator<Item = &'a str>) -> Result<
 }
 
 impl Model {
-    fn family(&self) -> Result<Family> {
-        let implied = if self.trials.is_some() { FamilyName::Binomial } else { FamilyName::Gaussian };
+    fn family(&self, formula: &Formula) -> Result<Family> {
+        let has_trials = self.trials.is_some() || formula.has_trials();
+        let implied = if has_trials { FamilyName::Binomial } else { FamilyName::Gaussian };
         let name = self.family.unwrap_or(implied);
         if self.trials.is_some() && name != FamilyName::Binomial {
             refuse!(
@@ -223,7 +225,7 @@ impl Arguments {
     /// All the options that need no file.
     pub(super) fn options(&self, log: &mut Log) -> Result<FitOptions> {
         let Self { model, mesh, priors, .. } = self;
-        let family = model.family()?;
+        let family = model.family(&Formula::parse(&self.formula)?)?;
         if family != Family::Gaussian && (model.noise_by.is_some() || priors.prior_noise.is_some()) {
             refuse!("counts have no noise level; leave out --noise-by and --prior-noise");
         }

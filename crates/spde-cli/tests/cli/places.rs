@@ -6,7 +6,8 @@ const MODE: &str = "--posterior map";
 
 #[test]
 fn guessed_coordinates_are_stated_and_wrong_names_can_be_overruled() {
-    let folder = Folder::of_cases(&["clean.csv", "mislabelled.csv", "lat_first.csv", "no_header.xyz"]);
+    let folder =
+        Folder::of_cases(&["clean.csv", "mislabelled.csv", "lat_first.csv", "no_header.xyz", "utm.csv"]);
     let fit = |rest: &str| folder.json(&format!("fit {rest} --formula zinc~1 {MODE}"));
     let clean = fit("clean.csv");
     let notes = clean["notes"].to_string();
@@ -15,10 +16,10 @@ fn guessed_coordinates_are_stated_and_wrong_names_can_be_overruled() {
     for rest in [
         "mislabelled.csv --coords latitude,longitude --keep-order",
         "lat_first.csv --coords lat_gis,long_gis --crs EPSG:4326",
-        "no_header.xyz --names lon,lat,zinc",
     ] {
         assert_eq!(fit(rest)["hyper"], clean["hyper"], "{rest}");
     }
+    assert_eq!(fit("no_header.xyz --names x,y,zinc")["hyper"], fit("utm.csv")["hyper"]);
 }
 
 #[test]

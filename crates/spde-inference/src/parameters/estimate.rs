@@ -12,8 +12,8 @@ const LARGEST_VALUE: f64 = 1e100;
 const FEWEST_FOR_VARIANCE: f64 = 10.0;
 /// Few draws in all are no sign of a long tail, so they must also be under this share of the effective ones.
 const LEAST_SHARE_FOR_VARIANCE: f64 = 0.04;
-/// The average of draws whose tail has a larger Pareto shape has no finite error.
-const MOST_SHAPE_FOR_MEAN: f64 = 0.5;
+/// A tail with a larger Pareto shape has no variance.
+const MOST_SHAPE: f64 = 0.5;
 
 /// The posterior of one parameter, or of a quantity that follows from some.
 #[derive(Clone, Debug, PartialEq)]
@@ -29,10 +29,9 @@ pub struct ParameterEstimate {
     pub mode: f64,
     /// Its distribution, which is a point if it was held or only the mode was sought.
     pub estimate: Estimate,
-    /// False if the tail is so long that the mean does not exist, or the draws cannot estimate it.
-    pub has_mean: bool,
-    /// The same for the standard deviation.
-    pub has_sd: bool,
+    /// False if the tail is so long that the mean and standard deviation do not exist, or the draws cannot
+    /// estimate them. Only the quantiles of the estimate are then of use.
+    pub has_moments: bool,
 }
 
 impl Parameters {
@@ -46,11 +45,15 @@ impl Parameters {
                 Unit::Length | Unit::Other => Estimate::of_sample(&values, draws.weights())?,
             };
             let held = quantity.inputs.iter().all(|&id| self.is_held(id));
-            let has_sd =
-                quantity.unit == Unit::Angle || supports_variance(&values, draws.weights(), &estimate);
-            let has_mean = has_sd || supports_mean(&values, draws.weights())?;
+            let has_moments = match quantity.unit {
+                Unit::Angle => true,
+                _ if supports_variance(&values, draws.weights(), &estimate) => true,
+                // The tail of a range is that of its PC prior, which has no mean.
+                Unit::Length => false,
+                Unit::Other => has_short_tail(&values, draws.weights())?,
+            };
             let (name, unit) = (quantity.name.clone(), quantity.unit);
-            Ok(ParameterEstimate { name, unit, held, mode, estimate, has_mean, has_sd })
+            Ok(ParameterEstimate { name, unit, held, mode, estimate, has_moments })
         };
         self.quantities.iter().map(summarise).collect()
     }
@@ -69,10 +72,10 @@ fn supports_variance(values: &[f64], weights: &[f64], estimate: &Estimate) -> bo
     estimate.sd == 0.0 || effective_count(&terms) >= needed
 }
 
-fn supports_mean(values: &[f64], weights: &[f64]) -> Result<bool> {
+fn has_short_tail(values: &[f64], weights: &[f64]) -> Result<bool> {
     let terms: Vec<f64> =
         values.iter().zip(weights).map(|(value, weight)| (weight * value.abs()).ln()).collect();
-    Ok(pareto_smooth(&terms)?.pareto_k <= MOST_SHAPE_FOR_MEAN)
+    Ok(pareto_smooth(&terms)?.pareto_k <= MOST_SHAPE)
 }
 
 /// A summary of a distribution.

@@ -9,6 +9,9 @@ use super::transform::Transform;
 use crate::error::{InferenceError, Result, require_length, require_setting};
 use crate::{Model, Posterior};
 
+/// A prior, with the parameters that it covers.
+type JointPrior = (Vec<ParameterId>, Arc<dyn Prior>);
+
 /// By default a standard deviation has one chance in twenty of being over this many times its typical size.
 const SURPRISING_SD: f64 = 3.0;
 
@@ -89,7 +92,7 @@ pub struct Parameters {
     choices: Choices,
     pub(super) entries: Vec<Entry>,
     pub(super) quantities: Vec<Quantity>,
-    priors: Vec<(Vec<ParameterId>, Arc<dyn Prior>)>,
+    priors: Vec<JointPrior>,
     statements: Vec<Statement>,
 }
 
@@ -314,7 +317,7 @@ impl Parameters {
     }
 
     /// The defaults, with the caller's own priors in place of those that they cover.
-    fn final_priors(&self) -> Result<Vec<(Vec<ParameterId>, Arc<dyn Prior>)>> {
+    fn final_priors(&self) -> Result<Vec<JointPrior>> {
         let mut priors = Vec::new();
         for (names, prior) in &self.choices.priors {
             match &names[..] {

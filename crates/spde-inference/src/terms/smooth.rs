@@ -175,15 +175,22 @@ impl ModelTerm for Smooth {
     fn check(&self, fit: &Fit) -> Vec<Warning> {
         let (column, name, [low, high]) = (self.column(), self.parameter(), self.basis.bounds);
         let limit = fit.table().statements().iter().find(|statement| statement.name == name);
-        let is_strained = limit.zip(fit.parameter(&name)).is_some_and(|(limit, found)| found.mode > limit.tail.limit());
-        let (true, Ok(values)) = (is_strained, covariate(fit.data().sites(), column)) else { return Vec::new() };
+        let is_strained =
+            limit.zip(fit.parameter(&name)).is_some_and(|(limit, found)| found.mode > limit.tail.limit());
+        let (true, Ok(values)) = (is_strained, covariate(fit.data().sites(), column)) else {
+            return Vec::new();
+        };
         let [from, to] = [0.05, 0.95].map(|share| quantile(values, share));
         let warning = || {
             let [from, to, low, high] = [from, to, low, high].map(rounded);
             Warning::new(
                 WarningCode::LopsidedSmooth,
-                format!("Nine in ten values of `{column}` lie from {from} to {to}, but all run from {low} to {high}. The curve is then too stiff where they crowd."),
-                &format!("Check the extreme values. If they are real, spread them evenly, as in `s(log({column}))`."),
+                format!(
+                    "Nine in ten values of `{column}` lie from {from} to {to}, but all run from {low} to {high}. The curve is then too stiff where they crowd."
+                ),
+                &format!(
+                    "Check the extreme values. If they are real, spread them evenly, as in `s(log({column}))`."
+                ),
             )
         };
         (to - from < LEAST_COVER * (high - low)).then(warning).into_iter().collect()

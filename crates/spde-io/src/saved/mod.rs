@@ -214,7 +214,9 @@ impl SavedFit {
                 || self.specification.orthogonal_fixed_effects
                 || self.recipe.projection.needs_second_version()
                 || self.recipe.design.formula().is_new()
-                || (is_exact && self.recipe.replicates.is_some() && self.data.values().len() > FIRST_EXACT_ROWS);
+                || (is_exact
+                    && self.recipe.replicates.is_some()
+                    && self.data.values().len() > FIRST_EXACT_ROWS);
             let stored = Stored {
                 format: FORMAT.into(),
                 version: if is_new { VERSION } else { FIRST_VERSION },

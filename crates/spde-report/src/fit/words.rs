@@ -153,7 +153,7 @@ impl FitReport<'_> {
         let mode_only = self.fit.is_mode_only();
         let row = |found: &ParameterEstimate| {
             let (estimate, held) = (found.estimate, found.held);
-            let width = if found.has_sd { estimate.sd } else { (estimate.q975 - estimate.q025) / 4.0 };
+            let width = if found.has_moments { estimate.sd } else { (estimate.q975 - estimate.q025) / 4.0 };
             let number = |value| resolved(value, width);
             let mut row = vec![
                 format!("{}{}", self.label(found), if held { ", held" } else { "" }),
@@ -161,8 +161,8 @@ impl FitReport<'_> {
             ];
             if !mode_only {
                 let cells = [
-                    if found.has_mean { number(estimate.mean) } else { "n/a".into() },
-                    if found.has_sd { short(estimate.sd) } else { "n/a".into() },
+                    if found.has_moments { number(estimate.mean) } else { "n/a".into() },
+                    if found.has_moments { short(estimate.sd) } else { "n/a".into() },
                     number(estimate.q025),
                     number(estimate.q50),
                     number(estimate.q975),

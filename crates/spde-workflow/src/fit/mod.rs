@@ -5,13 +5,15 @@ mod fitted;
 mod summary;
 mod varying;
 
-use spde_inference::{Aspect, Data, FitOptions, Progress, Sites, Stage, Variation, WarningCode, seeded};
+use spde_inference::{
+    Aspect, Data, FitOptions, Link, Progress, Sites, Stage, Variation, WarningCode, seeded,
+};
 use spde_io::{Boundary, Formula, MeshFile, Raster, Recipe, Roles, Selection, Table};
 use spde_mesh::Region;
 
 pub use self::fitted::Fitted;
 use crate::builder::With;
-use crate::error::Result;
+use crate::error::{Result, refuse};
 use crate::positive::Positive;
 use crate::{
     Coordinates, DEFAULT_SEED, Log, Method, Setting, Task, Warning, WorkflowError, codes, inputs, places,
@@ -106,6 +108,14 @@ impl FitRequest {
     /// If the table or the settings cannot give a model. A doubtful fit is no error: its warnings go to the log.
     pub fn run(self, table: &Table, log: &mut Log) -> Result<Fitted> {
         let (seed, method) = (self.seed, self.posterior.map(|(method, _)| method));
+        let observation = self.options.observation_model()?;
+        if self.formula.has_trials() && !matches!(observation.link(), Link::Logit | Link::Probit) {
+            refuse!(
+                [Setting::Family.to("binomial")],
+                "{} needs the binomial family",
+                self.formula.response()
+            );
+        }
         let first_warning = log.warnings().len();
         let projection = inputs::projection(table, &self.coordinates, Some(&self.formula), log)?;
         let columns = projection.columns().to_vec();
@@ -126,7 +136,7 @@ impl FitRequest {
         log.warn(boundary.as_ref().and_then(|region| misplaced(region, &sites)));
         let mut data =
             Data::new(sites, response).map_err(|error| WorkflowError::in_table(error, table, &rows))?;
-        if self.options.observation_model()?.gaussian_errors().is_some() {
+        if observation.gaussian_errors().is_some() {
             data = copies::leave_out(data, &mut rows, table, log)?;
         }
         let options =
@@ -138,7 +148,8 @@ impl FitRequest {
             .map_err(|error| WorkflowError::in_table(error, table, &rows))?;
         log.note_all(fit.notes());
         for warning in fit.warnings() {
-            let applies = |setting: &Setting| *setting != Setting::PriorVariation || fit.variation().is_some();
+            let applies =
+                |setting: &Setting| *setting != Setting::PriorVariation || fit.variation().is_some();
             log.warn(
                 Warning::translated(warning, Some((table, &rows)))
                     .see(remedies(warning.code).iter().copied().filter(applies)),

@@ -15,7 +15,7 @@ use crate::{Log, Setting, inputs, read_raster};
 pub enum Covariate {
     /// One number throughout.
     Number(f64),
-    /// One level of a factor, group or replicate throughout.
+    /// One date, or level of a factor, group or replicate, throughout.
     Label(String),
     /// A raster, sampled bilinearly, or by cell for the classes of a factor.
     Raster(Box<Raster>),
@@ -44,6 +44,8 @@ impl Covariate {
             {
                 Self::Label(text.into())
             }
+            // Dates and other text are read as the fitted column was, which names any fault.
+            (None, None) if !names_file && !text.contains(['/', '.']) => Self::Label(text.into()),
             _ => Self::Raster(Box::new(read_raster(text, Some(name), options, log)?)),
         })
     }
@@ -66,6 +68,8 @@ fn levels<'a>(name: &str, recipe: &'a Recipe) -> Option<&'a [String]> {
 fn used_name<'a>(name: &str, recipe: &'a Recipe) -> Result<&'a str> {
     let mut used = needed(recipe);
     used.extend(recipe.trials.as_deref());
+    let formula = recipe.design.formula();
+    used.extend(formula.response_columns().into_iter().filter(|_| formula.has_trials()));
     used.extend(recipe.noise_groups.iter().chain(&recipe.groups).map(|grouping| grouping.column.as_str()));
     let exact = used.iter().find(|known| **known == name);
     let Some(name) = exact.or_else(|| used.iter().find(|known| known.eq_ignore_ascii_case(name))) else {

@@ -186,6 +186,13 @@ impl Job<'_> {
         if let Some(column) = recipe.trials.as_ref().filter(|column| table.column(column).is_err()) {
             log.note(format!("there is no column `{column}`, so mean_obs and sd_obs are for one trial"));
         }
+        let formula = recipe.design.formula();
+        if formula.has_trials() && formula.response_columns().iter().any(|name| table.column(name).is_err()) {
+            log.note(format!(
+                "mean_obs and sd_obs are for one trial, unless the places give the total of {}",
+                formula.response()
+            ));
+        }
         if let Some(grouping) =
             recipe.noise_groups.as_ref().filter(|grouping| table.column(&grouping.column).is_err())
         {

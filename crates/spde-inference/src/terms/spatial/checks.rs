@@ -54,7 +54,9 @@ impl Checks<'_> {
                 "The mesh moves the range by {:+.0}% and sigma by {:+.0}%{} from what the continuous model gives.",
                 100.0 * check.range,
                 100.0 * check.sigma,
-                check.sigma_slope.map_or(String::new(), |error| format!(", and sigma_slope by {:+.0}%,", 100.0 * error))
+                check
+                    .sigma_slope
+                    .map_or(String::new(), |error| format!(", and sigma_slope by {:+.0}%,", 100.0 * error))
             ),
             // Only the first field's error is measured, and a range that is held shows none.
             check => (usize::from(check.is_some() && self.sd("range") > 0.0)

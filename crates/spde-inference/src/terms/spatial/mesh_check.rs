@@ -96,7 +96,8 @@ impl MeshCheck {
             if found == truth { 0.0 } else { (found / truth).ln().clamp(-5.0, 5.0).exp_m1() }
         };
         let noise = parameters.ids_of(Gaussian::PARAMETER).first().map(|&id| error(parameters.name(id)));
-        let of_slopes = parameters.ids_of(SpatialSlope::PARAMETER).into_iter().map(|id| error(parameters.name(id)));
+        let of_slopes =
+            parameters.ids_of(SpatialSlope::PARAMETER).into_iter().map(|id| error(parameters.name(id)));
         Ok(Some(Self {
             reference,
             range: error("range"),
