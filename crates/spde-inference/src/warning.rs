@@ -46,10 +46,18 @@ pub enum WarningCode {
     SlopeWithoutMean,
     /// The covariate of a varying coefficient is far from zero, so the term is nearly a second field.
     SlopeNotCentred,
+    /// The covariate of a smooth term is too unevenly spread for its curve.
+    LopsidedSmooth,
     /// New rows have levels of a group effect that were not fitted.
     NewLevels,
     /// New rows lie beyond the data of a smooth term.
     BeyondData,
+    /// The draws of a parameter all lie to one side of its mode.
+    ModeOutsideDraws,
+    /// Counts vary more than their family allows.
+    Overdispersion,
+    /// The third coordinate is sampled on another scale than the first two, but shares their range.
+    OneRangeForDepth,
     /// One of the checks could not be run.
     CheckFailed,
     /// A finding of a term from outside the crates.
@@ -80,8 +88,12 @@ impl std::fmt::Display for WarningCode {
             Self::GroupsLikeNoise => "groups_like_noise",
             Self::SlopeWithoutMean => "slope_without_mean",
             Self::SlopeNotCentred => "slope_not_centred",
+            Self::LopsidedSmooth => "lopsided_smooth",
             Self::NewLevels => "new_levels",
             Self::BeyondData => "beyond_data",
+            Self::ModeOutsideDraws => "mode_outside_draws",
+            Self::Overdispersion => "overdispersion",
+            Self::OneRangeForDepth => "one_range_for_depth",
             Self::CheckFailed => "check_failed",
             Self::Custom => "custom",
         })
@@ -91,17 +103,21 @@ impl std::fmt::Display for WarningCode {
 impl WarningCode {
     /// Sorts the gravest first: a failed computation, then a doubtful model, then doubtful data.
     pub(crate) fn rank(self) -> usize {
-        const FIRST: [WarningCode; 11] = [
+        const FIRST: [WarningCode; 15] = [
             WarningCode::NoConvergence,
             WarningCode::PoorWeights,
             WarningCode::PoorMixing,
+            WarningCode::ModeOutsideDraws,
             WarningCode::FailedEvaluations,
             WarningCode::RemoteSite,
             WarningCode::Separation,
+            WarningCode::Overdispersion,
+            WarningCode::OneRangeForDepth,
             WarningCode::FieldCollapsed,
             WarningCode::MeshTooCoarse,
             WarningCode::BoundaryTooClose,
             WarningCode::RangeNotIdentified,
+            WarningCode::LopsidedSmooth,
             WarningCode::PriorConflict,
         ];
         FIRST.iter().position(|&code| code == self).unwrap_or(FIRST.len())

@@ -131,7 +131,7 @@ pub struct Selection {
     pub rows: Vec<usize>,
     /// The table's other rows.
     pub incomplete: Vec<IncompleteRow>,
-    /// Levels that look like misspellings of each other.
+    /// How the formula read the columns, and levels that look like misspellings of each other.
     pub notes: Vec<String>,
 }
 
@@ -147,6 +147,14 @@ impl Recipe {
         projection: Projection,
         roles: &Roles,
     ) -> Result<(Self, Selection)> {
+        if let Some(column) = roles.trials.as_ref().filter(|_| formula.has_trials()) {
+            fail!(
+                Setting,
+                "{} already gives the trials; leave out --trials {}, or put only the successes on the left",
+                quoted(formula.response()),
+                quoted(column)
+            );
+        }
         let groups = formula.group_columns();
         let frame = formula.bind(table, &roles.required(projection.columns(), &groups))?;
         let grouping =
@@ -170,17 +178,24 @@ impl Recipe {
     /// If a column is absent or has a faulty cell, a level of a factor, replicate or noise group was not fitted, a term is not finite, or the
     /// design is too large; or as [`Projection::project`].
     pub fn sites(&self, table: &Table) -> Result<Selection> {
+        self.sites_at(table, &self.projection.find_columns(table)?)
+    }
+
+    /// The same, with the coordinates in these columns.
+    ///
+    /// # Errors
+    /// As [`Recipe::sites`].
+    pub fn sites_at(&self, table: &Table, coordinates: &[String]) -> Result<Selection> {
         let present = |column: Option<String>| column.filter(|name| table.column(name).is_ok());
         let Roles { trials, replicate, noise_group } = self.roles();
         let roles = Roles { trials: present(trials), replicate, noise_group: present(noise_group) };
-        let coordinates = self.projection.find_columns(table)?;
         let mut groups = self.design.formula().group_columns();
         groups.retain(|column| table.column(column).is_ok());
         self.select(
             table,
-            &coordinates,
+            coordinates,
             &roles,
-            self.design.apply(table, &roles.required(&coordinates, &groups))?,
+            self.design.apply(table, &roles.required(coordinates, &groups))?,
         )
     }
 
@@ -189,10 +204,18 @@ impl Recipe {
     /// # Errors
     /// As [`Recipe::sites`].
     pub fn observations(&self, table: &Table) -> Result<Selection> {
-        let (roles, coordinates) = (self.roles(), self.projection.find_columns(table)?);
-        let required = roles.required(&coordinates, &self.design.formula().group_columns());
+        self.observations_at(table, &self.projection.find_columns(table)?)
+    }
+
+    /// The same, with the coordinates in these columns.
+    ///
+    /// # Errors
+    /// As [`Recipe::sites`].
+    pub fn observations_at(&self, table: &Table, coordinates: &[String]) -> Result<Selection> {
+        let roles = self.roles();
+        let required = roles.required(coordinates, &self.design.formula().group_columns());
         let frame = self.design.apply_with_response(table, &required)?;
-        self.select(table, &coordinates, &roles, frame)
+        self.select(table, coordinates, &roles, frame)
     }
 
     fn roles(&self) -> Roles {
@@ -215,6 +238,7 @@ impl Recipe {
             rows,
             incomplete,
             response,
+            trials,
             names,
             columns,
             offset,
@@ -236,8 +260,8 @@ impl Recipe {
         for (name, column) in names.into_iter().zip(columns) {
             sites = sites.with_covariate(name, column).map_err(refused)?;
         }
-        if roles.trials.is_some() {
-            sites = sites.with_trials(numbers.swap_remove(0)).map_err(refused)?;
+        if let Some(trials) = trials.or_else(|| roles.trials.is_some().then(|| numbers.swap_remove(0))) {
+            sites = sites.with_trials(trials).map_err(refused)?;
         }
         for (name, values) in slopes {
             sites = sites.with_column(name, values).map_err(refused)?;

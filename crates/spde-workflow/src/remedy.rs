@@ -14,10 +14,14 @@ pub enum Setting {
     Coords,
     /// A column that is given as a raster or as one value.
     Covariate,
+    /// The system that the coordinates are in.
+    Crs,
     /// The number of posterior draws.
     Draws,
     /// Exact, or on a mesh.
     Engine,
+    /// The distribution of the observations.
+    Family,
     /// The number of fields.
     Fields,
     /// The parameters that are held.
@@ -30,6 +34,8 @@ pub enum Setting {
     Isotropic,
     /// The length of the chains of an inversion.
     Iterations,
+    /// The polygons within which to predict.
+    Mask,
     /// The length of a mesh's edges.
     MaxEdge,
     /// The most vertices of a mesh.
@@ -79,14 +85,17 @@ impl Setting {
             Self::Cells => "cells",
             Self::Coords => "coords",
             Self::Covariate => "covariate",
+            Self::Crs => "crs",
             Self::Draws => "draws",
             Self::Engine => "engine",
+            Self::Family => "family",
             Self::Fields => "fields",
             Self::Fix => "fix",
             Self::Formula => "formula",
             Self::Grid => "grid",
             Self::Isotropic => "isotropic",
             Self::Iterations => "iterations",
+            Self::Mask => "mask",
             Self::MaxEdge => "max_edge",
             Self::MaxVertices => "max_vertices",
             Self::Mesh => "mesh",

@@ -83,3 +83,19 @@ fn all_zero_counts_and_separation_are_fitted_with_a_warning() {
     warning(&fit, "separation");
     assert!(number(&fit, "fixed.x.mean") > 0.0);
 }
+
+#[test]
+fn successes_and_failures_give_the_fit_of_trials() {
+    let folder = Folder::new();
+    let rows = mapped(&sites(40), |[x, y, value]| [x, y, (2.0 * value).round().clamp(0.0, 9.0), 9.0]);
+    folder.write("data.csv", &csv("x,y,yes,n", &rows));
+    let bound = folder.json("fit data.csv --formula cbind(yes,n-yes)~1 --posterior map --out fit");
+    assert_eq!(
+        bound["hyper"],
+        folder.json("fit data.csv --formula yes~1 --trials n --posterior map")["hyper"]
+    );
+    folder.refuses("fit data.csv --formula cbind(yes,n-yes)~1 --family poisson", &["--family binomial"]);
+    let [one, ten] = ["", "--covariate n=10"]
+        .map(|rest| column(&folder.ok(&format!("predict fit --grid 20 {rest}")), "mean_obs")[0]);
+    assert_close(ten, 10.0 * one, 1e-9);
+}

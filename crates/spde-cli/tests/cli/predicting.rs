@@ -118,3 +118,22 @@ fn compare_ranks_fits_and_refuses_unlike_ones() {
     folder.ok(&format!("{QUICK} --out fewer"));
     folder.refuses("compare good fewer", &["different observations"]);
 }
+
+#[test]
+fn a_date_is_given_as_one_value_and_learnt_terms_are_saved() {
+    let line = |(row, [x, y, value]): (usize, [f64; 3])| {
+        let day = 1 + row % 28;
+        format!("{x},{y},2021-03-{day:02},{}\n", value + 0.01 * (day * day) as f64)
+    };
+    let folder = Folder::new();
+    folder.write(
+        "data.csv",
+        &format!("x,y,date,value\n{}", String::from_iter(sites(60).into_iter().enumerate().map(line))),
+    );
+    folder.refuses("fit data.csv --formula value~date", &["factor(date)", "as.numeric(date)"]);
+    folder.ok("fit data.csv --formula value~poly(as.numeric(date),2) --posterior map --out fit");
+    let [first, last] = ["01", "28"].map(|day| {
+        column(&folder.ok(&format!("predict fit --grid 20 --covariate date=2021-03-{day}")), "mean")[0]
+    });
+    assert_close(last - first, 7.83, 0.5);
+}

@@ -1,26 +1,43 @@
 //! Tables as people save them.
 
+mod angle;
+mod build;
+mod codes;
 mod column;
+mod date;
+mod degrees;
 mod delimited;
+mod gslib;
+mod header;
 mod layout;
 mod number;
 mod options;
 mod points;
+mod reading;
+mod stored;
+mod summary;
+mod values;
 mod workbook;
 
 use std::borrow::Cow;
-use std::collections::HashMap;
 use std::path::Path;
 
-use column::{Cells, Column, Reading, Source};
+pub use codes::SuspectedCode;
+pub(crate) use column::Cells;
+use column::{Column, Reading, Source};
+#[cfg(feature = "parquet")]
+pub(crate) use date::{clock, timestamp};
 pub(crate) use number::{format_number, plain};
 pub use options::{Decimal, ReadOptions, Separator};
+pub(crate) use values::Cell;
+pub use values::FactorColumn;
 
+use crate::Crs;
+use crate::axis::{Axis, usual_angle};
 use crate::error::{Result, fail, read_with};
-use crate::text::{decode, folded, listed, quoted, suggestion};
-use crate::{Crs, geojson};
-
-const LARGEST_FILE: usize = 1 << 30;
+use crate::input::{self, Content, Wanted};
+use crate::layer::Origin;
+use crate::text::{folded, listed, quoted, suggestion};
 
 /// Named columns that keep each cell's text and each row's line.
 ///
@@ -29,79 +46,68 @@ const LARGEST_FILE: usize = 1 << 30;
 pub struct Table {
     names: Vec<String>,
     columns: Vec<Column>,
+    origins: Vec<Origin>,
     lines: Vec<usize>,
     row_word: &'static str,
     missing: Vec<String>,
     notes: Vec<String>,
-    /// The first two columns are GeoJSON positions, in `crs`.
+    /// The first two columns are the positions of the file's points, in `crs`.
     has_geometry: bool,
     crs: Option<Crs>,
 }
 
-/// A column of labels.
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct FactorColumn {
-    /// The distinct labels: by value if all are numbers, else alphabetical.
-    pub levels: Vec<String>,
-    /// Each row's place in `levels`, or `None` where it is missing.
-    pub codes: Vec<Option<usize>>,
-}
-
-impl FactorColumn {
-    /// The given rows, and only the levels that they use.
-    pub(crate) fn select(&self, rows: &[usize]) -> Self {
-        let mut used = vec![false; self.levels.len()];
-        rows.iter().filter_map(|&row| self.codes[row]).for_each(|code| used[code] = true);
-        let mut levels = Vec::new();
-        let mut renumbered = Vec::new();
-        for (level, used) in self.levels.iter().zip(used) {
-            renumbered.push(levels.len());
-            levels.extend(used.then(|| level.clone()));
-        }
-        Self { levels, codes: rows.iter().map(|&row| self.codes[row].map(|code| renumbered[code])).collect() }
-    }
-}
-
-/// A cell on its way to an output file.
-pub(crate) enum Cell<'a> {
-    Missing(Cow<'a, str>),
-    /// With its text, as written if any program can read that.
-    Number(f64, Cow<'a, str>),
-    Text(Cow<'a, str>),
-}
-
 impl Table {
-    /// Reads a file, or standard input if the path is `-`.
+    /// Reads a file, or standard input if the path is `-`. A Shapefile's other files are looked for beside it.
     ///
     /// # Errors
     /// If the file cannot be read, or as [`Table::from_bytes`].
     pub fn read(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Self> {
-        read_with(path.as_ref(), |bytes| Self::from_bytes(bytes, options))
+        let path = path.as_ref();
+        read_with(path, |bytes| Self::from_file(bytes, Some(path), options))
     }
 
-    /// Reads delimited text, a workbook or GeoJSON points, told apart by their content.
+    /// Reads delimited text, a workbook, Parquet, or the points in GeoJSON, a GeoPackage or a zipped
+    /// Shapefile. Formats are told apart by their content, and may be inside gzip or zip.
     ///
     /// # Errors
-    /// If the content is malformed, has no header, or is ambiguous without a further option.
+    /// If the content is malformed, too large, has no header, or is ambiguous without a further option.
     pub fn from_bytes(bytes: &[u8], options: &ReadOptions) -> Result<Self> {
-        if bytes.len() > LARGEST_FILE {
-            fail!(
-                TooLarge,
-                "the table takes {} MiB and the limit is 1024; split it or drop columns",
-                bytes.len() >> 20
-            );
+        Self::from_file(bytes, None, options)
+    }
+
+    fn from_file(bytes: &[u8], path: Option<&Path>, options: &ReadOptions) -> Result<Self> {
+        let mut table = match input::read(bytes, path, Wanted::Points, options)? {
+            Content::Table(table) => table,
+            Content::Layer(layer) => Self::from_layer(layer, options)?,
+        };
+        table.add_written_points()?;
+        Ok(table.finished())
+    }
+
+    pub(crate) fn from_text(text: &str, options: &ReadOptions, notes: Vec<String>) -> Result<Self> {
+        delimited::read(text, options, notes)
+    }
+
+    pub(crate) fn from_workbook(bytes: &[u8], options: &ReadOptions) -> Result<Self> {
+        workbook::read(bytes, options)
+    }
+
+    /// The last steps, which are the same for every format.
+    pub(crate) fn finished(mut self) -> Self {
+        degrees::add_up(&mut self);
+        for (column, name) in self.columns.iter().zip(&self.names) {
+            if self.missing.is_empty() && column.holds_minus_9999() {
+                self.notes.push(format!(
+                    "column {} holds -9999; if that marks a missing value, set --na=-9999",
+                    quoted(name)
+                ));
+            }
         }
-        if workbook::is_workbook(bytes) {
-            return workbook::read(bytes, options);
-        }
-        let mut notes = Vec::new();
-        let text = decode(bytes, options.encoding.as_deref(), &mut notes)?;
-        if geojson::is_json(&text) {
-            points::read(&text, options, notes)
-        } else {
-            delimited::read(&text, options, notes)
-        }
+        self
+    }
+
+    pub(crate) fn add_notes(&mut self, notes: Vec<String>) {
+        self.notes.extend(notes);
     }
 
     /// A table of numeric columns, such as a prediction grid. NaN is a missing value.
@@ -127,9 +133,7 @@ impl Table {
     /// # Errors
     /// If its length is not the table's.
     pub fn with_labels<S: AsRef<str>>(self, name: impl Into<String>, labels: &[S]) -> Result<Self> {
-        let mut cells = Cells::default();
-        labels.iter().for_each(|label| cells.push(label.as_ref()));
-        self.with_column(name.into(), labels.len(), Column::Written(cells, Reading::Text))
+        self.with_column(name.into(), labels.len(), Column::Written(Cells::from_iter(labels), Reading::Text))
     }
 
     fn with_column(mut self, name: String, length: usize, column: Column) -> Result<Self> {
@@ -146,9 +150,11 @@ impl Table {
         }
         if let Some(index) = self.names.iter().position(|known| *known == name) {
             self.columns[index] = column;
+            self.origins[index] = Origin::default();
         } else {
             self.names.push(name);
             self.columns.push(column);
+            self.origins.push(Origin::default());
         }
         Ok(self)
     }
@@ -161,29 +167,32 @@ impl Table {
         options: &ReadOptions,
         mut notes: Vec<String>,
     ) -> Self {
-        let readings = column::readings(&cells, source, options);
+        let readings = reading::choose(&names, &cells, source, options);
         let mut columns = Vec::new();
-        for ((cells, (reading, grouped)), name) in cells.into_iter().zip(readings).zip(&names) {
-            if let (Some(row), None) = (grouped, options.decimal) {
+        for ((cells, (reading, guess)), name) in cells.into_iter().zip(readings).zip(&names) {
+            if let Some((row, how)) = guess {
                 notes.push(format!(
-                    "read {} in column {} (line {}) as having a thousands separator; --decimal overrules this",
+                    "read {} in column {} (line {}) as {how}",
                     quoted(cells.get(row)),
                     quoted(name),
                     lines[row]
                 ));
             }
-            if options.missing.is_empty()
-                && cells.iter().any(|cell| cell.trim_end_matches(['0', '.']) == "-9999")
-            {
-                notes.push(format!(
-                    "column {} holds -9999; if that marks a missing value, set --na=-9999",
-                    quoted(name)
-                ));
-            }
             columns.push(Column::Written(cells, reading));
         }
         let missing = options.missing.clone();
-        Self { names, columns, lines, row_word: "line", missing, notes, has_geometry: false, crs: None }
+        let origins = vec![Origin::default(); names.len()];
+        Self {
+            names,
+            columns,
+            origins,
+            lines,
+            row_word: "line",
+            missing,
+            notes,
+            has_geometry: false,
+            crs: None,
+        }
     }
 
     /// The number of rows.
@@ -206,7 +215,7 @@ impl Table {
         &self.notes
     }
 
-    /// The coordinate system of a GeoJSON file's positions, which are the first two columns.
+    /// The coordinate system of a file's points, which are the first two columns.
     pub fn crs(&self) -> Option<Crs> {
         self.crs
     }
@@ -226,7 +235,8 @@ impl Table {
         self.columns.get(column).filter(|_| row < self.len()).map(|column| column.cell(row))
     }
 
-    /// The position of a column: by its exact name, else ignoring case and spaces.
+    /// The position of a column: by its exact name, else ignoring case and spaces. The usual names of
+    /// longitude stand for each other, as `lon` does for `Longitude`, and so do those of latitude.
     ///
     /// # Errors
     /// If no column has the name (with a suggestion), or several do.
@@ -238,6 +248,9 @@ impl Table {
         if found.is_empty() {
             let key = folded(name);
             found = matching(&|known| folded(known) == key);
+        }
+        if let (true, Some(axis)) = (found.is_empty(), usual_angle(name)) {
+            found = matching(&|known| usual_angle(known) == Some(axis));
         }
         match found[..] {
             [index] => Ok(index),
@@ -254,123 +267,17 @@ impl Table {
         }
     }
 
-    /// Whether a column holds mostly numbers. A formula takes any other column as a factor.
-    ///
-    /// # Errors
-    /// As [`Table::column`].
-    pub fn is_numeric(&self, name: &str) -> Result<bool> {
-        Ok(!matches!(self.columns[self.column(name)?], Column::Written(_, Reading::Text)))
+    /// Whether a column of degrees has minutes or hemispheres in other columns.
+    pub(crate) fn is_summed(&self, column: usize) -> bool {
+        matches!(self.columns[column], Column::Summed(..))
     }
 
-    /// A column as finite numbers, with NaN for missing values.
-    ///
-    /// # Errors
-    /// If the column is not found, or a cell is text, infinite or ambiguous.
-    pub fn numbers(&self, name: &str) -> Result<Vec<f64>> {
-        let column = &self.columns[self.column(name)?];
-        let at =
-            |row| format!("{}: {} in column {}", self.place(row), quoted(&column.cell(row)), quoted(name));
-        if let Column::Written(_, Reading::Ambiguous(row)) = column {
-            fail!(
-                Value,
-                "{} may have a decimal mark or a thousands separator; set --decimal point or --decimal comma",
-                at(*row)
-            );
-        }
-        let codes: Vec<f64> = self.missing.iter().filter_map(|spelling| plain(spelling)).collect();
-        let mut values = Vec::with_capacity(self.len());
-        for row in 0..self.len() {
-            values.push(match column.number(row) {
-                Some(value) if codes.contains(&value) => f64::NAN,
-                Some(value) if self.missing.is_empty() => value,
-                _ if self.is_declared_missing(&column.cell(row)) => f64::NAN,
-                Some(value) => value,
-                None if number::is_missing_number(&column.cell(row)) => f64::NAN,
-                None if matches!(column, Column::Written(_, Reading::Text)) => {
-                    let row =
-                        (row..self.len()).find(|&row| plain(&column.cell(row)).is_none()).unwrap_or(row);
-                    fail!(
-                        Value,
-                        "{} is text, where numbers are needed; choose a numeric column, write dates as numbers of days, or set --na",
-                        at(row)
-                    )
-                }
-                None => fail!(
-                    Value,
-                    "{} is not a finite number; correct it, mark it as missing with --na, check --decimal, \
-                     or use factor() if the column holds labels",
-                    at(row)
-                ),
-            });
-        }
-        Ok(values)
+    /// The axis of a column of angles such as `10°09'E`.
+    pub(crate) fn lettered_axis(&self, column: usize) -> Option<Axis> {
+        if let Column::Written(_, Reading::Angles(axis)) = self.columns[column] { axis } else { None }
     }
 
-    /// A column as labels. In a numeric column `2.0` and `2` are one label, and `007` keeps its zeros.
-    ///
-    /// # Errors
-    /// As [`Table::column`].
-    pub fn factor(&self, name: &str) -> Result<FactorColumn> {
-        let column = self.column(name)?;
-        let mut seen = HashMap::new();
-        let mut code = |row| {
-            let label = match self.typed(row, column) {
-                // A gap among numbers, but as a label `none` means what it says.
-                Cell::Missing(text)
-                    if text.eq_ignore_ascii_case("none") && !self.is_declared_missing(&text) =>
-                {
-                    text
-                }
-                Cell::Missing(_) => return None,
-                Cell::Number(value, text) if !text.bytes().all(|byte| byte.is_ascii_digit()) => {
-                    format_number(value).into()
-                }
-                Cell::Number(_, text) | Cell::Text(text) => text,
-            };
-            let next = seen.len();
-            Some(*seen.entry(label).or_insert(next))
-        };
-        let codes: Vec<Option<usize>> = (0..self.len()).map(&mut code).collect();
-        let numeric = seen.keys().all(|label| plain(label).is_some());
-        let mut sorted: Vec<_> = seen
-            .into_iter()
-            .map(|(label, code)| {
-                (plain(&label).filter(|_| numeric).unwrap_or(0.0), label.to_lowercase(), label, code)
-            })
-            .collect();
-        sorted.sort_unstable_by(|a, b| {
-            a.0.total_cmp(&b.0).then_with(|| a.1.cmp(&b.1)).then_with(|| b.2.cmp(&a.2))
-        });
-        let mut rank = vec![0; sorted.len()];
-        sorted.iter().enumerate().for_each(|(place, entry)| rank[entry.3] = place);
-        Ok(FactorColumn {
-            levels: sorted.into_iter().map(|entry| entry.2.into_owned()).collect(),
-            codes: codes.into_iter().map(|code| code.map(|code| rank[code])).collect(),
-        })
-    }
-
-    fn is_declared_missing(&self, cell: &str) -> bool {
-        self.missing
-            .iter()
-            .any(|spelling| spelling == cell || plain(spelling).is_some_and(|code| plain(cell) == Some(code)))
-    }
-
-    pub(crate) fn typed(&self, row: usize, column: usize) -> Cell<'_> {
-        let column = &self.columns[column];
-        let text = column.cell(row);
-        let is_text = matches!(column, Column::Written(_, Reading::Text));
-        let is_missing = if is_text { number::is_missing_label } else { number::is_missing_number };
-        if is_missing(&text) || self.is_declared_missing(&text) {
-            return Cell::Missing(text);
-        }
-        match column.number(row) {
-            Some(value) if plain(&text) == Some(value) => Cell::Number(value, text),
-            Some(value) => Cell::Number(value, format_number(value).into()),
-            None => Cell::Text(text),
-        }
-    }
-
-    /// The names of the columns that hold GeoJSON positions.
+    /// The names of the columns that hold the positions of the file's points.
     pub(crate) fn geometry(&self) -> Option<&[String]> {
         self.has_geometry.then(|| &self.names[..2])
     }

@@ -5,16 +5,13 @@ use std::io::Cursor;
 
 use calamine::{Data, Reader, SheetVisible};
 
+use super::build::build;
 use super::column::Source;
-use super::layout::{self, Row};
+use super::layout::Row;
 use super::{ReadOptions, Table, format_number};
 use crate::IoError;
 use crate::error::{Result, fail};
 use crate::text::{composed, folded, listed, quoted, trim};
-
-pub(super) fn is_workbook(bytes: &[u8]) -> bool {
-    bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(&[0xd0, 0xcf, 0x11, 0xe0])
-}
 
 pub(super) fn read(bytes: &[u8], options: &ReadOptions) -> Result<Table> {
     let unreadable = |error: calamine::Error| {
@@ -48,7 +45,7 @@ pub(super) fn read(bytes: &[u8], options: &ReadOptions) -> Result<Table> {
             let rows = rows.map(|(cells, line)| {
                 Ok(Row { line, cells: cells.iter().map(text).collect(), starts_quoted: false })
             });
-            layout::build(rows, Source::Typed, options, Vec::new())
+            build(rows, Source::Typed, options, Vec::new())
         });
         match table {
             Ok(table) => tables.push((name, table)),

@@ -2,12 +2,12 @@
 
 use std::path::Path;
 
-use spde_io::{Converter, Crs, Raster, ReadOptions, Recipe, Table};
+use spde_io::{Converter, Projection, Raster, ReadOptions, Recipe, Table};
 
 use crate::error::{Result, refuse};
-use crate::output::{cell_at, extension};
+use crate::output::extension;
 use crate::places::span;
-use crate::{Log, Setting, read_raster};
+use crate::{Log, Setting, inputs, read_raster};
 
 /// A column for places that lack it.
 #[derive(Clone, Debug)]
@@ -15,7 +15,7 @@ use crate::{Log, Setting, read_raster};
 pub enum Covariate {
     /// One number throughout.
     Number(f64),
-    /// One level of a factor, group or replicate throughout.
+    /// One date, or level of a factor, group or replicate, throughout.
     Label(String),
     /// A raster, sampled bilinearly, or by cell for the classes of a factor.
     Raster(Box<Raster>),
@@ -44,6 +44,8 @@ impl Covariate {
             {
                 Self::Label(text.into())
             }
+            // Dates and other text are read as the fitted column was, which names any fault.
+            (None, None) if !names_file && !text.contains(['/', '.']) => Self::Label(text.into()),
             _ => Self::Raster(Box::new(read_raster(text, Some(name), options, log)?)),
         })
     }
@@ -66,6 +68,8 @@ fn levels<'a>(name: &str, recipe: &'a Recipe) -> Option<&'a [String]> {
 fn used_name<'a>(name: &str, recipe: &'a Recipe) -> Result<&'a str> {
     let mut used = needed(recipe);
     used.extend(recipe.trials.as_deref());
+    let formula = recipe.design.formula();
+    used.extend(formula.response_columns().into_iter().filter(|_| formula.has_trials()));
     used.extend(recipe.noise_groups.iter().chain(&recipe.groups).map(|grouping| grouping.column.as_str()));
     let exact = used.iter().find(|known| **known == name);
     let Some(name) = exact.or_else(|| used.iter().find(|known| known.eq_ignore_ascii_case(name))) else {
@@ -86,6 +90,18 @@ impl Covariates {
         }
         self.0.push((name.into(), covariate));
         Ok(())
+    }
+
+    /// The same, with every raster in a known system if the fit is.
+    pub(super) fn placed(&self, projection: &Projection, log: &mut Log) -> Self {
+        let place = |(name, source): (String, Covariate)| match source {
+            Covariate::Raster(raster) => {
+                let raster = inputs::placed(&name, *raster, projection, log);
+                (name, Covariate::Raster(Box::new(raster)))
+            }
+            constant => (name, constant),
+        };
+        Self(self.0.iter().cloned().map(place).collect())
     }
 
     /// Adds the columns to a table whose rows lie at `places`, in the user's coordinates.
@@ -109,7 +125,7 @@ impl Covariates {
                     table.with_numbers(
                         name,
                         if levels(name, recipe).is_some() {
-                            classes(raster, &points)
+                            raster.sample_cells(&points)
                         } else {
                             raster.sample(&points)
                         },
@@ -144,12 +160,4 @@ impl Covariates {
         };
         self.0.iter().filter_map(describe).collect()
     }
-}
-
-/// The value of the cell that holds each point, since classes cannot be interpolated.
-fn classes(raster: &Raster, points: &[[f64; 2]]) -> Vec<f64> {
-    let turns: &[f64] =
-        if raster.crs().is_some_and(Crs::is_geographic) { &[0.0, 360.0, -360.0] } else { &[0.0] };
-    let cell = |&[x, y]: &[f64; 2]| turns.iter().find_map(|turn| cell_at(raster.grid(), [x + turn, y]));
-    points.iter().map(|point| cell(point).map_or(f64::NAN, |cell| raster.values()[cell])).collect()
 }
