@@ -81,6 +81,8 @@ pub(crate) fn split_axis(name: &str) -> Option<(Axis, Vec<String>)> {
         "e" if in_grid => Some((Axis::X, String::new())),
         "n" if in_grid => Some((Axis::Y, String::new())),
         _ => STEMS.iter().find_map(|&(axis, stems)| {
+            // A photograph's tags are `GPSLatitude` and `GPSLatitudeRef`.
+            let word = word.strip_prefix("gps").unwrap_or(word);
             let mut endings = stems.split(' ').filter_map(|stem| word.strip_prefix(stem));
             endings
                 .find(|ending| ending.is_empty() || is_among(ending, ENDINGS))

@@ -1,5 +1,6 @@
 //! From a table to a model's sites and observations, the same way for fitting and for predicting.
 
+use std::borrow::Cow;
 use std::collections::HashMap;
 
 use serde::{Deserialize, Serialize};
@@ -8,7 +9,7 @@ use spde_inference::{InferenceError, Sites};
 use crate::error::{Result, fail};
 use crate::formula::{Frame, Required};
 use crate::table::plain;
-use crate::text::{listed, quoted};
+use crate::text::{folded, listed, quoted};
 use crate::{Design, FactorColumn, Formula, IncompleteRow, IoError, Projection, Table};
 
 /// Longer numbers lose digits as doubles, so two different labels could compare equal.
@@ -156,7 +157,8 @@ impl Recipe {
             );
         }
         let groups = formula.group_columns();
-        let frame = formula.bind(table, &roles.required(projection.columns(), &groups))?;
+        let located = with_own_coordinates(table, projection.columns(), formula, &projection)?;
+        let frame = formula.bind(&located, &roles.required(projection.columns(), &groups))?;
         let grouping =
             |column: &str| Grouping { column: column.into(), levels: frame.labels[column].levels.clone() };
         let recipe = Self {
@@ -191,12 +193,9 @@ impl Recipe {
         let roles = Roles { trials: present(trials), replicate, noise_group: present(noise_group) };
         let mut groups = self.design.formula().group_columns();
         groups.retain(|column| table.column(column).is_ok());
-        self.select(
-            table,
-            coordinates,
-            &roles,
-            self.design.apply(table, &roles.required(coordinates, &groups))?,
-        )
+        let located = with_own_coordinates(table, coordinates, self.design.formula(), &self.projection)?;
+        let frame = self.design.apply(&located, &roles.required(coordinates, &groups))?;
+        self.select(table, coordinates, &roles, frame)
     }
 
     /// Reads new observations.
@@ -214,7 +213,8 @@ impl Recipe {
     pub fn observations_at(&self, table: &Table, coordinates: &[String]) -> Result<Selection> {
         let roles = self.roles();
         let required = roles.required(coordinates, &self.design.formula().group_columns());
-        let frame = self.design.apply_with_response(table, &required)?;
+        let located = with_own_coordinates(table, coordinates, self.design.formula(), &self.projection)?;
+        let frame = self.design.apply_with_response(&located, &required)?;
         self.select(table, coordinates, &roles, frame)
     }
 
@@ -281,4 +281,35 @@ impl Recipe {
         }
         Ok(Selection { sites, response, rows, incomplete, notes })
     }
+}
+
+/// The table as a formula that uses the fit's coordinates must see it: with each place in the fit's system and
+/// convention under the fitted names, whichever `coordinates` hold it. Else the trend and the field could be at
+/// different places.
+fn with_own_coordinates<'a>(
+    table: &'a Table,
+    coordinates: &[String],
+    formula: &Formula,
+    projection: &Projection,
+) -> Result<Cow<'a, Table>> {
+    /// The way to the plane and back moves a place by less than this.
+    const ROUNDING: f64 = 1e-7;
+    let axis_of = |name: &str| projection.columns().iter().position(|own| folded(own) == folded(name));
+    let used: Vec<(&str, usize)> =
+        formula.predictor_columns().into_iter().filter_map(|name| Some((name, axis_of(name)?))).collect();
+    if used.is_empty() {
+        return Ok(Cow::Borrowed(table));
+    }
+    let mut axes = projection.project(table, coordinates, &Vec::from_iter(0..table.len()))?;
+    if let [x, y, ..] = &mut axes[..] {
+        x.iter_mut().zip(y).for_each(|(x, y)| [*x, *y] = projection.inverse([*x, *y]));
+    }
+    let mut located = table.clone();
+    for (name, axis) in used {
+        let is_same = |(written, found): (&f64, &f64)| found.is_nan() || (written - found).abs() <= ROUNDING;
+        if !table.numbers(name).is_ok_and(|written| written.iter().zip(&axes[axis]).all(is_same)) {
+            located = located.with_numbers(name, axes[axis].clone())?;
+        }
+    }
+    Ok(Cow::Owned(located))
 }

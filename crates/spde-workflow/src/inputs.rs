@@ -10,8 +10,8 @@ use spde_io::{
 use spde_mesh::{Region, TriangleMesh};
 
 use crate::error::{Result, refuse};
-use crate::places::{bounds, diagonal, in_user_system, on_plane, points, span};
-use crate::{Log, Setting, Warning, WorkflowError};
+use crate::places::{bounds, diagonal, points, span};
+use crate::{Log, Setting, Warning, WorkflowError, codes};
 
 /// Polygons smaller than this share of the sites' extent are in another unit.
 const SPECK: f64 = 0.002;
@@ -84,6 +84,7 @@ pub fn read_raster(
     let raster = Raster::read(&path, column, options)?;
     let name = column.map_or(path.as_ref().file_stem().unwrap_or_default().to_string_lossy(), Into::into);
     raster.notes().iter().for_each(|note| log.note(format!("in the raster of `{name}`: {note}")));
+    codes::check_raster(&name, &raster, log)?;
     Ok(raster)
 }
 
@@ -107,36 +108,19 @@ pub(crate) fn warn_of_datum(crs: Crs, log: &mut Log) {
     log.warn(crs.caveat().map(warning));
 }
 
-/// The coordinate columns of a table of new rows: those `given`, or else the fit's or the usual ones. The table gains
-/// any of the fit's coordinates that the formula uses and that it has only under another name.
-pub(crate) fn locate(
-    mut table: Table,
-    recipe: &Recipe,
-    given: &[String],
-    log: &mut Log,
-) -> Result<(Table, Vec<String>)> {
+/// The coordinate columns of a table of new rows: those `given`, or else the fit's or the usual ones.
+pub(crate) fn locate(table: &Table, recipe: &Recipe, given: &[String], log: &mut Log) -> Result<Vec<String>> {
     let projection = &recipe.projection;
     let columns = match given {
-        [] => projection
-            .find_columns(&table)
-            .map_err(|error| WorkflowError::from(error).see(Setting::Coords))?,
+        [] => {
+            projection.find_columns(table).map_err(|error| WorkflowError::from(error).see(Setting::Coords))?
+        }
         _ => given.to_vec(),
     };
     if given.is_empty() && columns != projection.columns() {
         log.note(format!("the coordinates are taken from {}", named(&columns)));
     }
-    let used = recipe.design.formula().predictor_columns();
-    for (axis, name) in projection.columns().iter().enumerate() {
-        if used.iter().any(|used| used.eq_ignore_ascii_case(name)) && table.column(name).is_err() {
-            let places = in_user_system(&on_plane(&table, projection, &columns)?, projection);
-            let values = match axis {
-                0 | 1 => places.iter().map(|place| place[axis]).collect(),
-                _ => table.numbers(&columns[axis])?,
-            };
-            table = table.with_numbers(name, values)?;
-        }
-    }
-    Ok((table, columns))
+    Ok(columns)
 }
 
 fn named(columns: &[String]) -> String {

@@ -30,8 +30,12 @@ impl<'a> Positive<'a> {
     }
 
     pub(crate) fn check_fit(&self, fit: &Fit) -> Option<Warning> {
-        let expected: f64 = fit.loo_moments().iter().map(|(mean, sd)| normal_cdf(-mean / sd)).sum();
-        let share = expected / fit.loo_moments().len() as f64;
+        let values = fit.data().values();
+        // The only row of a level is predicted from a vague prior, which says nothing of the model's scale.
+        let widest = values.iter().copied().fold(0.0, f64::max);
+        let informed = fit.loo_moments().iter().filter(|(_, sd)| *sd <= widest);
+        let expected: f64 = informed.map(|(mean, sd)| normal_cdf(-mean / sd)).sum();
+        let share = expected / values.len() as f64;
         (expected > FEWEST_EXPECTED && share > MOST_NEGATIVE_SHARE)
             .then(|| self.warning(&format!("the model expects {:.0}% of its values to be", 100.0 * share)))
     }

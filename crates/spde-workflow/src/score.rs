@@ -102,10 +102,10 @@ impl<'a> ScoreRequest<'a> {
     pub fn on_test(&self, table: &Table, log: &mut Log) -> Result<Scored> {
         let saved = self.saved;
         doubts::repeat(saved, None, log);
-        let (table, columns) = &inputs::locate(table.clone(), &saved.recipe, &self.coordinates, log)?;
-        let checked = codes::check(table, saved.recipe.design.formula(), columns, log);
+        let (design, columns) =
+            (&saved.recipe.design, &inputs::locate(table, &saved.recipe, &self.coordinates, log)?);
+        codes::check(table, design.formula(), Some(design), columns, log);
         let selection = saved.recipe.observations_at(table, columns)?;
-        checked?;
         log.warn(Warning::incomplete("rows_dropped", "were not scored", table, &selection.incomplete));
         if selection.rows.is_empty() {
             refuse!("no row of the test table has all the values that the fit needs");

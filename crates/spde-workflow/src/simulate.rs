@@ -188,6 +188,9 @@ impl SimulateRequest {
         let noisy =
             field.iter().map(|value| value + self.noise * rng.sample::<f64, _>(StandardNormal)).collect();
         let depth = axes.get(2).cloned();
+        if let Some(crs) = crs.filter(|_| output.is_in_wgs84()) {
+            inputs::warn_of_datum(crs, log);
+        }
         let mut sink = output.open(Layout {
             kept: table.names().to_vec(),
             added: vec!["value".into(), "field".into()],

@@ -257,3 +257,53 @@ fn a_lopsided_covariate_of_a_curve_is_named() {
         |term: &str| folder.json(&format!("fit data.csv --formula value~{term} --posterior map --isotropic"));
     assert!(warns(&fit("s(c)"), "lopsided_smooth") && !warns(&fit("s(log(c))"), "lopsided_smooth"));
 }
+
+/// The sites, with a first column `g` of labels.
+fn labelled(label: impl Fn(usize) -> String) -> String {
+    let line = |(row, [x, y, value]): (usize, [f64; 3])| format!("{},{x},{y},{}\n", label(row), value + 20.0);
+    format!("g,x,y,value\n{}", String::from_iter(sites(40).into_iter().enumerate().map(line)))
+}
+
+#[test]
+fn labels_that_look_like_numbers_or_have_one_row_raise_no_alarm() {
+    let folder = Folder::new();
+    for last in ["2a", "ND", "999"] {
+        let level = |row: usize| {
+            if row < 6 { format!("{}", 10 + row) } else { ["1", "2", "3", last][row % 4].into() }
+        };
+        folder.write("data.csv", &labelled(level));
+        let fit = folder.json("fit data.csv --formula value~factor(g) --posterior map --out fit");
+        assert!(!warns(&fit, "suspected_code") && !warns(&fit, "negative_values"));
+        assert_eq!(folder.json("predict fit --at data.csv")["n_predicted"], 40);
+    }
+}
+
+#[test]
+fn summaries_under_other_labels_or_none_are_no_sites() {
+    let folder = Folder::new();
+    let table = labelled(|row| format!("S{row}"));
+    let [least, most] = [f64::min, f64::max].map(|pick| {
+        ["x", "y", "value"]
+            .map(|name| format!("{:.2}", column(&table, name).into_iter().fold(f64::NAN, pick)))
+            .join(",")
+    });
+    for [low, high] in
+        [["Lowest", "Highest"], ["Minimum value", "Maximum value"], ["Min zinc", "Max zinc"], ["", ""]]
+    {
+        folder.write("data.csv", &format!("{table}{low},{least}\n{high},{most}\n"));
+        assert_eq!(folder.json(QUICK)["n_observations"], 40, "{low}");
+    }
+    folder.write("data.csv", &format!("{table}Max Farm,31.5,40.5,22.1\n,12.5,80.5,21.9\n"));
+    assert_eq!(folder.json(QUICK)["n_observations"], 42);
+}
+
+#[test]
+fn a_code_in_a_raster_is_named_and_can_be_marked() {
+    let folder = Folder::of_cases(&["clean.csv"]);
+    folder.ok("fit clean.csv --formula zinc~ph --posterior map --out fit");
+    folder.write("ph.asc", "ncols 2\nnrows 2\nxllcorner 10\nyllcorner 50\ncellsize 0.5\n6.5 -99\n6.5 7\n");
+    folder.write("at.csv", "lon,lat\n10.3,50.75\n");
+    let predict = "predict fit --at at.csv --covariate ph=ph.asc";
+    warning(&folder.json(predict), "suspected_code");
+    assert_close(column(&folder.ok(&format!("{predict} --na -99")), "ph")[0], 6.5, 1e-6);
+}

@@ -65,6 +65,8 @@ fn a_grid_that_leaves_out_sites_says_so() {
     folder.ok(&format!("fit global.csv --formula v~1 {MODE} --out fit"));
     let map = folder.json("predict fit --grid 10");
     assert!(warns(&map, "sites_off_map") && warns(&map, "region_too_large"));
+    let latitudes = column(&folder.ok("predict fit --grid 10"), "lat");
+    assert!(latitudes.contains(&85.0) && latitudes.contains(&-85.0));
     assert_eq!(folder.json("predict fit --at global.csv")["n_predicted"], 100);
 }
 
@@ -105,4 +107,43 @@ fn predictions_in_parquet_read_back_and_fit_as_the_csv_does() {
     let table = Table::read(folder.path("map.parquet"), &ReadOptions::new()).unwrap();
     assert_eq!(table.numbers("mean").unwrap(), column(&folder.ok("predict fit --at clean.csv"), "mean"));
     assert_eq!(folder.json(&format!("fit map.parquet --formula zinc~ph {MODE}"))["hyper"], clean["hyper"]);
+}
+
+#[test]
+fn a_trend_in_the_coordinates_follows_the_place_and_not_the_name() {
+    let folder = Folder::new();
+    let rows = mapped(&sites(40), |[x, y, value]| [350.0 + x / 100.0, 50.0 + y / 100.0, value + 0.1 * x]);
+    folder.write("data.csv", &csv("lon,lat,value", &rows));
+    folder.ok("fit data.csv --formula value~lon+lat --posterior map --out fit");
+    let mean = |table: &str, flags: &str| {
+        folder.write("at.csv", table);
+        column(&folder.ok(&format!("predict fit --at at.csv {flags}")), "mean")[0]
+    };
+    let expected = mean("lon,lat\n350.25,50.5\n", "");
+    assert_close(mean("lon,lat\n-9.75,50.5\n", ""), expected, 1e-6);
+    assert_close(mean("lon,lat,a,b\n350.9,50.1,350.25,50.5\n", "--coords a,b"), expected, 1e-6);
+}
+
+#[test]
+fn a_hemisphere_in_a_name_or_beside_it_gives_the_sign() {
+    let folder = Folder::new();
+    let rows = mapped(&sites(30), |[x, y, value]| [10.0 + x / 100.0, 50.0 + y / 100.0, value]);
+    let centre = |table: &str, flags: &str| {
+        folder.write("data.csv", table);
+        let fit = folder.json(&format!("{QUICK} {flags}"));
+        let description = fit["coordinates"]["description"].as_str().unwrap().to_owned();
+        [" W,", " S;"].map(|side| description.contains(side))
+    };
+    assert_eq!(
+        centre(&csv("lon_W,lat_N,value", &rows), "--coords lon_W,lat_N --crs EPSG:4326"),
+        [true, false]
+    );
+    assert_eq!(
+        centre(&csv("lon_E,lat_S,value", &rows), "--coords lon_E,lat_S --crs EPSG:4326"),
+        [false, true]
+    );
+    let tagged = rows.iter().map(|[lon, lat, value]| format!("{lon},W,{lat},S,{value}\n"));
+    let header = "GPSLongitude,GPSLongitudeRef,GPSLatitude,GPSLatitudeRef,value";
+    let flags = "--coords GPSLongitude,GPSLatitude --crs EPSG:4326";
+    assert_eq!(centre(&format!("{header}\n{}", String::from_iter(tagged)), flags), [true, true]);
 }

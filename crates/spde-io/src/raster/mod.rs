@@ -15,6 +15,7 @@ pub use grid::RasterGrid;
 
 use crate::coordinates::near;
 use crate::error::{Result, fail, read_with};
+use crate::table::plain;
 use crate::text::decode;
 use crate::{Crs, ReadOptions, Table};
 use sidecars::Sidecars;
@@ -85,13 +86,22 @@ impl Raster {
 
     fn parse(bytes: &[u8], sidecars: Sidecars, column: Option<&str>, options: &ReadOptions) -> Result<Self> {
         if geotiff::is_tiff(bytes) {
-            return geotiff::read(bytes, sidecars);
+            return geotiff::read(bytes, sidecars)?.without_codes(options);
         }
         match decode(bytes, options.encoding.as_deref(), &mut Vec::new()) {
-            Ok(text) if ascii::is_ascii_grid(&text) => ascii::read(&text, sidecars),
+            Ok(text) if ascii::is_ascii_grid(&text) => ascii::read(&text, sidecars)?.without_codes(options),
             // The table's reader takes workbooks too, and reports any fault in the encoding.
             _ => Self::from_table(&Table::from_bytes(bytes, options)?, column),
         }
+    }
+
+    /// Empties the cells that hold one of the user's codes for "missing".
+    fn without_codes(mut self, options: &ReadOptions) -> Result<Self> {
+        let codes: Vec<f64> = options.missing.iter().filter_map(|spelling| plain(spelling)).collect();
+        // A band of 32-bit floats holds a code such as -99.9 only to that precision.
+        let is_code = |value: f64| codes.iter().any(|&code| value == code || value == f64::from(code as f32));
+        self.values.iter_mut().filter(|value| is_code(**value)).for_each(|value| *value = f64::NAN);
+        Ok(Self { notes: self.notes, ..Self::new(self.grid, self.values, self.crs)? })
     }
 
     /// Arranges a table of cell centres and values, in any order, on their grid. Cells may be empty or

@@ -23,7 +23,10 @@ struct Parts {
 pub(super) fn add_up(table: &mut Table) {
     let names: Vec<_> = table.names.iter().map(|name| split_axis(name)).collect();
     for degrees in 0..names.len() {
-        let Some(parts) = find_parts(table, &names, degrees) else { continue };
+        let Some(parts) = find_parts(table, &names, degrees) else {
+            negate_if_named_so(table, &names, degrees);
+            continue;
+        };
         let others: Vec<usize> = parts.numbers[1..].iter().copied().chain(parts.hemisphere).collect();
         table.notes.push(format!(
             "read {} together with {} as one angle in degrees",
@@ -34,6 +37,24 @@ pub(super) fn add_up(table: &mut Table) {
         let written = Box::new(table.columns[degrees].clone());
         table.columns[degrees] = Column::Summed(written, sums);
     }
+}
+
+/// As in `lon_W`. Beside another column of its axis, such a name is the edge of a box, or holds seconds.
+fn negate_if_named_so(table: &mut Table, names: &[Option<(Axis, Vec<String>)>], column: usize) {
+    let Some((axis, qualifiers)) = names[column].as_ref().filter(|(axis, _)| axis.is_angle()) else { return };
+    let (words, side) = if *axis == Axis::Longitude { ("w west", "west") } else { ("s south", "south") };
+    let is_alone = names.iter().flatten().filter(|(other, _)| other == axis).count() == 1;
+    if !is_alone || !qualifiers.iter().any(|word| is_among(word, words)) {
+        return;
+    }
+    // A faulty cell is reported once the column is used, and signed values already say where they are.
+    let Ok(values) = table.numbers_at(column) else { return };
+    if values.iter().any(|&value| value < 0.0) {
+        return;
+    }
+    table.notes.push(format!("read {} as degrees {side}, which are negative", quoted(&table.names[column])));
+    let written = Box::new(table.columns[column].clone());
+    table.columns[column] = Column::Summed(written, Ok(values.iter().map(|value| -value).collect()));
 }
 
 fn find_parts(table: &Table, names: &[Option<(Axis, Vec<String>)>], degrees: usize) -> Option<Parts> {

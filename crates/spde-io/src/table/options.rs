@@ -62,7 +62,7 @@ pub struct ReadOptions {
     pub(crate) sheet: Option<String>,
     pub(super) skip: Option<usize>,
     pub(super) names: Option<Vec<String>>,
-    pub(super) missing: Vec<String>,
+    pub(crate) missing: Vec<String>,
 }
 
 impl ReadOptions {

@@ -6,12 +6,18 @@ use std::ops::Range;
 use super::Decimal;
 use super::column::Cells;
 use super::number::parse;
-use crate::axis::is_among;
+use crate::axis::{is_among, words};
 
 const CLEAR: &str = "total totals grandtotal subtotal sum mean average avg minimum maximum median stdev stddev \
                      standarddeviation variance summe gesamt mittelwert totaal moyenne promedio mínimo máximo mediana итого среднее минимум максимум 合计 合計 平均";
 /// These may also be a state, a name or a code.
 const DOUBTFUL: &str = "sd std se cv var min max range count n media quantile";
+/// A label with one of these among its words, such as `Lowest` or `Max zinc`, counts as that doubtful statistic.
+const SYNONYMS: [(&str, &str); 3] = [
+    ("min", "min minimum lowest smallest"),
+    ("max", "max maximum highest largest"),
+    ("media", "mean average avg"),
+];
 const LONGEST_LABEL: usize = 40;
 const MOST_AT_THE_END: usize = 12;
 
@@ -28,7 +34,12 @@ fn statistic(cell: &str) -> Option<String> {
         return None;
     }
     let word: String = label.chars().filter(|c| c.is_alphabetic()).flat_map(char::to_lowercase).collect();
-    (is_among(&word, CLEAR) || is_among(&word, DOUBTFUL)).then_some(word)
+    if is_among(&word, CLEAR) || is_among(&word, DOUBTFUL) {
+        return Some(word);
+    }
+    let words = words(label);
+    let synonym = SYNONYMS.iter().find(|(_, list)| words.iter().any(|word| is_among(word, list)));
+    synonym.map(|(word, _)| (*word).to_owned())
 }
 
 /// The rows that are labelled as summaries, in order.
@@ -41,10 +52,22 @@ pub(super) fn summary_rows(columns: &[Cells], rows: usize) -> Vec<usize> {
         let is_new = |row| !labels.iter().take(row).any(|cell| cell == labels.get(row));
         found.clone().all(is_new).then_some(found)
     };
-    let last = columns.iter().find_map(at_the_end).unwrap_or(rows..rows);
+    let last =
+        columns.iter().find_map(at_the_end).or_else(|| unlabelled(columns, rows)).unwrap_or(rows..rows);
     let mut found = columns.first().map_or(Vec::new(), |labels| among_names(columns, labels, last.start));
     found.extend(last);
     found
+}
+
+/// Rows at the end that lack the name which every other row has, from the first that holds a statistic of those.
+fn unlabelled(columns: &[Cells], rows: usize) -> Option<Range<usize>> {
+    let names = columns.first()?;
+    let start = (1..rows).rev().take(MOST_AT_THE_END).take_while(|&row| names.get(row).is_empty()).last()?;
+    let is_summary = |&row: &usize| {
+        ["media", "min", "max", "sum"].iter().any(|word| holds_statistic(columns, row, word, &(0..start)))
+    };
+    let are_named = names.iter().take(start).all(|name| !name.is_empty());
+    (start..rows).find(is_summary).filter(|_| are_named).map(|first| first..rows)
 }
 
 /// Summaries above or between the data, in a column where every other row has a name of its own.
@@ -91,6 +114,8 @@ fn holds_statistic(columns: &[Cells], row: usize, word: &str, data: &Range<usize
             "min" => values.iter().copied().fold(f64::INFINITY, f64::min),
             "max" => values.iter().copied().fold(f64::NEG_INFINITY, f64::max),
             "n" | "count" => count,
+            "media" => mean,
+            "sum" => mean * count,
             "sd" | "std" => {
                 (values.iter().map(|value| (value - mean).powi(2)).sum::<f64>() / (count - 1.0)).sqrt()
             }

@@ -1,13 +1,16 @@
 //! One table in every format and dialect, whole and damaged, and the limits on size.
 
+use std::sync::Arc;
+
 use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::sample::Index;
 use proptest::test_runner::RngSeed;
+use spde_inference::{Data, FitOptions, PointMass, fit, seeded};
 
 use crate::{
-    Boundary, Crs, CsvWriter, Decimal, GeoJsonWriter, IoError, ParquetWriter, ReadOptions, Table,
-    find_coordinates,
+    Boundary, Crs, CrsChoice, CsvWriter, Decimal, Formula, GeoJsonWriter, IoError, ParquetWriter, Projection,
+    ReadOptions, Recipe, Roles, Table, find_coordinates,
 };
 
 use super::layers::bytes;
@@ -113,6 +116,16 @@ fn compare(bytes: &[u8], options: &ReadOptions, expected: &Table) -> Result<(), 
     Ok(())
 }
 
+/// The mode of a fit of the file, and its log-likelihood.
+fn fitted(bytes: &[u8], options: &ReadOptions) -> Result<Vec<f64>, IoError> {
+    let (read, formula) = (Table::from_bytes(bytes, options)?, Formula::parse("v ~ 1")?);
+    let projection = Projection::choose(&read, &find_coordinates(&read, Some(&formula))?, CrsChoice::Auto)?;
+    let (_, selection) = Recipe::bind(&read, &formula, projection, &Roles::new())?;
+    let options = FitOptions::new().approximation(Arc::new(PointMass));
+    let fit = fit(Data::new(selection.sites, selection.response).unwrap(), &options, &mut seeded(1)).unwrap();
+    Ok([fit.mode(), &[fit.log_likelihood()]].concat())
+}
+
 /// A damaged value need not show, but whatever is read must be whole, and a refusal must blame the input.
 fn read_damaged(bytes: &[u8]) {
     match parse(bytes) {
@@ -135,6 +148,25 @@ fn read_damaged(bytes: &[u8]) {
 fn damage(mut bytes: Vec<u8>, edits: &[(Index, u8)]) -> Vec<u8> {
     edits.iter().for_each(|(place, byte)| *place.get_mut(&mut bytes) = *byte);
     bytes
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { cases: 3, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Default::default() })]
+
+    #[test]
+    fn every_format_gives_the_same_fit(cells in vec((1000..1100, 5000..5100, 0..10_000), 12)) {
+        let site = |(lon, lat, value): (i32, i32, i32)| {
+            let [lon, lat, value] = [lon, lat, value].map(|hundredths| f64::from(hundredths) / 100.0);
+            (lon, lat, value, "Café".to_owned())
+        };
+        let sites: Vec<Site> = cells.into_iter().map(site).collect();
+        let (binary, text) = formats(&sites);
+        let expected = fitted(&text[0], &ReadOptions::new()).unwrap();
+        let plain = binary.into_iter().chain(text).map(|bytes| (bytes, ReadOptions::new()));
+        for (bytes, options) in plain.chain(dialects(&sites).into_iter().map(|(bytes, _, options)| (bytes, options))) {
+            prop_assert_eq!(&fitted(&bytes, &options).unwrap(), &expected);
+        }
+    }
 }
 
 proptest! {

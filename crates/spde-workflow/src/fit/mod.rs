@@ -8,7 +8,7 @@ mod varying;
 use spde_inference::{
     Aspect, Data, FitOptions, Link, Progress, Sites, Stage, Variation, WarningCode, seeded,
 };
-use spde_io::{Boundary, Formula, MeshFile, Raster, Recipe, Roles, Selection, Table};
+use spde_io::{Boundary, Design, Formula, MeshFile, Raster, Recipe, Roles, Selection, Table};
 use spde_mesh::Region;
 
 pub use self::fitted::Fitted;
@@ -121,10 +121,9 @@ impl FitRequest {
         let columns = projection.columns().to_vec();
         let bound = Recipe::bind(table, &self.formula, projection, &self.roles);
         // A code may be why the formula could not be evaluated, as in the logarithm of −99.
-        let formula = bound.as_ref().map_or(&self.formula, |(recipe, _)| recipe.design.formula());
-        let checked = codes::check(table, formula, &columns, log);
+        let design = bound.as_ref().ok().map(|(recipe, _)| &recipe.design);
+        codes::check(table, design.map_or(&self.formula, Design::formula), design, &columns, log);
         let (recipe, selection) = bound?;
-        checked?;
         let Selection { sites, response, mut rows, incomplete, notes, .. } = selection;
         log.note_all(&notes);
         log.warn(Warning::incomplete("rows_dropped", "were dropped", table, &incomplete));

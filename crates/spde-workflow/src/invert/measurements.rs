@@ -4,7 +4,7 @@ use spde_inference::Sites;
 use spde_io::{Raster, Table};
 
 use crate::error::{Result, refuse};
-use crate::{Log, Setting, Warning};
+use crate::{Log, Setting, Warning, codes};
 
 /// The data of an inversion.
 #[derive(Clone, Debug)]
@@ -35,6 +35,7 @@ impl Measurements {
         }
         let coordinates = axes.iter().map(|axis| Ok(table.numbers(axis)?)).collect::<Result<Vec<_>>>()?;
         let values = table.numbers(&name)?;
+        codes::check_columns(&table, axes.iter().chain([&name]).map(String::as_str), log);
         let (rows, incomplete): (Vec<usize>, Vec<usize>) = (0..table.len())
             .partition(|&row| coordinates.iter().chain([&values]).all(|column| column[row].is_finite()));
         if rows.is_empty() {

@@ -44,8 +44,10 @@ impl Covariate {
             {
                 Self::Label(text.into())
             }
-            // Dates and other text are read as the fitted column was, which names any fault.
-            (None, None) if !names_file && !text.contains(['/', '.']) => Self::Label(text.into()),
+            // A date is read as the fitted column was, which names any fault.
+            (None, None) if !names_file && text.starts_with(|first: char| first.is_ascii_digit()) => {
+                Self::Label(text.into())
+            }
             _ => Self::Raster(Box::new(read_raster(text, Some(name), options, log)?)),
         })
     }
@@ -54,6 +56,7 @@ impl Covariate {
 /// The columns without which nothing can be predicted.
 fn needed(recipe: &Recipe) -> Vec<&str> {
     let mut names = recipe.design.formula().predictor_columns();
+    names.retain(|name| !recipe.projection.columns().iter().any(|axis| axis.eq_ignore_ascii_case(name)));
     names.extend(recipe.replicates.as_ref().map(|grouping| grouping.column.as_str()));
     names
 }

@@ -47,7 +47,8 @@ pub(super) fn covering(
     };
     if holds_pole(90.0) {
         high[1] = 90.0;
-    } else if holds_pole(-90.0) {
+    }
+    if holds_pole(-90.0) {
         low[1] = -90.0;
     }
     if holds_pole(90.0) || holds_pole(-90.0) {

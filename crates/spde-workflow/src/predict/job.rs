@@ -44,9 +44,8 @@ impl Job<'_> {
         let plane = places::on_plane(&table, projection, columns)?;
         let places = places::in_user_system(&plane, projection);
         let table = self.covariates.add_to(table, &places, recipe)?;
-        let checked = codes::check(&table, recipe.design.formula(), columns, log);
+        codes::check(&table, recipe.design.formula(), Some(&recipe.design), columns, log);
         let selection = recipe.sites_at(&table, columns)?;
-        checked?;
         let known: Vec<[f64; 2]> = places::points(&selection.sites).collect();
 
         let covered = self.columns.predictor.model().covers(&selection.sites);

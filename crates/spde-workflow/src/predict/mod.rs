@@ -115,7 +115,7 @@ impl<'a> PredictRequest<'a> {
     /// # Errors
     /// If a column is absent, no row can be predicted, or the output cannot be written.
     pub fn at(&self, table: Table, output: Output, log: &mut Log) -> Result<Predicted> {
-        let (table, columns) = inputs::locate(table, &self.saved.recipe, &self.coordinates, log)?;
+        let columns = inputs::locate(&table, &self.saved.recipe, &self.coordinates, log)?;
         self.run(log, |job, log| job.at_rows(table, &columns, output, log))
     }
 
