@@ -127,6 +127,16 @@ fn copied_rows_are_named_and_leave_the_fit_as_it_was() {
 }
 
 #[test]
+fn near_copies_that_pull_the_draws_from_the_mode_are_warned_of() {
+    let folder = Folder::of_cases(&["no_copies.csv"]);
+    let clean = folder.read("no_copies.csv");
+    let near_copies = String::from_iter(clean.lines().skip(1).take(3).map(|line| format!("{line}0001\n")));
+    folder.write("near.csv", &format!("{clean}{near_copies}"));
+    assert!(warns(&folder.json("fit near.csv --formula v~1"), "mode_outside_draws"));
+    assert!(!warns(&folder.json("fit no_copies.csv --formula v~1"), "mode_outside_draws"));
+}
+
+#[test]
 fn moments_that_a_long_tail_hides_are_null() {
     let folder = Folder::of_cases(&["clean.csv"]);
     let few = folder.json("fit clean.csv --formula zinc~1");

@@ -12,6 +12,8 @@ use crate::{Fit, Link, ParameterId, Statement, Warning, WarningCode as Code};
 
 /// With fewer draws than this, all may fall on one side of the mode by chance.
 const ENOUGH_DRAWS: usize = 50;
+/// A mode with less of the posterior than this on one side is not where the draws are.
+const LEAST_BEYOND_MODE: f64 = 0.005;
 
 pub(super) struct Checks<'a> {
     pub(super) fit: &'a Fit,
@@ -78,19 +80,23 @@ impl Checks<'_> {
 
     fn mode_outside_draws(&self) -> Option<Warning> {
         let (draws, table) = (self.fit.predictor.draws(), &self.fit.table);
+        (draws.weights().len() >= ENOUGH_DRAWS).then_some(())?;
         let is_apart = |id: &ParameterId| {
-            let gaps = draws.values(|theta| theta[id.index()] - self.fit.mode[id.index()]);
-            gaps.len() >= ENOUGH_DRAWS
-                && [1.0, -1.0].iter().any(|sign| gaps.iter().all(|gap| sign * gap > 0.0))
+            let above = draws.expectation(|theta| f64::from(theta[id.index()] > self.fit.mode[id.index()]));
+            let below = draws.expectation(|theta| f64::from(theta[id.index()] < self.fit.mode[id.index()]));
+            above.max(below) > 1.0 - LEAST_BEYOND_MODE
         };
-        let id = table.ids().filter(|&id| !table.is_held(id)).find(is_apart)?;
+        // The weights of a field that varies are too many for such a test, and have no estimate of their own.
+        let is_estimated =
+            |id: &ParameterId| self.fit.parameter(table.name(*id)).is_some_and(|found| !found.held);
+        let id = table.ids().filter(is_estimated).find(is_apart)?;
         Some(Warning::new(
             Code::ModeOutsideDraws,
             format!(
-                "Every draw of {} lies to one side of its mode, so the posterior has a spike or several modes, and the draws may miss some of it.",
+                "Nearly all of the posterior of {} lies to one side of its mode, so it has a spike or several modes, and the estimates may be wrong.",
                 table.name(id)
             ),
-            "Look for rows that repeat each other. Otherwise hold that parameter, or give it a tighter prior.",
+            "Look for rows that repeat each other, or nearly so, and remove them. Otherwise hold that parameter, or give it a tighter prior.",
         ))
     }
 
