@@ -248,6 +248,12 @@ impl Sites {
         Row { trials: self.trials[index], noise_group: self.noise_groups[index] }
     }
 
+    /// The place among the covariates of the first that is constant and not zero.
+    pub(crate) fn intercept(&self) -> Option<usize> {
+        self.covariates()
+            .position(|(_, values)| values.iter().all(|&value| value == values[0] && value != 0.0))
+    }
+
     pub(crate) fn site(&self, row: usize) -> &[f64] {
         &self.coordinates[row * self.dimension..][..self.dimension]
     }

@@ -304,12 +304,12 @@ fn with_own_coordinates<'a>(
     if let [x, y, ..] = &mut axes[..] {
         x.iter_mut().zip(y).for_each(|(x, y)| [*x, *y] = projection.inverse([*x, *y]));
     }
-    let mut located = table.clone();
+    let mut located = Cow::Borrowed(table);
     for (name, axis) in used {
         let is_same = |(written, found): (&f64, &f64)| found.is_nan() || (written - found).abs() <= ROUNDING;
         if !table.numbers(name).is_ok_and(|written| written.iter().zip(&axes[axis]).all(is_same)) {
-            located = located.with_numbers(name, axes[axis].clone())?;
+            located = Cow::Owned(located.into_owned().with_numbers(name, axes[axis].clone())?);
         }
     }
-    Ok(Cow::Owned(located))
+    Ok(located)
 }

@@ -88,15 +88,21 @@ pub fn read_raster(
     Ok(raster)
 }
 
-/// Puts a raster in the system of the data if it states none, and says what is assumed or doubtful about the two.
-pub(crate) fn placed(name: &str, raster: Raster, projection: &Projection, log: &mut Log) -> Raster {
-    match (raster.crs(), projection.crs()) {
+/// Says what is assumed or doubtful about the system that a raster `stated`, beside that of the data.
+pub(crate) fn note_raster_system(name: &str, stated: Option<Crs>, projection: &Projection, log: &mut Log) {
+    match (stated, projection.crs()) {
         (None, Some(crs)) => log.note(format!("the raster of `{name}` states no coordinate system, and is taken to be in {crs}")),
         (Some(own), None) => log.note(format!("the raster of `{name}` is in {own}, and the sites, whose system is not stated, are taken to be in it too")),
-        (Some(own), Some(crs)) if own != crs => [own, crs].into_iter().for_each(|crs| warn_of_datum(crs, log)),
-        _ => {}
+        (Some(own), Some(crs)) => warn_of_conversion(own, crs, log),
+        (None, None) => {}
     }
-    raster.assuming_crs(projection.crs())
+}
+
+fn warn_of_conversion(from: Crs, to: Crs, log: &mut Log) {
+    if from != to {
+        warn_of_datum(from, log);
+        warn_of_datum(to, log);
+    }
 }
 
 /// For a result that was converted to or from `crs`.
@@ -184,16 +190,11 @@ pub(crate) fn region_of_sites(
 ) -> Result<Region> {
     let region = region(boundary, projection)?;
     let ([low, high], of_sites) = (region.bounds(), bounds(points(sites)));
-    let are_degrees = |[low, high]: [[f64; 2]; 2]| {
-        low[0].abs().max(high[0].abs()) <= 360.0 && low[1].abs().max(high[1].abs()) <= 90.0
-    };
+    let seems_in_degrees = are_degrees(&[low, high]) && !are_degrees(&of_sites);
     let is_apart = (0..2).any(|axis| high[axis] < of_sites[0][axis] || low[axis] > of_sites[1][axis]);
     let is_a_speck = diagonal([low, high]) < SPECK * diagonal(of_sites);
     match projection.crs() {
-        None if are_degrees([low, high])
-            && !are_degrees(of_sites)
-            && (is_a_speck || (is_apart && boundary.in_degrees)) =>
-        {
+        None if seems_in_degrees && (is_a_speck || (is_apart && boundary.in_degrees)) => {
             refuse!(
                 [Setting::Crs.to("EPSG:n")],
                 "the polygons seem to be in degrees ({}), but the sites are planar in no stated system ({}); state the sites' system when fitting, or give the polygons in it",
@@ -202,14 +203,17 @@ pub(crate) fn region_of_sites(
             )
         }
         Some(crs) => {
-            let own = boundary.crs.or(boundary.in_degrees.then_some(Crs::WGS84));
-            if let Some(own) = own.filter(|&own| own != crs) {
-                [own, crs].into_iter().for_each(|crs| warn_of_datum(crs, log));
+            if let Some(own) = boundary.crs.or(boundary.in_degrees.then_some(Crs::WGS84)) {
+                warn_of_conversion(own, crs, log);
             }
         }
         None => {}
     }
     Ok(region)
+}
+
+fn are_degrees(points: &[[f64; 2]]) -> bool {
+    points.iter().all(|[longitude, latitude]| longitude.abs() <= 360.0 && latitude.abs() <= 90.0)
 }
 
 pub(crate) fn region(boundary: &Boundary, projection: &Projection) -> Result<Region> {
@@ -240,10 +244,7 @@ pub(crate) fn mesh(
     let covered =
         |mesh: &TriangleMesh| sample.iter().filter(|&&site| mesh.edge_length_at(site).is_some()).count();
     if projection.is_geographic()
-        && mesh
-            .vertices()
-            .iter()
-            .all(|[longitude, latitude]| longitude.abs() <= 360.0 && latitude.abs() <= 90.0)
+        && are_degrees(mesh.vertices())
         && let Ok(projected) = mesh.transformed(|vertex| projection.forward(vertex))
         && covered(&projected) > covered(&mesh)
     {

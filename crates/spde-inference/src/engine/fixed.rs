@@ -45,7 +45,7 @@ impl FixedEffects {
         let sites = data.sites();
         let count = sites.covariates().len();
         let is_constant = |values: &[f64]| values.iter().all(|&value| value == values[0]);
-        let intercept = sites.covariates().position(|(_, values)| is_constant(values) && values[0] != 0.0);
+        let intercept = sites.intercept();
         let columns: Vec<(f64, f64)> = (sites.covariates().map(|(_, values)| values))
             .map(|values| match values[0] {
                 first if is_constant(values) => (0.0, if first == 0.0 { 1.0 } else { first }),

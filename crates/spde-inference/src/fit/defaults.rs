@@ -92,7 +92,5 @@ impl FitOptions {
 
 /// True of one column, or of an intercept and one other. Such a model is saved as the first release saved it.
 fn is_orthogonal_once_centred(sites: &Sites) -> bool {
-    let is_intercept = |values: &[f64]| values[0] != 0.0 && values.iter().all(|&value| value == values[0]);
-    let intercepts = usize::from(sites.covariates().any(|(_, values)| is_intercept(values)));
-    sites.covariates().len() <= 1 + intercepts
+    sites.covariates().len() <= 1 + usize::from(sites.intercept().is_some())
 }

@@ -11,8 +11,7 @@ impl Specification {
     /// if there is an intercept, which takes the rest.
     pub fn effects(&self, fitted: &Sites, fixed: &[(String, Vec<String>)]) -> Vec<Effect> {
         let columns: Vec<(&str, &[f64])> = fitted.covariates().collect();
-        let is_constant = |values: &[f64]| values.iter().all(|&value| value == values[0] && value != 0.0);
-        let intercept = columns.iter().position(|(_, values)| is_constant(values));
+        let intercept = fitted.intercept();
         let (mut of_terms, mut lines) = (Vec::new(), Vec::new());
         for term in self.model_terms() {
             let line = columns.iter().position(|(name, _)| Some(*name) == term.linear_part());

@@ -6,7 +6,7 @@ use std::ops::Range;
 use serde_json::Value;
 
 use super::{Header, position};
-use crate::error::{Result, fail};
+use crate::error::Result;
 use crate::layer::Kind;
 use crate::table::{Cell, format_number};
 use crate::{Converter, Crs, IoError, Table};
@@ -48,9 +48,7 @@ impl<W: Write> GeoJsonWriter<W> {
         added: &[impl AsRef<[f64]>],
     ) -> Result<()> {
         self.header.check(table, &rows, added)?;
-        if points.len() != rows.len() {
-            fail!(Misuse, "there are {} points for {} rows", points.len(), rows.len());
-        }
+        super::require_a_point_each(points, &rows)?;
         let string = |text: &str| Value::from(text).to_string();
         let number = |value: f64| if value.is_finite() { format_number(value) } else { "null".to_owned() };
         let keys: Vec<String> = self.header.names.iter().map(|name| string(name)).collect();

@@ -56,6 +56,13 @@ impl Header {
     }
 }
 
+fn require_a_point_each(points: &[[f64; 2]], rows: &Range<usize>) -> Result<()> {
+    if points.len() != rows.len() {
+        fail!(Misuse, "there are {} points for {} rows", points.len(), rows.len());
+    }
+    Ok(())
+}
+
 /// A point as it is written, in WGS84 if there is a way there. `None` if it is missing.
 fn position(point: [f64; 2], to_wgs84: Option<&Converter>) -> Option<[f64; 2]> {
     match to_wgs84 {

@@ -97,8 +97,8 @@ impl<W: Write> ParquetWriter<W> {
         added: &[impl AsRef<[f64]>],
     ) -> Result<()> {
         self.header.check(table, &rows, added)?;
-        if self.points.is_some() && points.len() != rows.len() {
-            fail!(Misuse, "there are {} points for {} rows", points.len(), rows.len());
+        if self.points.is_some() {
+            super::require_a_point_each(points, &rows)?;
         }
         self.settle_types(|column| table.kind(column));
         for (index, row) in rows.enumerate() {

@@ -28,22 +28,17 @@ pub(super) fn leave_out(data: Data, rows: &mut Vec<usize>, table: &Table, log: &
         copies.len(),
         values.len()
     );
-    let warning = if varied.is_empty() {
-        let message = format!("{finding}, and were left out: they would say that there is no noise.");
-        Warning::new(
-            "duplicate_rows",
-            message,
-            "Remove them. If they are separate measurements, give them with more digits.",
-        )
-    } else {
+    let in_table: Vec<usize> = copies.iter().map(|&site| rows[site]).collect();
+    if !varied.is_empty() {
         let message =
             format!("{finding}. They were kept, since other repeats differ, and they lower the noise.");
-        Warning::new("repeats_too_alike", message, "Remove the rows that were entered twice.")
-    };
-    log.warn(warning.at(table, &copies.iter().map(|&site| rows[site]).collect::<Vec<_>>()));
-    if !varied.is_empty() {
+        let remedy = "Remove the rows that were entered twice.";
+        log.warn(Warning::new("repeats_too_alike", message, remedy).at(table, &in_table));
         return Ok(data);
     }
+    let message = format!("{finding}, and were left out: they would say that there is no noise.");
+    let remedy = "Remove them. If they are separate measurements, give them with more digits.";
+    log.warn(Warning::new("duplicate_rows", message, remedy).at(table, &in_table));
     let kept: Vec<usize> = (0..values.len()).filter(|site| copies.binary_search(site).is_err()).collect();
     *rows = kept.iter().map(|&site| rows[site]).collect();
     Ok(data.select(&kept)?)

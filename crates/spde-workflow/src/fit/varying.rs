@@ -19,7 +19,8 @@ pub(super) fn on_plane(
     if sites.dimension() != 2 {
         refuse!("a field can follow a raster only with two coordinates");
     }
-    let raster = inputs::placed(name, raster, projection, log);
+    inputs::note_raster_system(name, raster.crs(), projection, log);
+    let raster = raster.assuming_crs(projection.crs());
     let (converter, projection) = (Converter::new(projection.crs(), raster.crs())?, projection.clone());
     // The far corners of a mesh may have no place in the raster's system; any value serves there.
     let fallback = raster.grid().centre(0);

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use spde_io::{Converter, Projection, Raster, ReadOptions, Recipe, Table};
+use spde_io::{Converter, Crs, Projection, Raster, ReadOptions, Recipe, Table};
 
 use crate::error::{Result, refuse};
 use crate::output::extension;
@@ -83,33 +83,38 @@ fn used_name<'a>(name: &str, recipe: &'a Recipe) -> Result<&'a str> {
 }
 
 #[derive(Clone, Debug, Default)]
-pub(super) struct Covariates(Vec<(String, Covariate)>);
+pub(super) struct Covariates {
+    sources: Vec<(String, Covariate)>,
+    /// The system that each raster stated, before one without was put in the fit's.
+    stated_systems: Vec<(String, Option<Crs>)>,
+}
 
 impl Covariates {
     pub(super) fn add(&mut self, name: &str, covariate: Covariate, recipe: &Recipe) -> Result<()> {
         let name = used_name(name, recipe)?;
-        if self.0.iter().any(|(earlier, _)| earlier == name) {
+        if self.sources.iter().any(|(earlier, _)| earlier == name) {
             refuse!([Setting::Covariate], "`{name}` is given twice; give it once");
         }
-        self.0.push((name.into(), covariate));
+        let source = match covariate {
+            Covariate::Raster(raster) => {
+                self.stated_systems.push((name.into(), raster.crs()));
+                Covariate::Raster(Box::new(raster.assuming_crs(recipe.projection.crs())))
+            }
+            constant => constant,
+        };
+        self.sources.push((name.into(), source));
         Ok(())
     }
 
-    /// The same, with every raster in a known system if the fit is.
-    pub(super) fn placed(&self, projection: &Projection, log: &mut Log) -> Self {
-        let place = |(name, source): (String, Covariate)| match source {
-            Covariate::Raster(raster) => {
-                let raster = inputs::placed(&name, *raster, projection, log);
-                (name, Covariate::Raster(Box::new(raster)))
-            }
-            constant => (name, constant),
-        };
-        Self(self.0.iter().cloned().map(place).collect())
+    pub(super) fn note_systems(&self, projection: &Projection, log: &mut Log) {
+        for (name, stated) in &self.stated_systems {
+            inputs::note_raster_system(name, *stated, projection, log);
+        }
     }
 
     /// Adds the columns to a table whose rows lie at `places`, in the user's coordinates.
     pub(super) fn add_to(&self, mut table: Table, places: &[[f64; 2]], recipe: &Recipe) -> Result<Table> {
-        for (name, source) in &self.0 {
+        for (name, source) in &self.sources {
             if table.column(name).is_ok() {
                 refuse!(
                     [Setting::Covariate],
@@ -161,6 +166,6 @@ impl Covariates {
                 span([[first[0], last[1]], [last[0], first[1]]], &["x", "y"])
             ))
         };
-        self.0.iter().filter_map(describe).collect()
+        self.sources.iter().filter_map(describe).collect()
     }
 }

@@ -145,10 +145,11 @@ impl<'a> PredictRequest<'a> {
             saved,
             mask: self.mask.as_ref().map(on_plane).transpose()?,
             columns: Columns::new(saved, &self.extras, self.seed)?,
-            covariates: &self.covariates.placed(projection, log),
+            covariates: &self.covariates,
             tally: Tally::default(),
             negative: 0,
         };
+        self.covariates.note_systems(projection, log);
         let values = predict(&mut job, log)?;
         let (Tally { predicted, missing, masked, outside }, lost_weight) =
             (job.tally, job.columns.lost_weight);
