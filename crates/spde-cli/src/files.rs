@@ -1,6 +1,8 @@
 //! The files that a command writes.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
+
+use spde_workflow::Fitted;
 
 use crate::failure::{Result, refuse};
 
@@ -22,4 +24,9 @@ pub(crate) fn require_apart(out: Option<&Path>, inputs: impl IntoIterator<Item: 
         );
     }
     Ok(())
+}
+
+/// The folder of a fit, and the files in it.
+pub(crate) fn of_fit(folder: &Path) -> impl Iterator<Item = PathBuf> {
+    Fitted::FILES.iter().map(|name| folder.join(name)).chain([folder.into()])
 }

@@ -12,6 +12,7 @@ mod predict;
 mod prior;
 mod score;
 mod simulate;
+mod total;
 
 use std::process::ExitCode;
 
@@ -45,6 +46,8 @@ enum Command {
     Fit(Box<fit::Arguments>),
     /// Predict from a fit, at the rows of a table or on a grid
     Predict(predict::Arguments),
+    /// Add up a fit's expected response over cells or polygons, with its uncertainty
+    Total(total::Arguments),
     /// Score a fit's predictions: leave-one-out, on a test table, or by cross-validation
     Score(score::Arguments),
     /// Compare fits of the same observations by their leave-one-out scores
@@ -76,6 +79,7 @@ fn run(Cli { command, common }: Cli) -> Result<()> {
     match command {
         Command::Fit(arguments) => fit::run(&arguments, &common, console),
         Command::Predict(arguments) => predict::run(&arguments, &common, console),
+        Command::Total(arguments) => total::run(&arguments, &common, console),
         Command::Score(arguments) => score::run(&arguments, &common, console),
         Command::Compare(arguments) => compare::run(&arguments, &common, console),
         Command::Simulate(arguments) => simulate::run(&arguments, &common, console),

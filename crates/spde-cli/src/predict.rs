@@ -4,21 +4,21 @@ use std::path::PathBuf;
 
 use clap::{ArgGroup, Args, value_parser};
 use spde_io::SavedFit;
-use spde_workflow::{Covariate, Fitted, PredictRequest, read_boundary, read_table};
+use spde_workflow::{Covariate, PredictRequest, read_boundary, read_table};
 
 use crate::arguments::{Common, Reading, With, assignment, finite, positive};
 use crate::console::Console;
 use crate::failure::{Result, refuse};
-use crate::files::require_apart;
+use crate::files::{of_fit, require_apart};
 
 const EXAMPLES: &str = "Examples:
   spde predict rain --at stations.csv > predicted.csv
   spde predict rain --grid 0.05 --covariate elevation=dem.tif --out rain.tif
   spde predict soil --grid 40 --mask field.geojson --exceed 500 --out zinc.png
 
-Added columns, on the scale of the formula's left side (for counts, of the link):
+Added columns, on the scale of the formula's left side (or of the family's link):
   mean, sd, q025, q975   the surface, without noise
-  sd_obs                 a new observation (for counts, a new count; mean_obs is its mean)
+  sd_obs                 a new observation (mean_obs is its mean, for every family but the Gaussian)
 and, where there is a transform or link, q025_original, q50_original and q975_original.";
 
 #[derive(Args)]
@@ -48,6 +48,9 @@ pub(crate) struct Arguments {
     /// Add the probability that the surface exceeds X, on the original scale. May be repeated
     #[arg(long, value_name = "X", value_parser = finite, allow_negative_numbers = true)]
     exceed: Vec<f64>,
+    /// Add q025_obs, q50_obs and q975_obs of a new observation, and its p_exceed_obs_X for each --exceed
+    #[arg(long)]
+    new_observation: bool,
     /// Add this many joint posterior draws of the surface
     #[arg(long, value_name = "N", default_value_t = 0, hide_default_value = true, value_parser = value_parser!(u16).range(..=10_000))]
     samples: u16,
@@ -60,7 +63,7 @@ pub(crate) struct Arguments {
 
 pub(crate) fn run(arguments: &Arguments, common: &Common, console: &mut Console) -> Result<()> {
     let output = console.output(arguments.out.as_deref(), common.json)?;
-    let files = Fitted::FILES.iter().map(|name| arguments.fit.join(name)).chain([arguments.fit.clone()]);
+    let files = of_fit(&arguments.fit);
     let rasters = arguments.covariate.iter().map(|(_, value)| value.into());
     require_apart(
         arguments.out.as_deref(),
@@ -70,6 +73,7 @@ pub(crate) fn run(arguments: &Arguments, common: &Common, console: &mut Console)
     let mut request =
         (arguments.exceed.iter().copied().fold(PredictRequest::new(&saved), PredictRequest::exceed))
             .samples(arguments.samples.into())
+            .new_observation(arguments.new_observation)
             .terms(arguments.terms)
             .coordinates(&arguments.coords)
             .seed(common.seed)

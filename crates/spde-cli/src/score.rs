@@ -4,11 +4,12 @@ use std::path::PathBuf;
 
 use clap::{Args, value_parser};
 use spde_io::SavedFit;
-use spde_workflow::{Folding, ScoreRequest, read_table};
+use spde_workflow::{Folding, Output, ScoreRequest, read_table};
 
 use crate::arguments::{Common, Method, Reading, With, positive, probability};
 use crate::console::Console;
 use crate::failure::{Result, refuse};
+use crate::files::{of_fit, require_apart};
 
 const DEFAULT_FOLDS: u32 = 5;
 
@@ -47,6 +48,9 @@ pub(crate) struct Arguments {
     /// The posterior of each refit [default: adaptive, or map if the fit has only its mode]
     #[arg(long, value_name = "METHOD")]
     posterior: Option<Method>,
+    /// Write each row's prediction, residual, randomised PIT and scores to a .csv, .geojson, .parquet or .png file
+    #[arg(long, value_name = "FILE")]
+    out: Option<PathBuf>,
     #[command(flatten)]
     reading: Reading,
 }
@@ -63,9 +67,13 @@ impl Arguments {
 }
 
 pub(crate) fn run(arguments: &Arguments, common: &Common, console: &mut Console) -> Result<()> {
+    let output = arguments.out.as_ref().map(Output::file).transpose()?;
+    let files = of_fit(&arguments.fit);
+    require_apart(arguments.out.as_deref(), files.chain(arguments.test.clone()))?;
     let (saved, log) = (SavedFit::read(&arguments.fit)?, &mut console.log);
     let request = ScoreRequest::new(&saved)
         .coordinates(&arguments.coords)
+        .keep_rows(output.is_some())
         .joint(!arguments.no_joint)
         .with(arguments.posterior.map(Into::into), ScoreRequest::posterior)
         .seed(common.seed);
@@ -77,5 +85,9 @@ pub(crate) fn run(arguments: &Arguments, common: &Common, console: &mut Console)
         }
         (None, None) => request.leave_one_out(log)?,
     };
+    if let Some((output, out)) = output.zip(arguments.out.as_ref()) {
+        scored.write_rows(output, log)?;
+        console.status(&format!("wrote each row's scores to {}", out.display()));
+    }
     console.show(&scored.summary(&console.log), common.json)
 }

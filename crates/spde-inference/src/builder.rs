@@ -109,7 +109,7 @@ impl ModelBuilder {
         }
         let parameter_count = self.parameter_count();
         let (observation, observation_parameters) = self.observation.expect("a default was set above");
-        require_valid_values(self.data.values(), sites, &*observation)?;
+        require_valid_values(&self.data, &*observation)?;
         let structure = Structure {
             fixed: FixedEffects::new(&self.data, &*observation, self.fixed_prior)?,
             components: self.components,

@@ -1,6 +1,8 @@
 //! Observations, and the places for which predictions are wanted.
 
 use crate::error::{InferenceError, Result, require_length, require_setting};
+use crate::observation::Outcome;
+use crate::{Censoring, Observation};
 
 /// Places, each with all that a model needs to know about it but the response.
 #[derive(Clone, Debug, PartialEq)]
@@ -237,6 +239,12 @@ impl Sites {
         })
     }
 
+    /// The same places for the first part of a delta model, which has no offset and one trial a row.
+    #[must_use]
+    pub fn for_presence(&self) -> Self {
+        Self { offsets: vec![0.0; self.len()], trials: vec![1.0; self.len()], ..self.clone() }
+    }
+
     /// The number of rows in the replicate that has most.
     pub(crate) fn largest_replicate(&self) -> usize {
         let mut labels = self.replicates.clone();
@@ -329,6 +337,8 @@ impl Row {
 pub struct Data {
     sites: Sites,
     values: Vec<f64>,
+    /// Empty if no row is censored.
+    censoring: Vec<Censoring>,
 }
 
 impl Data {
@@ -343,7 +353,27 @@ impl Data {
             ));
         }
         sites.require_column("the response", &values)?;
-        Ok(Self { sites, values })
+        Ok(Self { sites, values, censoring: Vec::new() })
+    }
+
+    /// Says which values are only limits, and on which side of them the truth lies.
+    ///
+    /// # Errors
+    /// If there is not one entry for each row.
+    pub fn with_censoring(self, censoring: Vec<Censoring>) -> Result<Self> {
+        require_length("the list of censored rows", censoring.len(), self.values.len())?;
+        let has_any = censoring.iter().any(|&row| row != Censoring::Exact);
+        Ok(Self { censoring: if has_any { censoring } else { Vec::new() }, ..self })
+    }
+
+    /// Whether any row is censored.
+    pub fn is_censored(&self) -> bool {
+        !self.censoring.is_empty()
+    }
+
+    /// How the truth stands to each value.
+    pub fn censoring(&self) -> impl ExactSizeIterator<Item = Censoring> {
+        (0..self.values.len()).map(|row| self.censoring_at(row))
     }
 
     /// Where the observations were made.
@@ -361,7 +391,35 @@ impl Data {
     /// # Errors
     /// If there are none, or one does not exist.
     pub fn select(&self, rows: &[usize]) -> Result<Self> {
-        Self::new(self.sites.select(rows)?, pick(&self.values, rows))
+        Self::new(self.sites.select(rows)?, pick(&self.values, rows))?
+            .with_censoring(rows.iter().map(|&row| self.censoring_at(row)).collect())
+    }
+
+    pub(crate) fn censoring_at(&self, row: usize) -> Censoring {
+        self.censoring.get(row).copied().unwrap_or_default()
+    }
+
+    /// One row under a family whose parameters are `theta`.
+    pub(crate) fn outcome<'a>(
+        &self,
+        row: usize,
+        observation: &'a dyn Observation,
+        theta: &'a [f64],
+    ) -> Outcome<'a> {
+        Outcome {
+            observation,
+            theta,
+            value: self.values[row],
+            censoring: self.censoring_at(row),
+            row: self.sites.row(row),
+        }
+    }
+
+    /// The first part of a delta model: 1 for each value above zero, and else 0, at the sites without their offsets.
+    #[must_use]
+    pub fn presence(&self) -> Self {
+        let values = self.values.iter().map(|&value| f64::from(value > 0.0)).collect();
+        Self { sites: self.sites.for_presence(), values, censoring: Vec::new() }
     }
 
     /// These observations followed by `other`.
@@ -382,6 +440,7 @@ impl Data {
         sites.trials.extend(&other.sites.trials);
         sites.replicates.extend(&other.sites.replicates);
         sites.noise_groups.extend(&other.sites.noise_groups);
-        Self::new(sites, [&self.values[..], &other.values].concat())
+        Self::new(sites, [&self.values[..], &other.values].concat())?
+            .with_censoring(self.censoring().chain(other.censoring()).collect())
     }
 }

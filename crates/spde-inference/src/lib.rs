@@ -36,7 +36,7 @@ pub use builder::ModelBuilder;
 pub use component::Component;
 pub use data::{Data, Row, Sites};
 pub use density::{Chart, LogDensity};
-pub use engine::{Conditional, Effect, Model, Moments, Route};
+pub use engine::{Conditional, Correction, Effect, Model, Moments, Route};
 pub use error::InferenceError;
 pub use fit::{Engine, Fit, FitOptions, Refusal, Setting, fit};
 pub use hierarchy::{Hierarchy, PenalisedMode};
@@ -47,16 +47,18 @@ pub use inversion::{
 pub use latent::{FieldDistribution, LatentPrior, WholeField};
 pub use loading::Loading;
 pub use mode::{Mode, ModeSearch};
-pub use observation::{Binomial, GaussianErrors, Link, Observation, Poisson};
+pub use observation::{Binomial, Censoring, Domain, Family, GaussianErrors, Link, Observation, Poisson};
 pub use parameters::{
     Choices, Estimate, ParameterEstimate, ParameterId, Parameters, Side, Statement, Transform, Unit,
 };
 pub use posterior::Posterior;
-pub use prediction::{Fold, LeaveOneOut, Predictions, Predictor, Weighting, cross_validate};
+pub use prediction::{
+    Fold, LeaveOneOut, Predictions, Predictor, ScoredRow, Summation, Total, Totals, Weighting, cross_validate,
+};
 pub use progress::{Progress, Stage};
 pub use random::seeded;
 pub use released::{Hyperparameter, Likelihood, Parameter, Term};
-pub use specification::{Family, Specification};
+pub use specification::Specification;
 pub use terms::spatial::{
     Aspect, CovariateEffect, CustomMesh, FieldSpecification, HeldOut, LocalField, MeshCheck, MeshReference,
     PriorFamily, Shape, Strength, Support, Variation, VariationSummary, Variogram, VaryingPart,

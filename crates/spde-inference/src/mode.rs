@@ -8,10 +8,10 @@ use argmin::solver::linesearch::condition::ArmijoCondition;
 use argmin::solver::quasinewton::LBFGS;
 use nalgebra::{DMatrix, DVector};
 
-use crate::LogDensity;
 use crate::error::{InferenceError, Result, require_finite, require_length};
 use crate::numeric::{largest, map_eigenvalues};
 use crate::parallel::{map_bounded, width_for};
+use crate::{LogDensity, Model};
 
 /// No parameter moves further in one step. The parameters are logarithms, so this is a factor of 4.5.
 const MAX_STEP: f64 = 1.5;
@@ -19,6 +19,8 @@ const MAX_STEP: f64 = 1.5;
 const FLAT: f64 = 1e-4;
 /// A search that rounding error stops this many standard deviations from the mode has still converged.
 const GOOD_ENOUGH: f64 = 0.05;
+/// Nearer the mode than this, the steps are lost in the error of expectation propagation.
+const AMID_ITERATION: f64 = 0.03;
 /// With more parameters than this, a Hessian by differences costs more than it saves.
 const FEW: usize = 30;
 /// Below this cost in seconds, further climbs are not noticed.
@@ -89,6 +91,11 @@ impl ModeSearch {
     /// The default search.
     pub fn new() -> Self {
         Self::default()
+    }
+
+    /// The same, but stopping sooner where the model's likelihood is itself the end of an iteration.
+    pub(crate) fn suiting(model: &Model) -> Self {
+        Self { tolerance: model.propagates().then_some(AMID_ITERATION), ..Self::default() }
     }
 
     /// Stops this many standard deviations from the mode. The default is 1e-4, rising to 0.03 with the cost.

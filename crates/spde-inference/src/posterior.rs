@@ -87,6 +87,11 @@ impl Posterior {
         Self { model, ..self.clone() }
     }
 
+    /// The same density, [quicker](Model::near) near `point`.
+    pub(crate) fn near(&self, point: &[f64]) -> Result<Self> {
+        Ok(self.with_model(self.model.near(&self.theta(point))?))
+    }
+
     pub(crate) fn is_free(&self, parameter: usize) -> bool {
         self.free.binary_search(&parameter).is_ok()
     }

@@ -8,7 +8,7 @@ use crate::error::{InferenceError, Result};
 use crate::observation::Gaussian;
 use crate::terms::spatial::{name_in_field, value_in_field};
 use crate::{
-    Binomial, Component, Estimate, Family, Fit, FitOptions, Link, ModelBuilder, Observation,
+    Binomial, Component, Domain, Estimate, Family, Fit, FitOptions, Link, ModelBuilder, Observation,
     ParameterEstimate, Poisson, Row, Specification, VaryingPart,
 };
 
@@ -75,8 +75,8 @@ impl Observation for Counts {
         Link::Log
     }
 
-    fn is_discrete(&self) -> bool {
-        true
+    fn domain(&self) -> Domain {
+        Domain::Counts
     }
 
     fn fault(&self, value: f64, row: Row) -> Option<String> {
@@ -104,9 +104,9 @@ impl Family {
     /// The likelihood, for the binomial and the Poisson.
     pub fn likelihood(self) -> Option<Arc<dyn Likelihood>> {
         match self {
-            Self::Gaussian | Self::Custom => None,
             Self::Binomial(link) => Some(Arc::new(link)),
             Self::Poisson => Some(Arc::new(Poisson)),
+            _ => None,
         }
     }
 }

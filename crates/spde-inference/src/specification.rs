@@ -11,49 +11,14 @@ use crate::engine::distinct_replicate_sizes;
 use crate::error::{InferenceError, Result};
 use crate::observation::Gaussian;
 use crate::{
-    Binomial, Choices, Component, Data, FieldSpecification, Model, ModelTerm, Observation, Parameter,
-    ParameterId, Parameters, Poisson, Posterior, PriorFamily, Route, Sites, Support, VaryingPart,
+    Choices, Component, Correction, Data, Family, FieldSpecification, Model, ModelTerm, Observation,
+    Parameter, ParameterId, Parameters, Posterior, PriorFamily, Route, Sites, Support, VaryingPart,
 };
-
-/// The distribution of the observations.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-#[non_exhaustive]
-pub enum Family {
-    /// The surface plus Gaussian noise.
-    #[default]
-    Gaussian,
-    /// Successes out of trials.
-    Binomial(Binomial),
-    /// Counts, with a log link.
-    Poisson,
-    /// One of the caller's own: see [`FitOptions::observation`](crate::FitOptions::observation).
-    Custom,
-}
-
-impl Family {
-    /// `noise` serves the Gaussian family, and `custom` the caller's own.
-    pub(crate) fn observation(
-        self,
-        noise: Gaussian,
-        custom: Option<&Arc<dyn Observation>>,
-    ) -> Result<Arc<dyn Observation>> {
-        Ok(match self {
-            Self::Gaussian => Arc::new(noise),
-            Self::Binomial(link) => Arc::new(link),
-            Self::Poisson => Arc::new(Poisson),
-            Self::Custom => custom.cloned().ok_or_else(|| {
-                InferenceError::Setting(
-                    "the family is custom, but none was given; pass it as the observation".into(),
-                )
-            })?,
-        })
-    }
-}
 
 /// Each term with its parameters.
 type Declared = Vec<(Arc<dyn ModelTerm>, Vec<ParameterId>)>;
 
-/// The whole model but the data.
+/// The whole model but the data. For a delta model it is that of the amount.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Specification {
@@ -87,6 +52,10 @@ pub struct Specification {
     pub choices: Choices,
     /// The standard deviation of η that the fixed effects leave, to which the terms' default priors are relative.
     pub scale: f64,
+    /// The mean response, to which the Tweedie family's default prior is relative.
+    pub typical_response: f64,
+    /// Where the Laplace approximation is corrected.
+    pub correction: Correction,
     /// The sparse solver, or nothing for the default.
     pub solver: Option<Arc<dyn SparseSolver>>,
 }
@@ -110,6 +79,8 @@ impl Specification {
             noise_labels: Vec::new(),
             choices: Choices::default(),
             scale: 1.0,
+            typical_response: 1.0,
+            correction: Correction::None,
             solver: None,
         }
     }
@@ -120,7 +91,7 @@ impl Specification {
     /// If the family is custom, and there is none.
     pub fn observation(&self) -> Result<Arc<dyn Observation>> {
         let noise = Gaussian { tail: Some(self.noise), labels: self.noise_labels.clone() };
-        self.family.observation(noise, self.custom_observation.as_ref())
+        self.family.observation(noise, self.typical_response, self.custom_observation.as_ref())
     }
 
     /// Every term but the fixed effects: the fields, and then those that were added.
@@ -174,7 +145,7 @@ impl Specification {
         if let Some(solver) = &self.solver {
             builder = builder.solver(solver.clone());
         }
-        let posterior = parameters.posterior(builder.build()?)?;
+        let posterior = parameters.posterior(builder.build()?.with_correction(self.correction))?;
         Ok((Arc::new(parameters), posterior))
     }
 

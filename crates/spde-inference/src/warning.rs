@@ -58,6 +58,12 @@ pub enum WarningCode {
     Overdispersion,
     /// The third coordinate is sampled on another scale than the first two, but shares their range.
     OneRangeForDepth,
+    /// There are more zeros than the family allows.
+    TooManyZeros,
+    /// Large errors are far more common than Gaussian noise allows.
+    HeavyTails,
+    /// The Laplace approximation may be off, and was not corrected.
+    LaplaceError,
     /// One of the checks could not be run.
     CheckFailed,
     /// A finding of a term from outside the crates.
@@ -94,6 +100,9 @@ impl std::fmt::Display for WarningCode {
             Self::ModeOutsideDraws => "mode_outside_draws",
             Self::Overdispersion => "overdispersion",
             Self::OneRangeForDepth => "one_range_for_depth",
+            Self::TooManyZeros => "too_many_zeros",
+            Self::HeavyTails => "heavy_tails",
+            Self::LaplaceError => "laplace_error",
             Self::CheckFailed => "check_failed",
             Self::Custom => "custom",
         })
@@ -103,14 +112,16 @@ impl std::fmt::Display for WarningCode {
 impl WarningCode {
     /// Sorts the gravest first: a failed computation, then a doubtful model, then doubtful data.
     pub(crate) fn rank(self) -> usize {
-        const FIRST: [WarningCode; 15] = [
+        const FIRST: [WarningCode; 17] = [
             WarningCode::NoConvergence,
             WarningCode::PoorWeights,
             WarningCode::PoorMixing,
             WarningCode::ModeOutsideDraws,
             WarningCode::FailedEvaluations,
+            WarningCode::LaplaceError,
             WarningCode::RemoteSite,
             WarningCode::Separation,
+            WarningCode::TooManyZeros,
             WarningCode::Overdispersion,
             WarningCode::OneRangeForDepth,
             WarningCode::FieldCollapsed,

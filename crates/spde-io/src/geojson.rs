@@ -44,7 +44,7 @@ pub(crate) fn read(text: &str, wanted: Wanted, notes: Vec<String>) -> Result<Lay
             .notes
             .push("the GeoJSON positions are too large to be degrees, and were taken as planar".to_owned());
     }
-    if wanted == Wanted::Points {
+    if wanted != Wanted::Polygons {
         layer.fields = fields(&features)?;
     }
     Ok(Layer { shapes: Some(shapes), ..layer })

@@ -2,6 +2,7 @@
 
 mod axis;
 mod boundary;
+mod censored;
 mod coordinates;
 mod error;
 mod formula;
@@ -28,7 +29,7 @@ pub use output::ParquetWriter;
 pub use output::{AtomicFile, CsvWriter, GeoJsonWriter, GeoTiffWriter, OutputFolder, write_atomically};
 pub use raster::{Raster, RasterGrid};
 pub use recipe::{Grouping, Recipe, Roles, Selection};
-pub use saved::{SavedFit, SavedWarning};
+pub use saved::{SavedFit, SavedPresence, SavedWarning};
 pub use table::{Decimal, FactorColumn, ReadOptions, Separator, SuspectedCode, Table};
 
 // Their types appear in signatures here, so callers need these very versions.

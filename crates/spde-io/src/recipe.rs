@@ -4,8 +4,9 @@ use std::borrow::Cow;
 use std::collections::HashMap;
 
 use serde::{Deserialize, Serialize};
-use spde_inference::{InferenceError, Sites};
+use spde_inference::{Censoring, InferenceError, Sites};
 
+use crate::censored::Censored;
 use crate::error::{Result, fail};
 use crate::formula::{Frame, Required};
 use crate::table::plain;
@@ -22,6 +23,7 @@ pub struct Roles {
     trials: Option<String>,
     replicate: Option<String>,
     noise_group: Option<String>,
+    censored: Option<String>,
 }
 
 impl Roles {
@@ -45,9 +47,20 @@ impl Roles {
         Self { noise_group: Some(column.into()), ..self }
     }
 
+    /// The flag of each censored row: 1, `TRUE` or `left` if the truth is below its value, and `right` if above.
+    /// Cells such as `<0.5` need none.
+    pub fn censored(self, column: impl Into<String>) -> Self {
+        Self { censored: Some(column.into()), ..self }
+    }
+
+    /// Whether there are no such columns.
+    pub fn is_empty(&self) -> bool {
+        [&self.trials, &self.replicate, &self.noise_group, &self.censored].iter().all(|role| role.is_none())
+    }
+
     fn required(&self, coordinates: &[String], groups: &[&str]) -> Required {
         let numbers = Required::new().numbers(&self.trials).numbers(coordinates);
-        numbers.labels(&self.replicate).labels(&self.noise_group).labels(groups)
+        numbers.labels(&self.replicate).labels(&self.noise_group).labels(groups).reserved(&self.censored)
     }
 }
 
@@ -118,6 +131,12 @@ pub struct Recipe {
     /// The levels of each group effect.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub groups: Vec<Grouping>,
+    /// The column that flags censored rows.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub censored: Option<String>,
+    /// For a point pattern, the width and height of the cells in which it was counted, in the user's coordinates.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub cell_size: Option<[f64; 2]>,
 }
 
 /// The complete rows of a table, as a model takes them.
@@ -128,6 +147,8 @@ pub struct Selection {
     pub sites: Sites,
     /// The left side of the formula. Empty from [`Recipe::sites`].
     pub response: Vec<f64>,
+    /// How the truth stands to each response.
+    pub censoring: Vec<Censoring>,
     /// The row of the table that each site comes from.
     pub rows: Vec<usize>,
     /// The table's other rows.
@@ -157,7 +178,8 @@ impl Recipe {
             );
         }
         let groups = formula.group_columns();
-        let located = with_own_coordinates(table, projection.columns(), formula, &projection)?;
+        let censored = Censored::read(table, formula, roles.censored.as_deref())?;
+        let located = with_own_coordinates(&censored.table, projection.columns(), formula, &projection)?;
         let frame = formula.bind(&located, &roles.required(projection.columns(), &groups))?;
         let grouping =
             |column: &str| Grouping { column: column.into(), levels: frame.labels[column].levels.clone() };
@@ -167,9 +189,12 @@ impl Recipe {
             groups: groups.into_iter().map(grouping).collect(),
             design: frame.design.clone(),
             trials: roles.trials.clone(),
+            censored: roles.censored.clone(),
+            cell_size: None,
             projection,
         };
         let selection = recipe.select(table, recipe.projection.columns(), roles, frame)?;
+        let selection = recipe.with_censoring(selection, &censored);
         Ok((recipe, selection))
     }
 
@@ -189,8 +214,9 @@ impl Recipe {
     /// As [`Recipe::sites`].
     pub fn sites_at(&self, table: &Table, coordinates: &[String]) -> Result<Selection> {
         let present = |column: Option<String>| column.filter(|name| table.column(name).is_ok());
-        let Roles { trials, replicate, noise_group } = self.roles();
-        let roles = Roles { trials: present(trials), replicate, noise_group: present(noise_group) };
+        let Roles { trials, replicate, noise_group, .. } = self.roles();
+        let roles =
+            Roles { trials: present(trials), replicate, noise_group: present(noise_group), censored: None };
         let mut groups = self.design.formula().group_columns();
         groups.retain(|column| table.column(column).is_ok());
         let located = with_own_coordinates(table, coordinates, self.design.formula(), &self.projection)?;
@@ -213,9 +239,16 @@ impl Recipe {
     pub fn observations_at(&self, table: &Table, coordinates: &[String]) -> Result<Selection> {
         let roles = self.roles();
         let required = roles.required(coordinates, &self.design.formula().group_columns());
-        let located = with_own_coordinates(table, coordinates, self.design.formula(), &self.projection)?;
+        let censored = Censored::read(table, self.design.formula(), self.censored.as_deref())?;
+        let located =
+            with_own_coordinates(&censored.table, coordinates, self.design.formula(), &self.projection)?;
         let frame = self.design.apply_with_response(&located, &required)?;
-        self.select(table, coordinates, &roles, frame)
+        Ok(self.with_censoring(self.select(table, coordinates, &roles, frame)?, &censored))
+    }
+
+    fn with_censoring(&self, selection: Selection, censored: &Censored) -> Selection {
+        let (censoring, notes) = censored.of(&selection.rows, self.design.formula());
+        Selection { censoring, notes: [selection.notes, notes].concat(), ..selection }
     }
 
     fn roles(&self) -> Roles {
@@ -224,6 +257,7 @@ impl Recipe {
             trials: self.trials.clone(),
             replicate: column(&self.replicates),
             noise_group: column(&self.noise_groups),
+            censored: self.censored.clone(),
         }
     }
 
@@ -279,7 +313,7 @@ impl Recipe {
                 labels.get(&grouping.column).map_or_else(one_new_level, |factor| grouping.open_codes(factor));
             sites = sites.with_labels(&grouping.column, codes).map_err(refused)?;
         }
-        Ok(Selection { sites, response, rows, incomplete, notes })
+        Ok(Selection { sites, response, censoring: Vec::new(), rows, incomplete, notes })
     }
 }
 

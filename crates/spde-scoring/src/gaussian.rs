@@ -109,4 +109,8 @@ impl Predictive for Gaussian {
     fn pit(&self, y: f64) -> f64 {
         self.cdf(y)
     }
+
+    fn jump(&self, _: f64) -> f64 {
+        0.0
+    }
 }

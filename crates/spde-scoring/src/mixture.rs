@@ -145,4 +145,8 @@ impl Predictive for GaussianMixture {
         let distance: f64 = self.components.iter().map(|c| c.weight * mean_absolute(y - c.mean, c.sd)).sum();
         (distance - half_mean_difference(&self.components)).clamp(0.0, f64::INFINITY)
     }
+
+    fn jump(&self, y: f64) -> f64 {
+        self.components.iter().filter(|c| c.sd == 0.0 && c.mean == y).fold(0.0, |sum, c| sum + c.weight)
+    }
 }

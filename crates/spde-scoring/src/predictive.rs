@@ -24,4 +24,9 @@ pub trait Predictive {
     fn pit(&self, y: f64) -> f64 {
         0.5 * (self.cdf(y.next_down()) + self.cdf(y))
     }
+
+    /// The size of that jump: the probability of exactly `y`.
+    fn jump(&self, y: f64) -> f64 {
+        (self.cdf(y) - self.cdf(y.next_down())).max(0.0)
+    }
 }

@@ -53,6 +53,9 @@ pub struct Scores {
     pub covered95: bool,
     /// See [`Predictive::pit`].
     pub pit: f64,
+    /// The width of the range of probabilities, about the `pit`, that the observation leaves open. See
+    /// [`Predictive::jump`].
+    pub pit_width: f64,
 }
 
 impl Scores {
@@ -75,6 +78,13 @@ impl Scores {
             interval_score: interval_score(lower, upper, 0.95, y),
             covered95: lower <= y && y <= upper,
             pit: predictive.pit(y),
+            pit_width: predictive.jump(y),
         })
+    }
+
+    /// The PIT at the share `uniform` of the way through its range. If that is uniform from 0 to 1, so is this under
+    /// a right prediction, even of a count.
+    pub fn randomised_pit(&self, uniform: f64) -> f64 {
+        (self.pit + (uniform - 0.5) * self.pit_width).clamp(0.0, 1.0)
     }
 }

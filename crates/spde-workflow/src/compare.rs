@@ -1,6 +1,7 @@
 //! Fits of the same observations, ranked by their leave-one-out scores.
 
 use serde_json::{Value, json};
+use spde_inference::Domain;
 use spde_io::SavedFit;
 use spde_report::{format_number, text_table};
 use spde_scoring::{Difference, MeanScores, Scores};
@@ -161,9 +162,20 @@ fn require_comparable(first: &Entry, other: &Entry) -> Result<()> {
         }
         refuse!("{names} are fits of different observations; fit both to the same rows in the same order");
     }
-    if a.specification.observation()?.is_discrete() != b.specification.observation()?.is_discrete() {
+    if !a.data.censoring().eq(b.data.censoring()) {
+        refuse!(
+            "{names} differ in which rows are censored, so their scores cannot be compared; censor both alike"
+        );
+    }
+    let [first, second] = [a.specification.observation()?.domain(), b.specification.observation()?.domain()];
+    if (first == Domain::Counts) != (second == Domain::Counts) {
         refuse!(
             "{names} are on different response scales: one gives densities and the other probabilities of counts; use families of one kind"
+        );
+    }
+    if first.has_zeros() != second.has_zeros() && a.data.values().contains(&0.0) {
+        refuse!(
+            "{names} are on different response scales: one gives a zero a density and the other a probability; score each, and compare their CRPS"
         );
     }
     Ok(())

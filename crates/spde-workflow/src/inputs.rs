@@ -4,7 +4,7 @@ use std::path::Path;
 
 use spde_inference::Sites;
 use spde_io::{
-    Boundary, Crs, CrsChoice, Formula, MeshFile, Projection, Raster, ReadOptions, Recipe, Table,
+    Boundary, Converter, Crs, CrsChoice, Formula, MeshFile, Projection, Raster, ReadOptions, Recipe, Table,
     find_coordinates,
 };
 use spde_mesh::{Region, TriangleMesh};
@@ -71,6 +71,24 @@ pub fn read_boundary(path: impl AsRef<Path>, options: &ReadOptions, log: &mut Lo
     Ok(boundary)
 }
 
+/// The same for each value of one of their attributes.
+///
+/// # Errors
+/// If they cannot be read, or lack that column.
+pub fn read_boundaries(
+    path: impl AsRef<Path>,
+    column: &str,
+    options: &ReadOptions,
+    log: &mut Log,
+) -> Result<Vec<(String, Boundary)>> {
+    let read = |options: &ReadOptions| Boundary::read_by(&path, column, options);
+    let all = read(&ReadOptions::new()).or_else(|_| read(options))?;
+    all.iter()
+        .flat_map(|(_, boundary)| &boundary.notes)
+        .for_each(|note| log.note(format!("in the boundary: {note}")));
+    Ok(all)
+}
+
 /// Reads a raster, and logs what was assumed about it. If it is a table, `column` picks its values.
 ///
 /// # Errors
@@ -86,6 +104,19 @@ pub fn read_raster(
     raster.notes().iter().for_each(|note| log.note(format!("in the raster of `{name}`: {note}")));
     codes::check_raster(&name, &raster, log)?;
     Ok(raster)
+}
+
+/// A raster's values at `places` in the user's coordinates: by cell if they are classes, and else interpolated.
+pub(crate) fn sample(
+    raster: &Raster,
+    places: &[[f64; 2]],
+    projection: &Projection,
+    is_of_classes: bool,
+) -> Result<Vec<f64>> {
+    let to_raster = Converter::new(projection.crs(), raster.crs())?;
+    let points: Vec<[f64; 2]> =
+        places.iter().map(|&place| to_raster.convert(place).unwrap_or([f64::NAN; 2])).collect();
+    Ok(if is_of_classes { raster.sample_cells(&points) } else { raster.sample(&points) })
 }
 
 /// Says what is assumed or doubtful about the system that a raster `stated`, beside that of the data.

@@ -21,12 +21,14 @@ mod scale;
 mod score;
 mod simulate;
 mod summary;
+mod total;
 mod warning;
+mod window;
 
 pub use compare::{Comparison, compare};
 pub use error::{ErrorKind, WorkflowError};
 pub use fit::{FitRequest, Fitted};
-pub use inputs::{Coordinates, read_boundary, read_raster, read_table};
+pub use inputs::{Coordinates, read_boundaries, read_boundary, read_raster, read_table};
 pub use invert::{Forward, InvertRequest, Inverted, Measurements};
 pub use log::{Listener, Log, Task};
 pub use mesh::{MeshRequest, Meshed};
@@ -37,6 +39,7 @@ pub use remedy::{Remedy, Setting};
 pub use score::{Folding, ScoreRequest, Scored};
 pub use simulate::SimulateRequest;
 pub use summary::Summary;
+pub use total::{Area, GroupTotal, TotalRequest, Totalled};
 pub use warning::Warning;
 
 // Their types appear in signatures here, so callers need these very versions.

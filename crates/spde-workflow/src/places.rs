@@ -62,3 +62,32 @@ pub(crate) fn in_user_system(points: &[[f64; 2]], projection: &Projection) -> Ve
     let back = |&point: &[f64; 2]| projection.inverse(point).map(|degrees| (1e10 * degrees).round() / 1e10);
     if projection.is_geographic() { points.iter().map(back).collect() } else { points.to_vec() }
 }
+
+/// The rings of a region in the user's coordinates. A straight edge on the plane is a curve in degrees.
+pub(crate) fn outline(region: &Region, projection: &Projection) -> Vec<Vec<[f64; 2]>> {
+    let steps = if projection.is_geographic() { 8 } else { 1 };
+    let edge = |(from, to): (&[f64; 2], &[f64; 2])| {
+        let (from, to) = (*from, *to);
+        (0..steps).map(move |step| {
+            [0, 1].map(|axis| from[axis] + (to[axis] - from[axis]) * f64::from(step) / f64::from(steps))
+        })
+    };
+    let ring = |ring: &Vec<[f64; 2]>| {
+        ring.iter()
+            .zip(ring.iter().cycle().skip(1))
+            .flat_map(edge)
+            .map(|point| projection.bounds([point])[0])
+            .collect()
+    };
+    region.rings().iter().map(ring).collect()
+}
+
+/// Whether a region holds the pole at this `latitude`.
+pub(crate) fn holds_pole(region: &Region, projection: &Projection, latitude: f64) -> bool {
+    projection.is_geographic() && region.contains(projection.forward([0.0, latitude]))
+}
+
+/// The unit of areas on the model's plane.
+pub(crate) fn area_unit(projection: &Projection) -> String {
+    projection.unit().map_or("square units of the coordinates".into(), |unit| format!("{unit}²"))
+}

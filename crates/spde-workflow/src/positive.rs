@@ -1,6 +1,6 @@
 //! A response that is never negative, fitted on a scale that lets it be.
 
-use spde_inference::{Data, Family, Fit, Specification};
+use spde_inference::{Data, Fit, Specification};
 use spde_io::{Formula, SavedFit};
 use spde_scoring::normal_cdf;
 
@@ -20,7 +20,7 @@ pub(crate) struct Positive<'a> {
 impl<'a> Positive<'a> {
     /// Nothing if the response is transformed, has a link, or has a negative value.
     pub(crate) fn of(formula: &'a Formula, specification: &Specification, data: &Data) -> Option<Self> {
-        let is_plain = specification.family == Family::Gaussian && formula.transform()?.is_identity();
+        let is_plain = specification.family.has_noise() && formula.transform()?.is_identity();
         (is_plain && data.values().iter().all(|&value| value >= 0.0))
             .then(|| Self { response: formula.response(), has_zeros: data.values().contains(&0.0) })
     }
@@ -46,12 +46,18 @@ impl<'a> Positive<'a> {
     }
 
     fn warning(&self, finding: &str) -> Warning {
-        let (response, function) = (self.response, if self.has_zeros { "sqrt" } else { "log" });
-        Warning::new(
-            CODE,
-            format!("No observed {response} is negative, but {finding}."),
-            format!("If it cannot be, fit {function}({response}), or the Poisson family if it is a count."),
-        )
-        .see([Setting::Formula])
+        let response = self.response;
+        let (family, remedy) = if self.has_zeros {
+            (
+                "tweedie",
+                format!(
+                    "If it cannot be, use the Tweedie family, or the negative binomial for a count, or fit sqrt({response})."
+                ),
+            )
+        } else {
+            ("gamma", format!("If it cannot be, use the gamma or lognormal family, or fit log({response})."))
+        };
+        Warning::new(CODE, format!("No observed {response} is negative, but {finding}."), remedy)
+            .see([Setting::Family.to(family), Setting::Formula.into()])
     }
 }

@@ -6,12 +6,20 @@
 pub enum Setting {
     /// The table of places.
     At,
+    /// The area of each cell of a total.
+    Area,
     /// The area that a fit meshes finely and maps.
     Boundary,
+    /// The column that sorts cells into groups.
+    By,
+    /// The size of the cells in which points are counted.
+    CellSize,
     /// The number of cells of an inversion.
     Cells,
     /// The columns of coordinates.
     Coords,
+    /// Where the Laplace approximation is corrected.
+    Correction,
     /// A column that is given as a raster or as one value.
     Covariate,
     /// The system that the coordinates are in.
@@ -74,6 +82,8 @@ pub enum Setting {
     Value,
     /// The ways in which a field varies.
     Vary,
+    /// Whether counts have further zeros.
+    ZeroInflated,
 }
 
 impl Setting {
@@ -81,9 +91,13 @@ impl Setting {
     pub fn name(self) -> &'static str {
         match self {
             Self::At => "at",
+            Self::Area => "area",
             Self::Boundary => "boundary",
+            Self::By => "by",
+            Self::CellSize => "cell_size",
             Self::Cells => "cells",
             Self::Coords => "coords",
+            Self::Correction => "correction",
             Self::Covariate => "covariate",
             Self::Crs => "crs",
             Self::Draws => "draws",
@@ -115,6 +129,7 @@ impl Setting {
             Self::Smoothness => "smoothness",
             Self::Value => "value",
             Self::Vary => "vary",
+            Self::ZeroInflated => "zero_inflated",
         }
     }
 

@@ -4,11 +4,11 @@ use std::path::PathBuf;
 
 use clap::{Args, ValueEnum, value_parser};
 use pc_priors::Tail;
-use spde_inference::{Binomial, Engine, Family, FitOptions, PriorFamily};
+use spde_inference::{Engine, FitOptions, PriorFamily};
 use spde_io::Formula;
 use spde_workflow::Log;
 
-use crate::arguments::{Coordinates, Method, Reading, With, finite, positive, spelling, tail};
+use crate::arguments::{Coordinates, Method, Reading, With, assignment, finite, positive, tail};
 use crate::failure::{Result, refuse};
 
 const EXAMPLES: &str = "Examples:
@@ -16,7 +16,9 @@ const EXAMPLES: &str = "Examples:
   spde fit soil.xlsx --formula 'log(zinc) ~ sqrt(dist) + soil' --crs EPSG:28992 --isotropic
   spde fit villages.csv --formula 'positive ~ 1' --family binomial --trials tested
   spde fit wells.csv --formula 'nitrate ~ s(depth) + (1 | lab) + crops + spatial(crops)'
-  spde fit counts.csv --formula 'count ~ offset(log(time))' --family poisson --json
+  spde fit counts.csv --formula 'count ~ offset(log(time))' --family nbinom --json
+  spde fit trawls.csv --formula 'density ~ factor(year)' --family tweedie --out cod
+  spde fit trees.csv --formula '~ slope' --family points --boundary plot.csv --covariate slope=slope.tif
 
 Lengths in flags and mesh files are in the model's plane: km for longitude and latitude, else the
 unit of the coordinates.";
@@ -34,6 +36,8 @@ pub(crate) struct Arguments {
     pub(super) out: Option<PathBuf>,
     #[command(flatten)]
     pub(super) coordinates: Coordinates,
+    #[command(flatten)]
+    pub(super) observations: super::family::Observations,
     #[command(flatten)]
     pub(super) model: Model,
     #[command(flatten)]
@@ -61,15 +65,9 @@ pub(super) struct Model {
     /// Matérn smoothness [default: 1]
     #[arg(long, value_name = "NU", value_parser = positive)]
     smoothness: Option<f64>,
-    /// Distribution of the observations [default: gaussian, or binomial with --trials or cbind()]
-    #[arg(long)]
-    family: Option<FamilyName>,
-    /// Column with the number of binomial trials [default: one trial a row]
-    #[arg(long, value_name = "COL")]
-    pub(super) trials: Option<String>,
-    /// Link function. Binomial data take logit (the default) or probit
-    #[arg(long)]
-    link: Option<Link>,
+    /// Take a column of the formula from a raster (GeoTIFF, ESRI ASCII, or an x, y, value table). May be repeated
+    #[arg(long, value_name = "NAME=RASTER", value_parser = assignment)]
+    pub(super) covariate: Vec<(String, String)>,
     /// Add up this many fields, at ever longer ranges
     #[arg(long, value_name = "N", default_value_t = 1)]
     fields: usize,
@@ -89,12 +87,12 @@ pub(super) struct Mesh {
     #[arg(long, default_value = "auto", help_heading = "Model")]
     engine: EngineName,
     /// Use this mesh as it is. `spde mesh` writes one
-    #[arg(long, value_name = "FILE", conflicts_with_all = ["max_edge", "boundary", "max_vertices"])]
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["max_edge", "max_vertices"])]
     pub(super) mesh: Option<PathBuf>,
     /// Longest edge among the sites [default: adapts to the fitted range]
     #[arg(long, value_name = "X", value_parser = positive, allow_negative_numbers = true)]
     max_edge: Option<f64>,
-    /// Area to map, and to mesh finely: a file of polygons, or a table of vertices
+    /// Area to map and to mesh finely, or a point pattern's window: a file of polygons, or a table of vertices
     #[arg(long, value_name = "FILE")]
     pub(super) boundary: Option<PathBuf>,
     /// About the most vertices that the mesh may have [default: grows with the number of sites]
@@ -123,7 +121,7 @@ struct Priors {
     /// Make every coefficient N(0, X²)
     #[arg(long, value_name = "X", value_parser = positive, allow_negative_numbers = true)]
     prior_fixed_sd: Option<f64>,
-    /// The prior of any parameter, by its name in the summary: P(NAME > X) = P, or below X for a range. May be repeated
+    /// The prior of any parameter, by its name in the summary: P(NAME > X) = P, or below X for a range, df, and the dispersion of nbinom, gamma and beta. May be repeated
     #[arg(long, value_name = "NAME=X,P", value_parser = statement)]
     prior_of: Vec<(String, Tail)>,
     /// Hold parameters, by their names in the summary, such as range, sigma_noise or 'sigma_group[farm]'
@@ -134,21 +132,6 @@ struct Priors {
 /// The values in one `--fix`.
 #[derive(Clone)]
 struct Held(Vec<(String, f64)>);
-
-#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
-enum FamilyName {
-    Gaussian,
-    Binomial,
-    Poisson,
-}
-
-#[derive(Clone, Copy, ValueEnum)]
-enum Link {
-    Logit,
-    Probit,
-    Log,
-    Identity,
-}
 
 #[derive(Clone, Copy, ValueEnum)]
 enum EngineName {
@@ -197,38 +180,22 @@ fn require_once<'a>(flag: &str, names: impl Iterator<Item = &'a str>) -> Result<
     Ok(())
 }
 
-impl Model {
-    fn family(&self, formula: &Formula) -> Result<Family> {
-        let has_trials = self.trials.is_some() || formula.has_trials();
-        let implied = if has_trials { FamilyName::Binomial } else { FamilyName::Gaussian };
-        let name = self.family.unwrap_or(implied);
-        if self.trials.is_some() && name != FamilyName::Binomial {
-            refuse!(
-                "--trials needs --family binomial; give a Poisson exposure as offset(log(COL)) in the formula"
-            );
-        }
-        Ok(match (name, self.link) {
-            (FamilyName::Gaussian, None | Some(Link::Identity)) => Family::Gaussian,
-            (FamilyName::Binomial, None | Some(Link::Logit)) => Family::Binomial(Binomial::Logit),
-            (FamilyName::Binomial, Some(Link::Probit)) => Family::Binomial(Binomial::Probit),
-            (FamilyName::Poisson, None | Some(Link::Log)) => Family::Poisson,
-            (_, Some(link)) => refuse!(
-                "--family {} does not take --link {}; binomial takes logit or probit, poisson log, and gaussian identity (transform its response in the formula)",
-                spelling(&name),
-                spelling(&link)
-            ),
-        })
-    }
-}
-
 impl Arguments {
     /// All the options that need no file.
     pub(super) fn options(&self, log: &mut Log) -> Result<FitOptions> {
         let Self { model, mesh, priors, .. } = self;
-        let family = model.family(&Formula::parse(&self.formula)?)?;
-        if family != Family::Gaussian && (model.noise_by.is_some() || priors.prior_noise.is_some()) {
-            refuse!("counts have no noise level; leave out --noise-by and --prior-noise");
+        let family = self.observations.family(&Formula::parse(&self.formula)?)?;
+        if !family.has_noise() && (model.noise_by.is_some() || priors.prior_noise.is_some()) {
+            refuse!(
+                "only the gaussian and student families have a noise level; leave out --noise-by and --prior-noise"
+            );
         }
+        if mesh.mesh.is_some() && mesh.boundary.is_some() && !self.observations.are_points() {
+            refuse!(
+                "--mesh cannot be used with --boundary, since a given mesh is used as it is; leave one out"
+            );
+        }
+        require_once("--covariate", model.covariate.iter().map(|(name, _)| name.as_str()))?;
         let held = || priors.fix.iter().flat_map(|held| &held.0);
         require_once("--fix", held().map(|(name, _)| name.as_str()))?;
         let by_own_flags = [
@@ -251,6 +218,7 @@ impl Arguments {
         let options = FitOptions::new()
             .isotropic(model.isotropic)
             .family(family)
+            .with(self.observations.correction(), FitOptions::correction)
             .fields(model.fields)
             .with(model.smoothness, FitOptions::smoothness)
             .engine(match mesh.engine {

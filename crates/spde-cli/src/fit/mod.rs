@@ -1,10 +1,11 @@
 //! `spde fit`.
 
 mod arguments;
+mod family;
 mod varying;
 
 use spde_io::{MeshFile, Roles};
-use spde_workflow::{FitRequest, Fitted, read_boundary, read_table};
+use spde_workflow::{FitRequest, Fitted, read_boundary, read_raster, read_table};
 
 pub(crate) use self::arguments::Arguments;
 use crate::arguments::{Common, With};
@@ -12,21 +13,23 @@ use crate::console::Console;
 use crate::failure::Result;
 
 pub(crate) fn run(arguments: &Arguments, common: &Common, console: &mut Console) -> Result<()> {
-    let (model, log) = (&arguments.model, &mut console.log);
+    let (model, observations, log) = (&arguments.model, &arguments.observations, &mut console.log);
     let roles = Roles::new()
-        .with(model.trials.as_ref(), Roles::trials)
+        .with(observations.trials.as_ref(), Roles::trials)
+        .with(observations.censored.as_ref(), Roles::censored)
         .with(model.replicate.as_ref(), Roles::replicate)
         .with(model.noise_by.as_ref(), Roles::noise_group);
     let request = FitRequest::new(&arguments.formula)?
         .options(arguments.options(log)?)
         .coordinates(arguments.coordinates.choice())
         .roles(roles)
+        .with(observations.are_points().then_some(observations.cell_size), FitRequest::point_pattern)
         .posterior(arguments.posterior.into(), arguments.draws.map(|draws| draws as usize))
         .seed(common.seed);
     arguments.out.iter().try_for_each(Fitted::check_folder)?;
 
     let table = read_table(&arguments.data, &arguments.reading.options(), log)?;
-    let request = request
+    let mut request = request
         .with(
             arguments
                 .mesh
@@ -37,6 +40,10 @@ pub(crate) fn run(arguments: &Arguments, common: &Common, console: &mut Console)
             FitRequest::boundary,
         )
         .with(arguments.mesh.mesh.as_ref().map(MeshFile::read).transpose()?, FitRequest::mesh);
+    for (name, path) in &model.covariate {
+        request =
+            request.covariate(name, read_raster(path, Some(name), &arguments.reading.missing_values(), log)?);
+    }
     let fitted = arguments.varying.add_to(request, &arguments.reading, log)?.run(&table, log)?;
     drop(table);
 

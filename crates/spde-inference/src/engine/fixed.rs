@@ -3,7 +3,7 @@
 use nalgebra::{DMatrix, DVector};
 
 use crate::error::{Result, require_setting};
-use crate::numeric::{add_multiple, dot, mean, spread};
+use crate::numeric::{add_multiple, dot, largest, mean, spread};
 use crate::observation::working_response;
 use crate::{Data, Link, Observation, Sites};
 
@@ -11,6 +11,11 @@ use crate::{Data, Link, Observation, Sites};
 const VAGUE_SD: f64 = 100.0;
 /// The same on the scale of a link, where a wider prior would let a separating covariate run away.
 const LINK_SD: f64 = 5.0;
+/// A year of zeros says nothing of its amount, and the vague prior would make its expected amount astronomic. So its η
+/// gets this standard deviation about the other rows' mean. The likelihood does not change.
+const UNSEEN_SD: f64 = 1.0;
+/// A combination of columns is unseen if less than this share of its square lies in rows that count.
+const UNSEEN_SHARE: f64 = 1e-10;
 /// A standardised column with less than this outside the span of the earlier ones adds nothing to them.
 const ALIASED: f64 = 1e-7;
 
@@ -63,13 +68,14 @@ impl FixedEffects {
         let mut prior_mean = DVector::zeros(count);
         let mut constant =
             intercept.map(|i| DVector::from_fn(count, |j, _| f64::from(j == i) / columns[i].1));
-        let mut rotation = None;
+        let (mut rotation, mut unseen) = (None, Vec::new());
         if let FixedPrior::Orthogonal = prior {
             let mut design = scaled(sites, &columns);
             let to_orthonormal = orthonormalise(&mut design);
             transform *= &to_orthonormal;
             constant = constant.or_else(|| Some(&transform * constant_in(&design)?));
             rotation = Some(to_orthonormal);
+            unseen = unseen_directions(&design, data, observation);
         }
         let (working, has_link) = (working_response(data, observation), observation.link() != Link::Identity);
         let (precision, log_determinant) = if let FixedPrior::Sd(sd) = prior {
@@ -89,7 +95,14 @@ impl FixedEffects {
                 size if size > 0.0 => VAGUE_SD * size,
                 _ => VAGUE_SD,
             };
-            (DMatrix::identity(count, count) / (sd * sd), -2.0 * count as f64 * sd.ln())
+            let mut precision = DMatrix::identity(count, count) / (sd * sd);
+            let mut log_determinant = -2.0 * count as f64 * sd.ln();
+            for (direction, reach) in unseen {
+                let narrower = (UNSEEN_SD / reach).min(sd);
+                precision.ger(narrower.powi(-2) - sd.powi(-2), &direction, &direction, 1.0);
+                log_determinant += 2.0 * (sd / narrower).ln();
+            }
+            (precision, log_determinant)
         };
         let unit =
             Some(spread(&working, mean(&working))).filter(|&size| size > 0.0 && !has_link).unwrap_or(1.0);
@@ -164,6 +177,29 @@ fn orthonormalise(columns: &mut [Vec<f64>]) -> DMatrix<f64> {
         }
     }
     rotation
+}
+
+/// The unit combinations of orthonormal `columns` that move only rows which the family ignores, each with the most that
+/// it moves a row.
+fn unseen_directions(
+    columns: &[Vec<f64>],
+    data: &Data,
+    observation: &dyn Observation,
+) -> Vec<(DVector<f64>, f64)> {
+    let (values, count) = (data.values(), columns.len());
+    let seen: Vec<usize> = (0..values.len()).filter(|&row| !observation.ignores(values[row])).collect();
+    if seen.len() == values.len() || count == 0 {
+        return Vec::new();
+    }
+    let design = DMatrix::from_fn(seen.len(), count, |row, j| columns[j][seen[row]]);
+    let eigen = (design.tr_mul(&design) / values.len() as f64).symmetric_eigen();
+    let with_reach = |j: usize| {
+        let direction = eigen.eigenvectors.column(j).into_owned();
+        let reach =
+            largest(combination(columns, direction.as_slice(), values.len()).into_iter().map(f64::abs));
+        (direction, reach)
+    };
+    (0..count).filter(|&j| eigen.eigenvalues[j] < UNSEEN_SHARE).map(with_reach).collect()
 }
 
 /// The coefficients of orthonormal columns that give 1 in every row, if any do.

@@ -9,7 +9,6 @@ use rayon::prelude::*;
 
 use super::inputs::Inputs;
 use super::joint::Joint;
-use super::laplace::by_parameter;
 use super::layout::Layout;
 use super::solution::{Solution, error_variances};
 use crate::numeric::{add_multiple, dot};
@@ -83,7 +82,7 @@ fn add_changes_of_priors(
 
 /// ∂M α = ∂V α, for the parameters of Gaussian errors.
 fn add_changes_of_errors(inputs: &Inputs, solution: &Solution, changes: &mut [f64]) {
-    let Some(errors) = inputs.structure.observation.gaussian_errors() else { return };
+    let Some(errors) = inputs.gaussian_errors() else { return };
     let rows = solution.variances.len();
     for (parameter, id) in inputs.structure.observation_parameters.iter().enumerate() {
         let mut shifted = inputs.observation_parameters(&solution.theta);
@@ -97,15 +96,12 @@ fn add_changes_of_errors(inputs: &Inputs, solution: &Solution, changes: &mut [f6
 
 /// For the parameters of any other observation model, the outer product of the rows' scores stands in.
 fn add_products_of_scores(inputs: &Inputs, solution: &Solution, information: &mut Mat<f64>) {
-    if inputs.structure.observation.gaussian_errors().is_some() {
+    if inputs.gaussian_errors().is_some() {
         return;
     }
-    let (ids, own) =
-        (&inputs.structure.observation_parameters, inputs.observation_parameters(&solution.theta));
-    let scores_of = |parameter| -> Vec<f64> {
-        by_parameter(inputs, &solution.evidence.fitted, &own, parameter).map(|[score, ..]| score).collect()
-    };
-    let scores: Vec<Vec<f64>> = (0..ids.len()).map(scores_of).collect();
+    let ids = &inputs.structure.observation_parameters;
+    let scores_of = |rows: &Vec<[f64; 3]>| rows.iter().map(|[score, ..]| *score).collect();
+    let scores: Vec<Vec<f64>> = solution.by_parameters(inputs).iter().map(scores_of).collect();
     for (first, of_first) in ids.iter().zip(&scores) {
         for (second, of_second) in ids.iter().zip(&scores) {
             information[(first.index(), second.index())] += dot(of_first, of_second);

@@ -6,9 +6,9 @@ use gmrf_linalg::SparseSolver;
 
 use super::fixed::FixedEffects;
 use crate::error::{InferenceError, Result};
-use crate::observation::{require_known_rows, require_valid_values};
+use crate::observation::{Outcome, require_known_rows, require_valid_values, working_response};
 use crate::parameters::own;
-use crate::{Component, Data, Observation, ParameterId, Sites};
+use crate::{Component, Data, GaussianErrors, Observation, ParameterId, Sites};
 
 /// How a field on a mesh is integrated out. The routes give the same numbers.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -55,14 +55,32 @@ pub(super) struct Inputs {
     pub(super) design: Vec<Vec<f64>>,
     /// The offset plus the prior mean of Xβ.
     pub(super) prior_mean: Vec<f64>,
+    /// Where the search for η starts, measured from that. Empty if there is no search.
+    pub(super) rough_predictors: Vec<f64>,
 }
 
 impl Inputs {
     pub(super) fn new(structure: Structure, data: Data) -> Result<Self> {
         structure.require_known_groups(data.sites())?;
-        require_valid_values(data.values(), data.sites(), &*structure.observation)?;
+        require_valid_values(&data, &*structure.observation)?;
         let (design, prior_mean) = structure.fixed.standardise(data.sites());
-        Ok(Self { structure, data, design, prior_mean })
+        let mut inputs = Self { structure, data, design, prior_mean, rough_predictors: Vec::new() };
+        if inputs.gaussian_errors().is_none() {
+            let working = working_response(&inputs.data, &*inputs.structure.observation);
+            let rows = working.iter().zip(inputs.sites().offsets()).zip(&inputs.prior_mean);
+            inputs.rough_predictors = rows.map(|((working, offset), mean)| working + offset - mean).collect();
+        }
+        Ok(inputs)
+    }
+
+    /// The errors, if the likelihood is Gaussian. That of a censored row is not.
+    pub(super) fn gaussian_errors(&self) -> Option<&dyn GaussianErrors> {
+        self.structure.observation.gaussian_errors().filter(|_| !self.data.is_censored())
+    }
+
+    /// One row, where the family's parameters are `own`.
+    pub(super) fn outcome<'a>(&'a self, row: usize, own: &'a [f64]) -> Outcome<'a> {
+        self.data.outcome(row, &*self.structure.observation, own)
     }
 
     pub(super) fn sites(&self) -> &Sites {

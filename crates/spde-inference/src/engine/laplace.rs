@@ -1,12 +1,16 @@
-//! Observations that are not Gaussian: Newton's method turns them into Gaussian pseudo-observations at the mode of η.
+//! The Laplace approximation: Newton's method turns the rows into Gaussian pseudo-observations at the mode of η.
 
 use super::inputs::Inputs;
-use super::route::Conditioner;
+use super::method::{PseudoData, Solver};
+use super::route::{Conditioner, Evidence};
 use super::solution::Solution;
-use crate::error::{InferenceError, Result, require_finite};
+use crate::Censoring;
+use crate::error::{InferenceError, Result};
 use crate::numeric::{dot, largest};
 
 const MAX_NEWTON_STEPS: usize = 100;
+/// Where modes compete, the search may have to creep past many saddles.
+const MAX_CAUTIOUS_STEPS: usize = 500;
 const MAX_HALVINGS: i32 = 30;
 
 // These are in the natural unit of η: see `FixedEffects::unit`.
@@ -15,60 +19,139 @@ const MAX_HALVINGS: i32 = 30;
 const MIN_CURVATURE: f64 = 1e-8;
 /// The search has settled once no η moves further than this.
 const SETTLED: f64 = 1e-9;
+/// A rough search has settled once all the moves add up to less than this.
+const ROUGHLY_SETTLED: f64 = 0.05;
 /// After a move this short the next is far shorter, unless rounding has taken over.
 const QUADRATIC: f64 = 1e-4;
 /// A move this short is taken whole, since rounding may hide its gain.
 const SAFE: f64 = 1e-2;
 
-/// Finds the mode of η. With η = Cα the log prior is −αᵀη/2, so steps are halved in both at no cost.
-pub(super) fn solve(inputs: &Inputs, route: &mut dyn Conditioner, theta: &[f64]) -> Result<Solution> {
-    let (observation, own) = (&inputs.structure.observation, inputs.observation_parameters(theta));
-    require_finite("θ", &own)?;
-    let (rows, unit) = (inputs.prior_mean.len(), inputs.structure.fixed.unit);
-    let log_density = |eta: &[f64]| derivatives(inputs, eta, &own).map(|[value, ..]| value).sum::<f64>();
-    let objective = |eta: &[f64], alpha: &[f64]| log_density(eta) - 0.5 * dot(eta, alpha);
-    let (mut eta, mut alpha) = (vec![0.0; rows], vec![0.0; rows]);
-    let mut best = objective(&eta, &alpha);
-    // The first expansion is about the data, which is nearer the mode than the prior mean is.
-    let mut centre: Vec<f64> =
-        (inputs.data.values().iter().zip(inputs.sites().rows()).zip(&inputs.prior_mean))
-            .map(|((&value, row), mean)| observation.rough_predictor(value, row) - mean)
-            .collect();
-    let mut last_move = f64::INFINITY;
-    for _ in 0..MAX_NEWTON_STEPS {
-        let pseudo_observation = |([_, first, second, _], eta): ([f64; 4], &f64)| {
-            let variance = 1.0 / (-second).max(MIN_CURVATURE / (unit * unit));
+/// How far the curvatures are moved from the observed ones, which may be negative, to positive ones.
+#[derive(Clone, Copy, PartialEq)]
+struct Caution(f64);
+
+impl Caution {
+    const NONE: Self = Self(0.0);
+    const FULL: Self = Self(1.0);
+
+    fn raised(self) -> Self {
+        Self((4.0 * self.0).clamp(0.05, 1.0))
+    }
+
+    fn lowered(self) -> Self {
+        if self.0 > 0.02 { Self(0.3 * self.0) } else { Self::NONE }
+    }
+}
+
+/// The log likelihood of each row about a value of η, measured from its prior mean.
+struct Expansion {
+    eta: Vec<f64>,
+    derivatives: Vec<[f64; 4]>,
+}
+
+impl Expansion {
+    fn at(inputs: &Inputs, eta: Vec<f64>, own: &[f64]) -> Self {
+        let of_row =
+            |(row, eta): (usize, &f64)| inputs.outcome(row, own).log_kernel(eta + inputs.prior_mean[row]);
+        Self { derivatives: eta.iter().enumerate().map(of_row).collect(), eta }
+    }
+
+    /// With η = Cα the log prior is −αᵀη/2.
+    fn objective(&self, alpha: &[f64]) -> f64 {
+        self.derivatives.iter().map(|[value, ..]| value).sum::<f64>() - 0.5 * dot(&self.eta, alpha)
+    }
+
+    /// The pseudo-observations, and whether their curvatures are the observed ones.
+    fn pseudo_data(&self, inputs: &Inputs, caution: Caution) -> (PseudoData, bool) {
+        let least = MIN_CURVATURE / inputs.structure.fixed.unit.powi(2);
+        let (has_rivals, mut is_observed) = (inputs.structure.observation.has_rival_modes(), true);
+        let of_row = |(row, (eta, &[_, first, second, _])): (usize, (&f64, &[f64; 4]))| {
+            let mut safe = second.abs();
+            if has_rivals && inputs.data.censoring_at(row) == Censoring::Exact {
+                // The parabola that peaks at the observation lies under a heavy-tailed likelihood.
+                let outcome = inputs.outcome(row, &[]);
+                let secant = first / (outcome.rough_predictor() - inputs.prior_mean[row] - eta);
+                safe = if secant.is_finite() { safe.max(secant) } else { safe };
+            }
+            let added = caution.0 * (safe + second);
+            is_observed &= added < least;
+            let curvature = added - second;
+            let variance = 1.0 / if curvature.abs() > least { curvature } else { least };
             (eta + first * variance, variance)
         };
-        let (response, variances): (Vec<f64>, Vec<f64>) =
-            derivatives(inputs, &centre, &own).zip(&centre).map(pseudo_observation).unzip();
-        let evidence = route.condition(&response, &variances)?;
-        let moves = evidence.fitted.iter().zip(&centre).map(|(new, old)| (new - old).abs());
-        let next_move = largest(moves) / unit;
+        let (response, variances) = self.eta.iter().zip(&self.derivatives).enumerate().map(of_row).unzip();
+        (PseudoData { response, variances }, is_observed)
+    }
+}
+
+/// Pseudo-observations about the data, all with positive variances.
+pub(super) fn about_the_data(inputs: &Inputs, own: &[f64]) -> PseudoData {
+    Expansion::at(inputs, inputs.rough_predictors.clone(), own).pseudo_data(inputs, Caution::FULL).0
+}
+
+/// Finds the mode of η. Steps are halved in η and α together, at no cost.
+pub(super) fn solve(solver: Solver, route: &mut dyn Conditioner, theta: &[f64]) -> Result<Solution> {
+    let (inputs, own) = (solver.inputs, &solver.inputs.observation_parameters(theta));
+    let (rows, unit) = (inputs.prior_mean.len(), inputs.structure.fixed.unit);
+    let has_rivals = inputs.structure.observation.has_rival_modes();
+    let (mut eta, mut alpha) = (vec![0.0; rows], vec![0.0; rows]);
+    let mut best = Expansion::at(inputs, eta.clone(), own).objective(&alpha);
+    // The first expansion is about the data, which is nearer the mode than the prior mean is.
+    let mut centre = Expansion::at(
+        inputs,
+        solver.start.map_or(&inputs.rough_predictors, |start| &start.fitted).clone(),
+        own,
+    );
+    let mut caution = if solver.start.is_some() && !has_rivals { Caution::NONE } else { Caution::FULL };
+    let mut last_move = f64::INFINITY;
+    for _ in 0..if has_rivals { MAX_CAUTIOUS_STEPS } else { MAX_NEWTON_STEPS } {
+        let (pseudo, is_observed) = centre.pseudo_data(inputs, caution);
+        let evidence = match route.condition(&pseudo.response, &pseudo.variances) {
+            Err(_) if pseudo.variances.iter().any(|&variance| variance < 0.0) => {
+                caution = caution.raised();
+                continue;
+            }
+            result => result?,
+        };
+        let moves = || evidence.fitted.iter().zip(&centre.eta).map(|(new, old)| (new - old).abs() / unit);
+        let next_move = largest(moves());
         let stopped_by_rounding = last_move < QUADRATIC && next_move > 0.5 * last_move;
-        if next_move < SETTLED || stopped_by_rounding {
-            let log_variances: f64 = variances.iter().map(|variance| variance.ln()).sum();
-            let log_likelihood = objective(&evidence.fitted, &evidence.alpha)
-                - 0.5 * (evidence.log_determinant - log_variances);
-            return Ok(Solution { theta: theta.to_vec(), response, variances, evidence, log_likelihood });
+        let is_close_enough = solver.method.is_rough && moves().sum::<f64>() < ROUGHLY_SETTLED;
+        if is_observed && (next_move < SETTLED || stopped_by_rounding || is_close_enough) {
+            return Ok(at_mode(inputs, theta, pseudo, evidence));
         }
-        last_move = next_move;
-        for step in (0..MAX_HALVINGS).map(|halvings| 0.5f64.powi(halvings)) {
+        last_move = if is_observed { next_move } else { f64::INFINITY };
+        let attempt = |step: f64| {
             let blend = |old: &[f64], new: &[f64]| -> Vec<f64> {
                 old.iter().zip(new).map(|(old, new)| old + step * (new - old)).collect()
             };
-            let trial = (blend(&eta, &evidence.fitted), blend(&alpha, &evidence.alpha));
-            let value = objective(&trial.0, &trial.1);
-            if value >= best || next_move < SAFE {
-                ((eta, alpha), best) = (trial, value);
-                break;
-            }
+            let (trial, alpha) =
+                (Expansion::at(inputs, blend(&eta, &evidence.fitted), own), blend(&alpha, &evidence.alpha));
+            let value = trial.objective(&alpha);
+            (value >= best || next_move < SAFE).then_some((step, trial, alpha, value))
+        };
+        let accepted = (0..MAX_HALVINGS).map(|halvings| 0.5f64.powi(halvings)).find_map(attempt);
+        let was_whole = accepted.as_ref().is_some_and(|(step, ..)| *step == 1.0);
+        caution = if was_whole { caution.lowered() } else { caution.raised() };
+        match accepted {
+            Some((_, trial, trial_alpha, value)) => (centre, alpha, best) = (trial, trial_alpha, value),
+            None => centre = Expansion::at(inputs, eta, own),
         }
-        centre.clone_from(&eta);
+        eta = centre.eta.clone();
     }
     Err(InferenceError::Numerical(
         "the search for the mode of the field did not settle; try less extreme parameters".into(),
     ))
+}
+
+fn at_mode(inputs: &Inputs, theta: &[f64], pseudo: PseudoData, evidence: Evidence) -> Solution {
+    let own = &inputs.observation_parameters(theta);
+    let of_row = |(row, eta): (usize, &f64)| {
+        let outcome = inputs.outcome(row, own);
+        outcome.log_kernel(eta + inputs.prior_mean[row])[0] + outcome.log_constant()
+    };
+    let at_mean: f64 = evidence.fitted.iter().enumerate().map(of_row).sum();
+    Solution::approximate(theta, pseudo, evidence, at_mean)
 }
 
 /// The mode moves with θ, and the curvature in the determinant moves with the mode.
@@ -86,36 +169,18 @@ pub(super) fn add_gradient(
         .zip(diagonal)
         .map(|(variance, inverse)| variance * (1.0 - variance * inverse))
         .collect();
-    let tilt: Vec<f64> = (derivatives(inputs, &solution.evidence.fitted, &own).zip(&of_eta))
+    let at_mode = Expansion::at(inputs, solution.evidence.fitted.clone(), &own);
+    let tilt: Vec<f64> = at_mode
+        .derivatives
+        .iter()
+        .zip(&of_eta)
         .map(|([.., third], variance)| 0.5 * third * variance)
         .collect();
     let pull = route.add_gradient(solution.given(), Some(&tilt), gradient);
-    for (parameter, id) in inputs.structure.observation_parameters.iter().enumerate() {
-        let rows = by_parameter(inputs, &solution.evidence.fitted, &own, parameter).zip(&pull).zip(&of_eta);
-        let of_row = |(([of_density, of_first, of_second], pull), variance): (([f64; 3], &f64), &f64)| {
+    for (id, rows) in inputs.structure.observation_parameters.iter().zip(solution.by_parameters(inputs)) {
+        let of_row = |(([of_density, of_first, of_second], pull), variance): ((&[f64; 3], &f64), &f64)| {
             of_density + pull * of_first + 0.5 * variance * of_second
         };
-        gradient[id.index()] += rows.map(of_row).sum::<f64>();
+        gradient[id.index()] += rows.iter().zip(&pull).zip(&of_eta).map(of_row).sum::<f64>();
     }
-}
-
-/// Each row's log density with its derivatives, for `eta` measured from the prior mean.
-fn derivatives(inputs: &Inputs, eta: &[f64], own: &[f64]) -> impl Iterator<Item = [f64; 4]> {
-    inputs.sites().rows().enumerate().map(move |(index, row)| {
-        let (value, eta) = (inputs.data.values()[index], eta[index] + inputs.prior_mean[index]);
-        inputs.structure.observation.log_density(value, row, eta, own)
-    })
-}
-
-/// The derivatives of the same by one of the observation model's parameters.
-pub(super) fn by_parameter(
-    inputs: &Inputs,
-    eta: &[f64],
-    own: &[f64],
-    parameter: usize,
-) -> impl Iterator<Item = [f64; 3]> {
-    inputs.sites().rows().enumerate().map(move |(index, row)| {
-        let (value, eta) = (inputs.data.values()[index], eta[index] + inputs.prior_mean[index]);
-        inputs.structure.observation.by_parameter(value, row, eta, own, parameter)
-    })
 }

@@ -9,9 +9,11 @@ mod inputs;
 mod joint;
 mod laplace;
 mod layout;
+mod method;
 mod plan;
 mod precision;
 mod predict;
+mod propagation;
 mod route;
 mod solution;
 mod target;
@@ -25,11 +27,14 @@ pub(crate) use self::dense::{distinct_replicate_sizes, require_dense_fits};
 pub(crate) use self::fixed::{FixedEffects, FixedPrior};
 pub use self::inputs::Route;
 pub(crate) use self::inputs::Structure;
+pub use self::method::Correction;
 pub use self::solution::Conditional;
+pub(crate) use self::target::Reach;
 pub use self::target::{Effect, Moments};
 
 use self::dense::Batch;
 use self::inputs::Inputs;
+use self::method::{Method, PseudoData, Solver, Start};
 use self::plan::Plan;
 use self::route::Conditioner;
 use self::solution::Solution;
@@ -37,22 +42,26 @@ use crate::error::{Result, require_finite, require_length};
 use crate::parallel::{map_bounded, width_for};
 use crate::{Data, Observation};
 
-/// A Laplace approximation conditions about this many times.
-const NEWTON_COST: f64 = 4.0;
+/// What an approximation costs: about how many conditionings, and how many seconds for each row.
+const NEWTON_COST: [f64; 2] = [4.0, 3e-7];
+const PROPAGATION_COST: [f64; 2] = [10.0, 3e-6];
 
 /// y depends on η = offset + Xβ + a sum of [components](crate::Component), with β and the components integrated out.
 ///
-/// That is exact for Gaussian observations, and by a Laplace approximation for others. Clones share their memory.
+/// That is exact for Gaussian observations, and by a Laplace approximation or its [correction](Correction) for others.
+/// Clones share their memory.
 #[derive(Clone)]
 pub struct Model {
     inputs: Arc<Inputs>,
     plan: Plan,
+    correction: Correction,
+    start: Option<Arc<Start>>,
     idle: Arc<Mutex<Vec<Workspace>>>,
 }
 
 struct Workspace {
     route: Box<dyn Conditioner>,
-    solution: Option<Solution>,
+    solution: Option<(Method, Solution)>,
     batch: Option<Batch>,
 }
 
@@ -64,7 +73,85 @@ impl Model {
     fn planned(structure: Structure, data: Data, plan: Option<Plan>) -> Result<Self> {
         let inputs = Inputs::new(structure, data)?;
         let plan = plan.map_or_else(|| Plan::choose(&inputs), Ok)?;
-        Ok(Self { inputs: Arc::new(inputs), plan, idle: Arc::default() })
+        Ok(Self {
+            inputs: Arc::new(inputs),
+            plan,
+            correction: Correction::None,
+            start: None,
+            idle: Arc::default(),
+        })
+    }
+
+    /// The same model with this correction. There is none by default.
+    #[must_use]
+    pub fn with_correction(&self, correction: Correction) -> Self {
+        Self { correction, ..self.restarted(self.start.clone()) }
+    }
+
+    /// Its correction.
+    pub fn correction(&self) -> Correction {
+        self.correction
+    }
+
+    /// Whether η is integrated out exactly.
+    pub(crate) fn is_exact(&self) -> bool {
+        self.inputs.gaussian_errors().is_some()
+    }
+
+    /// Whether its likelihood comes from expectation propagation.
+    pub(crate) fn propagates(&self) -> bool {
+        self.correction == Correction::Whole && !self.is_exact()
+    }
+
+    /// The same model, quicker near `theta`, since each search for η starts from the solution there. Many likelihoods
+    /// at once are then only roughly settled. A start that changed with each call would tie results to the threads.
+    pub(crate) fn near(&self, theta: &[f64]) -> Result<Self> {
+        self.near_by(self.for_likelihood(), theta)
+    }
+
+    /// The same for predictions.
+    pub(crate) fn predicting_near(&self, theta: &[f64]) -> Result<Self> {
+        self.restarted(None).near_by(Method { is_rough: true, ..self.for_predictions() }, theta)
+    }
+
+    /// The same, from the start of `other`, which is a model of the same rows.
+    pub(crate) fn starting_like(&self, other: &Self) -> Self {
+        self.restarted(other.start.clone())
+    }
+
+    fn near_by(&self, method: Method, theta: &[f64]) -> Result<Self> {
+        if self.is_exact() {
+            return Ok(self.clone());
+        }
+        let start = self.solved(method, theta, |_, solution| {
+            let rows =
+                PseudoData { response: solution.response.clone(), variances: solution.variances.clone() };
+            Ok(Start { rows, fitted: solution.evidence.fitted.clone() })
+        })?;
+        Ok(self.restarted(Some(Arc::new(start))))
+    }
+
+    /// It takes over the memory of this model, but none of its solutions.
+    fn restarted(&self, start: Option<Arc<Start>>) -> Self {
+        if self.is_exact() {
+            return self.clone();
+        }
+        let mut idle = std::mem::take(&mut *self.idle.lock().unwrap_or_else(PoisonError::into_inner));
+        idle.iter_mut().for_each(|workspace| workspace.solution = None);
+        Self { start, idle: Arc::new(Mutex::new(idle)), ..self.clone() }
+    }
+
+    fn for_likelihood(&self) -> Method {
+        Method { propagates: self.propagates(), is_rough: false }
+    }
+
+    fn for_predictions(&self) -> Method {
+        let propagates = self.correction != Correction::None && !self.is_exact();
+        Method { propagates, is_rough: propagates && self.start.is_some() }
+    }
+
+    fn solver(&self, method: Method) -> Solver<'_> {
+        Solver { inputs: &self.inputs, method, start: self.start.as_deref(), floor: 0.0 }
     }
 
     /// The observations.
@@ -88,8 +175,9 @@ impl Model {
     /// If they have other covariates or groups, or lie outside a mesh.
     pub fn with_data(&self, data: Data) -> Result<Self> {
         data.sites().require_like(self.data().sites())?;
-        let plan = (data.sites() == self.data().sites()).then(|| self.plan.clone());
-        Self::planned(self.inputs.structure.clone(), data, plan)
+        let is_alike = data.sites() == self.data().sites() && data.is_censored() == self.data().is_censored();
+        let model = Self::planned(self.inputs.structure.clone(), data, is_alike.then(|| self.plan.clone()))?;
+        Ok(Self { correction: self.correction, ..model })
     }
 
     /// log p(y | θ), all constants included.
@@ -97,7 +185,7 @@ impl Model {
     /// # Errors
     /// If θ has the wrong length, or is so extreme that a factorisation fails.
     pub fn log_likelihood(&self, theta: &[f64]) -> Result<f64> {
-        self.solved(theta, |_, solution| Ok(solution.log_likelihood))
+        self.solved(self.for_likelihood(), theta, |_, solution| Ok(solution.log_likelihood))
     }
 
     /// log p(y | θ), with its gradient written to `gradient`. The cost does not grow with the length of θ.
@@ -106,12 +194,10 @@ impl Model {
     /// As for [`log_likelihood`](Self::log_likelihood).
     pub fn log_likelihood_gradient(&self, theta: &[f64], gradient: &mut [f64]) -> Result<f64> {
         require_length("the gradient", gradient.len(), self.parameter_count())?;
-        self.solved(theta, |route, solution| {
+        let method = self.for_likelihood();
+        self.solved(method, theta, |route, solution| {
             gradient.fill(0.0);
-            match self.observation().gaussian_errors() {
-                Some(errors) => solution.add_exact_gradient(&self.inputs, errors, route, gradient),
-                None => laplace::add_gradient(solution, &self.inputs, route, gradient),
-            }
+            self.solver(method).add_gradient(solution, route, gradient);
             require_finite("the gradient", gradient)?;
             Ok(solution.log_likelihood)
         })
@@ -123,15 +209,16 @@ impl Model {
         let batch_size =
             if matches!(&self.plan, Plan::Dense(plan) if plan.suits_batches()) { LANES } else { 1 };
         let groups: Vec<&[f64]> = thetas.chunks(length * batch_size).collect();
+        let method = Method { is_rough: self.start.is_some(), ..self.for_likelihood() };
+        let alone = |theta| self.solved(method, theta, |_, solution| Ok(solution.log_likelihood)).ok();
         let evaluate = |(): &mut (), group: usize| {
-            let one_by_one =
-                || groups[group].chunks(length).map(|theta| self.log_likelihood(theta).ok()).collect();
-            self.log_likelihoods_in_batch(groups[group]).unwrap_or_else(one_by_one)
+            let one_by_one = || groups[group].chunks(length).map(alone).collect();
+            self.log_likelihoods_in_batch(method, groups[group]).unwrap_or_else(one_by_one)
         };
         map_bounded(groups.len(), width_for(self.cost()), || (), evaluate).concat()
     }
 
-    fn log_likelihoods_in_batch(&self, thetas: &[f64]) -> Option<Vec<Option<f64>>> {
+    fn log_likelihoods_in_batch(&self, method: Method, thetas: &[f64]) -> Option<Vec<Option<f64>>> {
         let Plan::Dense(plan) = &self.plan else { return None };
         if !plan.suits_batches() || !thetas.len().is_multiple_of(self.parameter_count()) {
             return None;
@@ -145,7 +232,7 @@ impl Model {
             batch.factorise(&thetas);
             let evaluate = |(lane, theta): (usize, &&[f64])| {
                 let route = batch.lane(lane, theta)?;
-                solve(&self.inputs, route, theta, 0.0).ok().map(|solution| solution.log_likelihood)
+                self.solver(method).solve(route, theta).ok().map(|solution| solution.log_likelihood)
             };
             Some(thetas.iter().enumerate().map(evaluate).collect())
         })
@@ -156,7 +243,12 @@ impl Model {
     /// # Errors
     /// As for [`log_likelihood`](Self::log_likelihood).
     pub fn conditional(&self, theta: &[f64]) -> Result<Conditional> {
-        self.solved(theta, |route, solution| solution.conditional(&self.inputs, route))
+        self.in_workspace(self.for_predictions(), theta, |route, kept| {
+            let (method, solution) = kept.take().expect("the workspace was just solved");
+            let conditional = solution.conditional(&self.inputs, route);
+            *kept = Some((method, solution)).filter(|(_, solution)| !solution.has_negative_variances());
+            conditional
+        })
     }
 
     /// The average of the observed and expected information about θ, row by row, where it is cheap.
@@ -165,13 +257,27 @@ impl Model {
         let average = |route: &mut dyn Conditioner, solution: &Solution| {
             Ok(information::average(&self.inputs, layout, route.joint(), solution))
         };
-        self.solved(theta, average).ok()
+        self.solved(self.for_likelihood(), theta, average).ok()
     }
 
     /// About how many seconds one likelihood takes on one core. It depends on the sizes alone, so that
     /// budgets set from it are the same on every machine.
     pub(crate) fn cost(&self) -> f64 {
-        self.plan.cost() * if self.observation().gaussian_errors().is_some() { 1.0 } else { NEWTON_COST }
+        self.cost_by(self.for_likelihood())
+    }
+
+    /// The same for the solution behind a prediction.
+    pub(crate) fn cost_of_predicting(&self) -> f64 {
+        self.cost_by(self.for_predictions())
+    }
+
+    fn cost_by(&self, method: Method) -> f64 {
+        let [conditionings, per_row] = match method.propagates {
+            true => PROPAGATION_COST,
+            false if self.is_exact() => [1.0, 0.0],
+            false => NEWTON_COST,
+        };
+        conditionings * self.plan.cost() + per_row * self.data().values().len() as f64
     }
 
     /// The observation model's own part of θ.
@@ -187,16 +293,30 @@ impl Model {
     /// Runs `job` with the model conditioned at θ. A value and then a gradient share one factorisation.
     fn solved<T>(
         &self,
+        method: Method,
         theta: &[f64],
         job: impl FnOnce(&mut dyn Conditioner, &Solution) -> Result<T>,
+    ) -> Result<T> {
+        self.in_workspace(method, theta, |route, kept| {
+            job(route, &kept.as_ref().expect("it was just solved").1)
+        })
+    }
+
+    /// The same for a job that may spoil the factorisation, and must then take the solution away.
+    fn in_workspace<T>(
+        &self,
+        method: Method,
+        theta: &[f64],
+        job: impl FnOnce(&mut dyn Conditioner, &mut Option<(Method, Solution)>) -> Result<T>,
     ) -> Result<T> {
         require_length("θ", theta.len(), self.parameter_count())?;
         self.with_workspace(theta, |workspace| {
             let solution = match workspace.solution.take() {
-                Some(solution) if solution.theta == theta => solution,
-                _ => set_and_solve(&self.inputs, &mut *workspace.route, theta, 0.0)?,
+                Some((known, solution)) if known == method && solution.theta == theta => solution,
+                _ => self.solver(method).set_and_solve(&mut *workspace.route, theta)?,
             };
-            job(&mut *workspace.route, workspace.solution.insert(solution))
+            workspace.solution = Some((method, solution));
+            job(&mut *workspace.route, &mut workspace.solution)
         })
     }
 
@@ -204,8 +324,9 @@ impl Model {
         let lock = || self.idle.lock().unwrap_or_else(PoisonError::into_inner);
         let reused = {
             let mut idle = lock();
-            let same =
-                idle.iter().position(|idle| idle.solution.as_ref().is_some_and(|known| known.theta == theta));
+            let same = idle
+                .iter()
+                .position(|idle| idle.solution.as_ref().is_some_and(|(_, known)| known.theta == theta));
             same.map(|index| idle.swap_remove(index)).or_else(|| idle.pop())
         };
         let mut workspace = reused.unwrap_or_else(|| Workspace {
@@ -217,29 +338,6 @@ impl Model {
         lock().push(workspace);
         result
     }
-}
-
-fn set_and_solve(
-    inputs: &Inputs,
-    route: &mut dyn Conditioner,
-    theta: &[f64],
-    floor: f64,
-) -> Result<Solution> {
-    for component in &inputs.structure.components {
-        require_finite("θ", &crate::parameters::own(theta, &component.parameters))?;
-    }
-    route.set_components(theta)?;
-    solve(inputs, route, theta, floor)
-}
-
-/// Conditions a `route` whose components are set, with the variances of Gaussian errors raised to at least `floor`.
-fn solve(inputs: &Inputs, route: &mut dyn Conditioner, theta: &[f64], floor: f64) -> Result<Solution> {
-    let solution = match inputs.structure.observation.gaussian_errors() {
-        Some(errors) => Solution::exact(inputs, errors, route, theta, floor)?,
-        None => laplace::solve(inputs, route, theta)?,
-    };
-    require_finite("the likelihood", &[solution.log_likelihood])?;
-    Ok(solution)
 }
 
 impl std::fmt::Debug for Model {

@@ -103,7 +103,7 @@ impl Conditioner for PrecisionRoute {
         let residuals: Vec<f64> =
             response.iter().zip(&fitted).map(|(value, fitted)| value - fitted).collect();
         let alpha = weigh(&residuals);
-        let log_determinant = of_unknowns + variances.iter().map(|variance| variance.ln()).sum::<f64>();
+        let log_determinant = of_unknowns + variances.iter().map(|variance| variance.abs().ln()).sum::<f64>();
         // This form of yᵀM⁻¹y is stationary in the mean, so the error of the solve enters only squared.
         let quadratic = dot(&residuals, &alpha) + self.joint.prior_quadratic();
         Ok(Evidence { log_determinant, quadratic, alpha, fitted })

@@ -5,12 +5,14 @@ use std::sync::Arc;
 
 use sprs::CsMat;
 
+use super::Model;
 use super::joint::Purpose;
+use super::method::Solver;
 use super::plan::Plan;
-use super::route::{Conditioner, Given};
-use super::target::{Effect, Moments, Target, loadings};
+use super::route::Conditioner;
+use super::solution::Solution;
+use super::target::{Effect, Moments, Reach, Target, loadings};
 use super::unknowns::{Unknowns, row_of};
-use super::{Model, set_and_solve};
 use crate::Sites;
 use crate::error::{InferenceError, Result, require_finite, require_length};
 use crate::latent::PriorState;
@@ -58,7 +60,7 @@ impl Model {
         let target = self.target(&places, None)?;
         let plan = self.plan_for(&places)?;
         let mut means = self
-            .at_each(&plan, &[theta], 0.0, |route, given, _| route.means(given, &target))
+            .at_each(&plan, &[theta], 0.0, |route, solution, _| route.means(solution.given(), &target))
             .swap_remove(0)?;
         add_multiple(&mut means, 1.0, &target.prior_mean);
         Ok(means)
@@ -80,9 +82,9 @@ impl Model {
         let places = self.places(thetas, sites)?;
         let mut targets = parts.iter().map(|&part| self.target(&places, part)).collect::<Result<Vec<_>>>()?;
         let plan = self.plan_for_variances(&places, &mut targets)?;
-        Ok(self.at_each(&plan, thetas, 0.0, |route, given, _| {
+        Ok(self.at_each(&plan, thetas, 0.0, |route, solution, _| {
             let moments_of = |target: &Target| {
-                let mut moments = route.moments(given, target)?;
+                let mut moments = route.moments(solution.given(), target)?;
                 add_multiple(&mut moments.means, 1.0, &target.prior_mean);
                 self.for_unseen_copies(route, &places, target, |prior, unseen| {
                     unseen.add_variances(prior, &mut moments.variances);
@@ -96,21 +98,27 @@ impl Model {
         }))
     }
 
-    /// For each θ, one joint draw of η at `sites` for each of its seeds. A seed gives the same surface
-    /// whatever the sites are.
+    /// For each θ, one joint draw of η at `sites` for each of its seeds.
     pub(crate) fn sample_each(
         &self,
         thetas: &[&[f64]],
         seeds: &[Vec<u64>],
         sites: &Sites,
-    ) -> Result<Vec<Vec<Vec<f64>>>> {
-        self.sample_with_errors(thetas, seeds, sites, 0.0)
+        reach: Reach,
+    ) -> Result<Vec<Result<Vec<Vec<f64>>>>> {
+        self.sample_with_errors(thetas, seeds, sites, reach, 0.0)
+    }
+
+    /// Whether the work of a joint draw grows faster than the number of sites, or with that of the rows too.
+    pub(crate) fn draws_densely(&self) -> bool {
+        matches!(&self.plan, Plan::Dense(plan) if plan.has_dense_prior() || self.inputs.structure.replicates > 1)
     }
 
     /// Draws of η at the fitted sites from its prior, for Gaussian observations.
     pub(crate) fn sample_prior(&self, theta: &[f64], seeds: &[u64]) -> Result<Vec<Vec<f64>>> {
         let sites = self.data().sites();
-        Ok(self.sample_with_errors(&[theta], &[seeds.to_vec()], sites, OVERWHELMING_ERROR)?.concat())
+        self.sample_with_errors(&[theta], &[seeds.to_vec()], sites, Reach::Anywhere, OVERWHELMING_ERROR)?
+            .swap_remove(0)
     }
 
     fn sample_with_errors(
@@ -118,25 +126,32 @@ impl Model {
         thetas: &[&[f64]],
         seeds: &[Vec<u64>],
         sites: &Sites,
+        reach: Reach,
         least_error: f64,
-    ) -> Result<Vec<Vec<Vec<f64>>>> {
+    ) -> Result<Vec<Result<Vec<Vec<f64>>>>> {
         let places = self.places(thetas, sites)?;
-        let target = self.target(&places, None)?;
-        let results = self.at_each(&self.plan_for(&places)?, thetas, least_error, |route, given, index| {
-            let mut draws = route.draws(given, &target, &seeds[index])?;
-            self.for_unseen_copies(route, &places, &target, |prior, unseen| {
-                draws
-                    .iter_mut()
-                    .zip(&seeds[index])
-                    .for_each(|(draw, &seed)| unseen.add_draw(prior, seed, draw));
-            })?;
-            for draw in &mut draws {
-                add_multiple(draw, 1.0, &target.prior_mean);
-                require_finite("a sample", draw)?;
-            }
-            Ok(draws)
-        });
-        results.into_iter().collect()
+        let mut target = self.target(&places, None)?;
+        target.reach = reach;
+        let results =
+            self.at_each(&self.plan_for(&places)?, thetas, least_error, |route, solution, index| {
+                let must_flatten =
+                    solution.has_negative_variances() && !route.draws_despite_negative_variances(&target);
+                let flattened = must_flatten.then(|| solution.flattened(route)).transpose()?;
+                let mut draws =
+                    route.draws(flattened.as_ref().unwrap_or(solution).given(), &target, &seeds[index])?;
+                self.for_unseen_copies(route, &places, &target, |prior, unseen| {
+                    draws
+                        .iter_mut()
+                        .zip(&seeds[index])
+                        .for_each(|(draw, &seed)| unseen.add_draw(prior, seed, draw));
+                })?;
+                for draw in &mut draws {
+                    add_multiple(draw, 1.0, &target.prior_mean);
+                    require_finite("a sample", draw)?;
+                }
+                Ok(draws)
+            });
+        Ok(results)
     }
 
     fn places<'a>(&self, thetas: &[&[f64]], sites: &'a Sites) -> Result<Places<'a>> {
@@ -194,7 +209,7 @@ impl Model {
         plan: &Plan,
         thetas: &[&[f64]],
         least_error: f64,
-        job: impl Fn(&mut dyn Conditioner, Given, usize) -> Result<T> + Sync,
+        job: impl Fn(&mut dyn Conditioner, &Solution, usize) -> Result<T> + Sync,
     ) -> Vec<Result<T>> {
         let values = self.data().values();
         let least_error = match plan {
@@ -204,8 +219,9 @@ impl Model {
         let floor = (least_error * spread(values, mean(values))).powi(2);
         let new_route = || plan.new_route(&self.inputs, Purpose::Prediction);
         map_bounded(thetas.len(), width_for(plan.cost()), new_route, |route, index| {
-            let solution = set_and_solve(&self.inputs, &mut **route, thetas[index], floor)?;
-            job(&mut **route, solution.given(), index)
+            let solver = Solver { floor, ..self.solver(self.for_predictions()) };
+            let solution = solver.set_and_solve(&mut **route, thetas[index])?;
+            job(&mut **route, &solution, index)
         })
     }
 

@@ -5,6 +5,8 @@ use super::target::{Moments, Target};
 use crate::error::Result;
 
 /// Conditions on y ~ N(0, M), where M = C(θ) + V, C is the prior covariance of η, and V is diagonal.
+///
+/// V may have negative entries, as long as the posterior is proper.
 pub(super) trait Conditioner: Send {
     /// Sets C.
     fn set_components(&mut self, theta: &[f64]) -> Result<()>;
@@ -32,10 +34,15 @@ pub(super) trait Conditioner: Send {
 
     /// A joint draw of the same for each seed.
     fn draws(&mut self, given: Given, target: &Target, seeds: &[u64]) -> Result<Vec<Vec<f64>>>;
+
+    /// Whether those can be had where V has negative entries.
+    fn draws_despite_negative_variances(&self, _target: &Target) -> bool {
+        true
+    }
 }
 
 pub(super) struct Evidence {
-    /// log det M.
+    /// log |det M|.
     pub(super) log_determinant: f64,
     /// yᵀM⁻¹y.
     pub(super) quadratic: f64,

@@ -1,11 +1,21 @@
 //! The model conditioned at one θ.
 
+use std::cell::OnceCell;
+
+use rayon::prelude::*;
+
 use super::inputs::Inputs;
+use super::method::PseudoData;
 use super::route::{Conditioner, Evidence, Given};
 use crate::GaussianErrors;
 use crate::error::{Result, require_finite};
-use crate::numeric::LN_TAU;
+use crate::numeric::{LN_TAU, dot};
 use crate::parameters::add_own;
+
+/// A pseudo-observation that is made flat keeps this share of the size of its precision.
+const FLATTENED: f64 = 1e-4;
+/// The fewest rows whose likelihoods are worth a thread.
+pub(super) const ROWS_PER_TASK: usize = 512;
 
 /// What the observations say at one θ.
 #[derive(Clone, Debug)]
@@ -21,7 +31,7 @@ pub struct Conditional {
     pub loo_variances: Vec<f64>,
 }
 
-/// Gaussian observations, or the pseudo-observations of a Laplace approximation, and their evidence.
+/// Gaussian observations, or the pseudo-observations of an approximation, and their evidence.
 pub(super) struct Solution {
     pub(super) theta: Vec<f64>,
     /// Less the prior mean.
@@ -29,6 +39,8 @@ pub(super) struct Solution {
     pub(super) variances: Vec<f64>,
     pub(super) evidence: Evidence,
     pub(super) log_likelihood: f64,
+    /// Both the gradient and the information need these.
+    by_parameters: OnceCell<Vec<Vec<[f64; 3]>>>,
 }
 
 impl Solution {
@@ -48,7 +60,72 @@ impl Solution {
         let evidence = route.condition(&response, &variances)?;
         let log_likelihood =
             -0.5 * (response.len() as f64 * LN_TAU + evidence.log_determinant + evidence.quadratic);
-        Ok(Self { theta: theta.to_vec(), response, variances, evidence, log_likelihood })
+        Ok(Self {
+            theta: theta.to_vec(),
+            response,
+            variances,
+            evidence,
+            log_likelihood,
+            by_parameters: OnceCell::new(),
+        })
+    }
+
+    /// For pseudo-observations that stand for a log likelihood of `at_mean` at the posterior mean.
+    pub(super) fn approximate(theta: &[f64], pseudo: PseudoData, evidence: Evidence, at_mean: f64) -> Self {
+        let PseudoData { response, variances } = pseudo;
+        let log_variances: f64 = variances.iter().map(|variance| variance.abs().ln()).sum();
+        let log_likelihood = at_mean
+            - 0.5 * (dot(&evidence.fitted, &evidence.alpha) + evidence.log_determinant - log_variances);
+        Self {
+            theta: theta.to_vec(),
+            response,
+            variances,
+            evidence,
+            log_likelihood,
+            by_parameters: OnceCell::new(),
+        }
+    }
+
+    /// For each of the family's parameters, each row's [derivatives](crate::observation::Outcome::by_parameter) at
+    /// the posterior mean.
+    pub(super) fn by_parameters(&self, inputs: &Inputs) -> &[Vec<[f64; 3]>] {
+        self.by_parameters.get_or_init(|| {
+            let own = inputs.observation_parameters(&self.theta);
+            let of_parameter = |parameter: usize| {
+                let etas = self.evidence.fitted.par_iter().zip(&inputs.prior_mean).enumerate();
+                (etas.with_min_len(ROWS_PER_TASK))
+                    .map(|(row, (fitted, mean))| {
+                        inputs.outcome(row, &own).by_parameter(fitted + mean, parameter)
+                    })
+                    .collect()
+            };
+            (0..own.len()).map(of_parameter).collect()
+        })
+    }
+
+    pub(super) fn has_negative_variances(&self) -> bool {
+        self.variances.iter().any(|&variance| variance < 0.0)
+    }
+
+    /// Pseudo-observations that give the same mean, and are flat where these are convex.
+    pub(super) fn without_negative_variances(&self) -> PseudoData {
+        let of_row = |(row, &variance): (usize, &f64)| {
+            if variance > 0.0 {
+                return (self.response[row], variance);
+            }
+            let flat = -variance / FLATTENED;
+            (self.evidence.fitted[row] + flat * self.evidence.alpha[row], flat)
+        };
+        let (response, variances) = self.variances.iter().enumerate().map(of_row).unzip();
+        PseudoData { response, variances }
+    }
+
+    /// Conditions `route` on those instead.
+    pub(super) fn flattened(&self, route: &mut dyn Conditioner) -> Result<Self> {
+        let PseudoData { response, variances } = self.without_negative_variances();
+        let evidence = route.condition(&response, &variances)?;
+        let (theta, log_likelihood) = (self.theta.clone(), self.log_likelihood);
+        Ok(Self { theta, response, variances, evidence, log_likelihood, by_parameters: OnceCell::new() })
     }
 
     pub(super) fn given(&self) -> Given<'_> {
@@ -78,7 +155,17 @@ impl Solution {
         });
     }
 
+    /// It may leave `route` conditioned on other pseudo-observations.
     pub(super) fn conditional(&self, inputs: &Inputs, route: &mut dyn Conditioner) -> Result<Conditional> {
+        let (mean, covariance) = route.joint().fixed_effects();
+        let (fixed_means, fixed_variances) = inputs.structure.fixed.on_user_scale(&mean, &covariance);
+        // Without its own row, an η beside a convex pseudo-observation may have no distribution.
+        let flattened = self.has_negative_variances().then(|| self.flattened(route)).transpose()?;
+        let (loo_means, loo_variances) = flattened.as_ref().unwrap_or(self).left_out(inputs, route)?;
+        Ok(Conditional { fixed_means, fixed_variances, loo_means, loo_variances })
+    }
+
+    fn left_out(&self, inputs: &Inputs, route: &mut dyn Conditioner) -> Result<(Vec<f64>, Vec<f64>)> {
         let diagonal = route.inverse_diagonal(&self.variances);
         let (loo_means, loo_variances): (Vec<f64>, Vec<f64>) = (diagonal.iter().enumerate())
             .map(|(row, inverse)| {
@@ -87,9 +174,7 @@ impl Solution {
             })
             .unzip();
         require_finite("a leave-one-out mean", &loo_means)?;
-        let (mean, covariance) = route.joint().fixed_effects();
-        let (fixed_means, fixed_variances) = inputs.structure.fixed.on_user_scale(&mean, &covariance);
-        Ok(Conditional { fixed_means, fixed_variances, loo_means, loo_variances })
+        Ok((loo_means, loo_variances))
     }
 }
 

@@ -63,6 +63,15 @@ pub(super) fn loadings<'a>(
     Ok(matrices)
 }
 
+/// Where a joint draw must hold.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Reach {
+    /// A seed gives the same surface whatever the sites are.
+    Anywhere,
+    /// Only at these sites, which are few enough for a dense covariance. That is far quicker for an exact field.
+    TheseSites,
+}
+
 /// η, or one effect, at new sites.
 pub(super) struct Target<'a> {
     pub(super) sites: &'a Sites,
@@ -74,6 +83,7 @@ pub(super) struct Target<'a> {
     pub(super) prior_mean: Vec<f64>,
     /// For variances on the precision route: the entry of each pair of each row of the projector.
     pub(super) pair_entries: Vec<u32>,
+    pub(super) reach: Reach,
 }
 
 impl<'a> Target<'a> {
@@ -94,7 +104,16 @@ impl<'a> Target<'a> {
             None => inputs.structure.fixed.standardise(sites),
             Some(effect) => inputs.structure.fixed.transformed(&effect.columns(sites), sites.len()),
         };
-        Ok(Self { sites, included, loadings, projector, fixed, prior_mean, pair_entries: Vec::new() })
+        Ok(Self {
+            sites,
+            included,
+            loadings,
+            projector,
+            fixed,
+            prior_mean,
+            pair_entries: Vec::new(),
+            reach: Reach::Anywhere,
+        })
     }
 
     pub(super) fn design(&self) -> Design<'_> {

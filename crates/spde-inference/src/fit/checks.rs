@@ -1,14 +1,12 @@
 //! The checks that belong to no one term, and the loop over those that do.
 
-use spde_scoring::{Scores, ks_uniform};
-
+use super::family_checks;
 use super::trend::Trend;
 use crate::geometry::Geometry;
-use crate::numeric::largest;
 use crate::observation::Gaussian;
 use crate::terms::spatial::Found;
 use crate::warning::rounded;
-use crate::{Fit, Link, ParameterId, Statement, Warning, WarningCode as Code};
+use crate::{Fit, ParameterId, Statement, Warning, WarningCode as Code};
 
 /// With fewer draws than this, all may fall on one side of the mode by chance.
 const ENOUGH_DRAWS: usize = 50;
@@ -31,16 +29,14 @@ impl Checks<'_> {
             self.mode_outside_draws(),
             self.failures(),
             self.geometry.remote_warning(),
-            self.separation(),
             self.found.failed_check.clone(),
             self.noise(),
             self.collinearity(),
-            self.outliers(),
-            self.calibration(),
         ];
         let of_terms = self.fit.specification.model_terms().into_iter().flat_map(|term| term.check(self.fit));
         let mut warnings: Vec<Warning> =
             of_terms.chain(self.conflicts_of_sds()).chain(general.into_iter().flatten()).collect();
+        warnings.extend(family_checks::run(self.fit));
         warnings.sort_by_key(|warning| warning.code.rank());
         warnings
     }
@@ -145,84 +141,6 @@ impl Checks<'_> {
                 Code::CollinearCovariates,
                 format!("The data can hardly separate the effects of `{}`, so their coefficients mean little one by one.", self.trend.collinear.join("`, `")),
                 remedy,
-            )
-        })
-    }
-
-    fn separation(&self) -> Option<Warning> {
-        let (data, observation) = (self.fit.data(), self.fit.predictor.model().observation());
-        observation.is_discrete().then_some(())?;
-        let has_trials = matches!(observation.link(), Link::Logit | Link::Probit);
-        let (values, trials) = (data.values(), data.sites().trials());
-        let events: Vec<usize> = (0..values.len()).filter(|&row| values[row] > 0.0).collect();
-        // A count with no trials could always have been higher.
-        let misses: Vec<usize> =
-            (0..values.len()).filter(|&row| !has_trials || values[row] < trials[row]).collect();
-        let message = if events.is_empty() {
-            "Every count is zero, so the data only bound the rate from above.".into()
-        } else if misses.is_empty() {
-            "Every trial is a success, so the data only bound the probability from below.".into()
-        } else {
-            let separates = |(_, column): &(&str, &[f64])| {
-                let top = |rows: &[usize], sign: f64| largest(rows.iter().map(|&row| sign * column[row]));
-                column.iter().any(|&value| value != column[0])
-                    && [1.0, -1.0].iter().any(|&sign| top(&misses, sign) <= -top(&events, -sign))
-            };
-            let (name, _) = data.sites().covariates().find(separates)?;
-            format!(
-                "`{name}` separates the rows with events from those without, so the data give its coefficient no upper limit in size."
-            )
-        };
-        Some(Warning::new(
-            Code::Separation,
-            message,
-            "The estimates then depend on the priors. Merge sparse groups, drop the covariate, or state a prior that you believe.",
-        ))
-    }
-
-    fn outliers(&self) -> Option<Warning> {
-        let scores = self.fit.loo_scores();
-        let tail = |row: &usize| 2.0 * scores[*row].pit.min(1.0 - scores[*row].pit);
-        // If the model is right, one fit in a hundred has such a row.
-        let mut rows: Vec<usize> =
-            (0..scores.len()).filter(|row| tail(row) < 0.01 / scores.len() as f64).collect();
-        rows.sort_by(|a, b| scores[*b].log_score.total_cmp(&scores[*a].log_score));
-        let message = match rows.len() {
-            0 => return None,
-            1 => "One observation is far from what its neighbours predict.".into(),
-            count => format!(
-                "{count} of {} observations are far from what their neighbours predict.",
-                scores.len()
-            ),
-        };
-        let remedy = "Check them for errors. If they are real, transform the response, or expect large errors more often than the intervals say.";
-        Some(Warning { rows, ..Warning::new(Code::Outliers, message, remedy) })
-    }
-
-    fn calibration(&self) -> Option<Warning> {
-        let (scores, coverage): (&[Scores], f64) = (self.fit.loo_scores(), self.fit.loo().coverage95);
-        let margin = (3.0 * (0.95 * 0.05 / scores.len() as f64).sqrt()).max(0.03);
-        // Intervals for counts cover more than they must, and their PIT is not uniform.
-        let continuous = !self.fit.predictor.model().observation().is_discrete();
-        let test = match ks_uniform(&scores.iter().map(|score| score.pit).collect::<Vec<_>>()) {
-            Ok(test) => test,
-            Err(error) => {
-                let remedy = "Score the fit on a test table, or by cross-validation.";
-                return Some(Warning::check_failed("the calibration", &error.into(), remedy));
-            }
-        };
-        let misshapen =
-            continuous && (coverage > 0.95 + margin || (test.p_value < 0.001 && test.statistic > 0.08));
-        (coverage < 0.95 - margin || misshapen).then(|| {
-            let half = scores.iter().filter(|score| (score.pit - 0.5).abs() < 0.25).count() as f64 / scores.len() as f64;
-            Warning::new(
-                Code::PoorCalibration,
-                format!(
-                    "Leave-one-out errors do not have the predicted distribution: 95% intervals hold {:.1}% of the observations, and 50% intervals {:.1}%.",
-                    100.0 * coverage,
-                    100.0 * half
-                ),
-                "Transform a skewed response, add covariates, or let the field or the noise vary over the map.",
             )
         })
     }

@@ -43,7 +43,7 @@ impl FitOptions {
     /// # Errors
     /// If the family is custom, and none was given.
     pub fn observation_model(&self) -> Result<Arc<dyn Observation>> {
-        self.family.observation(Gaussian::default(), self.observation.as_ref())
+        self.family.observation(Gaussian::default(), 1.0, self.observation.as_ref())
     }
 
     pub(super) fn first_specification(

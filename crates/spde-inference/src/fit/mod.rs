@@ -1,7 +1,10 @@
 //! From data to a checked fit, with every default.
 
 mod checks;
+mod correction;
 mod defaults;
+mod delta;
+mod family_checks;
 pub(crate) mod observed;
 mod options;
 mod refusal;
@@ -12,7 +15,6 @@ pub(crate) mod trend;
 use std::sync::Arc;
 
 use rand::Rng;
-use rayon::prelude::*;
 use spde_scoring::{MeanScores, Scores};
 
 pub use options::{Engine, FitOptions};
@@ -21,12 +23,15 @@ pub use result::Fit;
 
 use self::result::Background;
 use self::trend::Trend;
-use crate::error::{InferenceError, Result};
+use crate::error::{InferenceError, Result, require_setting};
 use crate::geometry::Geometry;
-use crate::observation::require_valid_values;
+use crate::numeric::mean;
+use crate::observation::{Gaussian, require_valid_values};
 use crate::terms::spatial::varying::{self, Estimated};
 use crate::terms::spatial::{Found, Search, gaps};
-use crate::{Data, Estimate, Predictor, Stage, Weighting, released};
+use crate::{
+    Censoring, Correction, Data, Domain, Estimate, Observation, Predictor, Stage, Weighting, released,
+};
 
 /// Fits a Matérn field, fixed effects and any further [terms](FitOptions::term) to `data`: chooses priors and a mesh,
 /// finds the mode, approximates the posterior, and checks the result.
@@ -34,20 +39,48 @@ use crate::{Data, Estimate, Predictor, Stage, Weighting, released};
 /// # Errors
 /// If the data or settings cannot give a model. A doubtful fit is not an error: see [`Fit::warnings`].
 pub fn fit(data: Data, options: &FitOptions, rng: &mut dyn Rng) -> Result<Fit> {
-    let observation = options.observation_model()?;
-    require_valid_values(data.values(), data.sites(), &*observation)?;
+    require_valid_values(&data, &*options.observation_model()?)?;
+    let Some([of_presence, of_amount]) = options.delta_parts() else {
+        return fit_part(data, options, None, rng);
+    };
+    options.check(data.sites()).map_err(|refusal| refusal.error)?;
+    require_enough_rows(&data, &*options.observation_model()?)?;
+    let presence = fit_part(data.presence(), &of_presence, None, rng)?;
+    let mut whole = fit_part(data, &of_amount, Some(presence.predictor.clone()), rng)?;
+    whole.join(presence);
+    Ok(whole)
+}
+
+/// A whole model, or else one part of a delta model. The amount takes the `presence`, so that its scores are the whole
+/// model's.
+fn fit_part(data: Data, options: &FitOptions, presence: Option<Predictor>, rng: &mut dyn Rng) -> Result<Fit> {
+    let typical_response = mean(data.values());
+    let observation =
+        options.family.observation(Gaussian::default(), typical_response, options.observation.as_ref())?;
     let geometry = Geometry::of(data.sites())?;
-    require_enough_rows(&data)?;
+    require_enough_rows(&data, &*observation)?;
     let trend = Trend::of(&data, &*observation)?;
     let mut notes = Vec::new();
     let exact = options.choose_exact(data.sites(), &mut notes).map_err(|refusal| refusal.error)?;
     let scale = defaults::Scale::of(&geometry, &trend, observation.link());
-    let specification = options.first_specification(data.sites(), exact, scale, &mut notes)?;
+    let mut specification = options.first_specification(data.sites(), exact, scale, &mut notes)?;
+    specification.typical_response = typical_response;
+    specification.correction = correction::for_search(&data, &*observation, options);
+    let lacks_noise = options
+        .choices
+        .held
+        .iter()
+        .any(|(name, value)| name.starts_with(Gaussian::PARAMETER) && *value == 0.0);
+    require_setting(
+        !(lacks_noise && data.is_censored()),
+        "censored rows need some noise; fix sigma_noise at a small number",
+    )?;
     let search = Search { data: &data, options, geometry: &geometry, sd: trend.sd };
     let mut found = search.run(specification, exact)?;
     if found.on_pixels {
         notes.push("The sites lie on a regular grid, so the mesh has its nodes on the pixels.".into());
     }
+    let of_approximation = correction::settle(&mut found, options, &mut notes);
     let estimated = if options.variation.is_empty() {
         Estimated::stationary(&mut found, options, exact, rng)?
     } else {
@@ -61,21 +94,26 @@ pub fn fit(data: Data, options: &FitOptions, rng: &mut dyn Rng) -> Result<Fit> {
         trend_sd: trend.sd,
         sds: found.sds(),
     };
-    let (mut fit, lost_weight) = summarise(estimated, &found, background, notes)?;
+    let (mut fit, lost_weight) = summarise(estimated, presence, &found, background, notes)?;
     let mut warnings =
         checks::Checks { fit: &fit, found: &found, geometry: &geometry, trend: &trend, lost_weight }.run();
     match &fit.variation {
         Some(variation) => warnings = [variation.warnings(), warnings].concat(),
         None => warnings.extend(gaps::check(&search, &found, rng)),
     }
-    fit.warnings = warnings;
+    fit.warnings = of_approximation.into_iter().chain(warnings).collect();
     fit.predictor.model().release_memory();
     Ok(fit)
 }
 
-fn require_enough_rows(data: &Data) -> Result<()> {
+fn require_enough_rows(data: &Data, observation: &dyn Observation) -> Result<()> {
+    let amounts = || data.values().iter().filter(|&&value| value > 0.0).count();
     let problem = if data.values().len() < 3 {
         "there are only two rows to fit; give at least three observations"
+    } else if observation.domain() == Domain::NonNegative && amounts() < 3 {
+        "fewer than three responses are above zero, so nothing shows how large an amount is; fit whether there is any, with the binomial family"
+    } else if data.censoring().filter(|&row| row == Censoring::Exact).count() < 3 {
+        "fewer than three rows are not censored, so nothing shows the scale; fit whether the limit is passed, with the binomial family"
     } else if data.sites().largest_replicate() == 1 {
         "every row is a replicate of its own, so nothing shows how the field is correlated; check the column of replicates"
     } else {
@@ -87,22 +125,25 @@ fn require_enough_rows(data: &Data) -> Result<()> {
 /// The fit without its warnings, and the posterior weight at which leaving out rows failed.
 fn summarise(
     estimated: Estimated,
+    presence: Option<Predictor>,
     found: &Found,
     background: Background,
     notes: Vec<String>,
 ) -> Result<(Fit, f64)> {
     let Estimated { specification, posterior, mode, draws, variation } = estimated;
     let (model, data) = (posterior.model(), posterior.model().data());
-    let log_likelihood = model.log_likelihood(&mode)?;
-    let predictor = Predictor::new(model.clone(), draws)?;
+    let log_likelihood = match specification.correction {
+        Correction::Whole => model.with_correction(Correction::None).log_likelihood(&mode)?,
+        _ => model.log_likelihood(&mode)?,
+    };
+    let mut predictor = Predictor::new(model.clone(), draws)?;
+    if let Some(presence) = presence {
+        predictor = predictor.with_presence(presence)?;
+    }
     let left_out = predictor.leave_one_out()?;
     let predictions = left_out.predictions(Weighting::Reweighted)?;
-    let score = |(row, &value): (usize, &f64)| {
-        let predictive = predictions.observation(row)?;
-        Ok((Scores::of(&*predictive, value)?, (predictive.mean(), predictive.variance().sqrt())))
-    };
-    let (loo_scores, loo_moments): (Vec<_>, Vec<_>) =
-        data.values().par_iter().enumerate().map(score).collect::<Result<_>>()?;
+    let scored = predictions.against(data)?;
+    let loo_scores: Vec<Scores> = scored.iter().map(|row| row.scores).collect();
     let names = data.sites().covariates().map(|(name, _)| name.to_string());
     let table = specification.parameters(data.sites())?;
     let parameters = table.summarise(&mode, predictor.draws())?;
@@ -119,7 +160,9 @@ fn summarise(
         log_likelihood,
         loo: MeanScores::of(&loo_scores)?,
         loo_scores,
-        loo_moments,
+        loo_moments: scored.iter().map(|row| (row.mean, row.sd)).collect(),
+        zero_probabilities: scored.iter().map(|row| row.zero_probability).collect(),
+        presence: None,
         mesh_check: found.mesh_check,
         notes,
         warnings: Vec::new(),

@@ -7,8 +7,8 @@ use pc_priors::{Prior, Tail};
 use spde_mesh::{Region, TriangleMesh};
 
 use crate::{
-    Adaptive, Approximation, Choices, CustomMesh, Family, ModelTerm, Observation, PriorFamily, Progress,
-    Stage, Support, Variation,
+    Adaptive, Approximation, Choices, Correction, CustomMesh, Family, ModelTerm, Observation, PriorFamily,
+    Progress, Stage, Support, Variation,
 };
 
 /// How the field is represented.
@@ -50,7 +50,8 @@ pub struct FitOptions {
     pub(crate) solver: Option<Arc<dyn SparseSolver>>,
     pub(crate) approximation: Arc<dyn Approximation>,
     pub(crate) variation: Variation,
-    observer: Option<Arc<dyn Fn(Progress) + Send + Sync>>,
+    pub(crate) correction: Option<Correction>,
+    pub(super) observer: Option<Arc<dyn Fn(Progress) + Send + Sync>>,
 }
 
 impl Default for FitOptions {
@@ -78,6 +79,7 @@ impl Default for FitOptions {
             solver: None,
             approximation: Arc::new(Adaptive::new()),
             variation: Variation::new(),
+            correction: None,
             observer: None,
         }
     }
@@ -213,6 +215,12 @@ impl FitOptions {
     /// How the posterior of θ is approximated. The default is [`Adaptive`].
     pub fn approximation(self, approximation: Arc<dyn Approximation>) -> Self {
         Self { approximation, ..self }
+    }
+
+    /// Where the Laplace approximation is corrected. By default that is always in the surface, and also in the
+    /// posterior of θ if it matters there.
+    pub fn correction(self, correction: Correction) -> Self {
+        Self { correction: Some(correction), ..self }
     }
 
     /// Lets the first field change over the map. It then needs a mesh, which is the one of the stationary fit.

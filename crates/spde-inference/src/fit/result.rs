@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use rand::Rng;
+use rand::{Rng, RngExt};
 use spde_scoring::{MeanScores, Scores};
 
 use crate::numeric::normals;
@@ -10,9 +10,13 @@ use crate::warning::rounded;
 use crate::{
     Chart, Data, Diagnostics, Draws, Estimate, Hyperparameter, LogDensity, MeshCheck, ParameterEstimate,
     Parameters, Posterior, Predictor, Side, Specification, Statement, VariationSummary, Warning, WarningCode,
+    seeded,
 };
 
 /// What [`fit`](crate::fit()) found.
+///
+/// For a delta model, the estimates, likelihoods, predictions, scores and warnings are those of both parts. All that
+/// concerns θ and the mesh is that of the amount, and [`presence`](Self::presence) has the same for the other part.
 #[derive(Clone, Debug)]
 pub struct Fit {
     pub(crate) specification: Specification,
@@ -27,6 +31,8 @@ pub struct Fit {
     pub(crate) loo: MeanScores,
     pub(crate) loo_scores: Vec<Scores>,
     pub(crate) loo_moments: Vec<(f64, f64)>,
+    pub(crate) zero_probabilities: Vec<f64>,
+    pub(crate) presence: Option<Box<Self>>,
     pub(crate) mesh_check: Option<MeshCheck>,
     pub(crate) variation: Option<VariationSummary>,
     pub(crate) notes: Vec<String>,
@@ -58,6 +64,11 @@ impl Fit {
         self.predictor.model().data()
     }
 
+    /// The first part of a delta model.
+    pub fn presence(&self) -> Option<&Self> {
+        self.presence.as_deref()
+    }
+
     /// The posterior density of θ.
     pub fn posterior(&self) -> &Posterior {
         &self.posterior
@@ -78,14 +89,16 @@ impl Fit {
         self.predictor.draws().points().all(|theta| theta == self.mode)
     }
 
-    /// log p(y | θ) at the mode.
+    /// log p(y | θ) at the mode. Unless the observations are Gaussian, it is the Laplace approximation with the observed
+    /// Hessian, whatever the [correction](Specification::correction) is.
     pub fn log_likelihood(&self) -> f64 {
         self.log_likelihood
     }
 
     /// log p(y), where the prior is proper and the approximation gives it.
     pub fn log_marginal_likelihood(&self) -> Option<f64> {
-        self.diagnostics().log_normaliser.filter(|_| self.posterior.is_proper())
+        let own = self.diagnostics().log_normaliser.filter(|_| self.posterior.is_proper())?;
+        Some(own + self.presence().map_or(Some(0.0), Self::log_marginal_likelihood)?)
     }
 
     /// The posterior mean of the first field's [complexity](pc_priors::complexity), in the plane at ν = 1.
@@ -134,9 +147,21 @@ impl Fit {
         &self.loo_scores
     }
 
+    /// Their [randomised PIT](Scores::randomised_pit) values, which are uniform if the model is right. They are the
+    /// same at each call.
+    pub fn loo_pits(&self) -> Vec<f64> {
+        let mut rng = seeded(0);
+        self.loo_scores.iter().map(|scores| scores.randomised_pit(rng.random())).collect()
+    }
+
     /// The mean and standard deviation of each observation, predicted from the others.
     pub fn loo_moments(&self) -> &[(f64, f64)] {
         &self.loo_moments
+    }
+
+    /// The probability that each observation is exactly zero, predicted from the others.
+    pub fn loo_zero_probabilities(&self) -> &[f64] {
+        &self.zero_probabilities
     }
 
     /// The error that the mesh causes, where there is one and it could be measured.
@@ -166,7 +191,7 @@ impl Fit {
         statement: &Statement,
         beyond: impl Fn(f64) -> f64,
     ) -> Option<Warning> {
-        let Statement { name, tail, side } = statement;
+        let Statement { name, tail, side, .. } = statement;
         let value = self.parameter(name).filter(|found| !found.held)?.mode;
         (beyond(value) < 0.2 * tail.probability().min(0.05)).then(|| {
             Warning::new(

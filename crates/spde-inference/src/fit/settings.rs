@@ -3,9 +3,10 @@
 use spde_assembly::Matern;
 
 use super::defaults::Scale;
+use super::delta::SUFFIX;
 use super::{Refusal, Setting};
 use crate::engine::require_dense_fits;
-use crate::{Engine, FieldSpecification, FitOptions, Sites, Specification, Support};
+use crate::{Engine, FieldSpecification, FitOptions, InferenceError, Sites, Specification, Support};
 
 /// Up to this many rows, the exact covariance is about as quick as a mesh fine enough to match it.
 const EXACT_ROWS: usize = 500;
@@ -21,7 +22,16 @@ impl FitOptions {
     /// # Errors
     /// If they do not go together, name a parameter that the model lacks, or ask too much of the exact engine.
     pub fn check(&self, sites: &Sites) -> Result<(), Refusal> {
-        self.choose_exact(sites, &mut Vec::new()).map(drop)
+        let Some([presence, amount]) = self.delta_parts() else {
+            return self.choose_exact(sites, &mut Vec::new()).map(drop);
+        };
+        amount.choose_exact(sites, &mut Vec::new())?;
+        presence.check(sites).map_err(|mut refusal| {
+            if let InferenceError::Setting(problem) = &mut refusal.error {
+                *problem = format!("in the names that end in {SUFFIX}: {problem}");
+            }
+            refusal
+        })
     }
 
     /// Whether to use the exact engine, once the settings have passed.

@@ -8,7 +8,7 @@ use super::quadratic::Quadratic;
 use super::{Hierarchy, PenalisedMode};
 use crate::error::{Result, require_length, require_setting};
 use crate::numeric::{normalised, normals};
-use crate::prediction::score_folds;
+use crate::prediction::{Refit, score_folds};
 use crate::{Approximation, Data, Fold};
 
 /// The number of draws of the scales from their prior, over which a posterior is averaged.
@@ -28,11 +28,7 @@ impl Hierarchy {
         approximation: &dyn Approximation,
         rng: &mut dyn Rng,
     ) -> Result<Vec<Fold>> {
-        score_folds(self.posterior.model(), folds, |model| {
-            let training = self.with_model(model);
-            let mode = training.choose_scales(start, scales)?;
-            Ok((training.approximate(&mode, approximation, rng)?, mode.converged))
-        })
+        score_folds(&Refit::Varying(self.clone(), start, scales.to_vec()), None, folds, approximation, rng)
     }
 
     /// For each candidate list of scales, the mean over the folds of −log p(fold | the rest, θ), with θ refitted
@@ -78,9 +74,7 @@ impl Hierarchy {
         datasets: usize,
         rng: &mut dyn Rng,
     ) -> Result<Vec<f64>> {
-        let possible = self.posterior.model().observation().gaussian_errors().is_some()
-            && datasets > 0
-            && !rates.is_empty();
+        let possible = self.posterior.model().is_exact() && datasets > 0 && !rates.is_empty();
         require_setting(possible, "coverage needs Gaussian observations, a rate and a simulated data set")?;
         let mut weakest = self.clone();
         let lowest = rates.iter().copied().fold(f64::INFINITY, f64::min);

@@ -1,12 +1,11 @@
 //! Successes out of trials.
 
-use spde_scoring::{normal_cdf, normal_quantile};
-use special::Beta;
+use spde_scoring::normal_quantile;
 
 use super::counts::{NEARLY_NORMAL, count_problem, ln_factorial, nearly_normal_cdf};
-use super::{Link, Observation};
+use super::functions::{beta_tails, log_normal_cdf};
+use super::{Domain, Link, Observation, kernel_plus_constant};
 use crate::Row;
-use crate::numeric::LN_TAU;
 
 /// Successes out of a known number of trials.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -32,18 +31,7 @@ impl Binomial {
                     variance * (success - failure),
                 ]
             }
-            Self::Probit => {
-                let log_density = -0.5 * (eta * eta + LN_TAU);
-                let log_cdf = if eta > -30.0 {
-                    normal_cdf(eta).ln()
-                } else {
-                    let small = 1.0 / (eta * eta);
-                    log_density - (-eta).ln() + (small * (-1.0 + small * (3.0 - 15.0 * small))).ln_1p()
-                };
-                let first = (log_density - log_cdf).exp();
-                let second = -first * (eta + first);
-                [log_cdf, first, second, -second * (eta + 2.0 * first) - first]
-            }
+            Self::Probit => log_normal_cdf(eta),
         }
     }
 }
@@ -60,12 +48,14 @@ impl Observation for Binomial {
         }
     }
 
-    fn is_discrete(&self) -> bool {
-        true
+    fn domain(&self) -> Domain {
+        Domain::Counts
     }
 
     fn fault(&self, value: f64, Row { trials, .. }: Row) -> Option<String> {
-        count_problem("the number of successes", value)
+        let is_share = value > 0.0 && value < 1.0;
+        (count_problem("the number of successes", value))
+            .map(|problem| if is_share { problem + ", or use the beta family" } else { problem })
             .or(count_problem("the number of trials", trials))
             .or_else(|| {
                 (value > trials).then(|| {
@@ -74,12 +64,20 @@ impl Observation for Binomial {
             })
     }
 
-    fn log_density(&self, value: f64, Row { trials, .. }: Row, eta: f64, _: &[f64]) -> [f64; 4] {
-        let (success, failure) = (self.log_success(eta), self.log_success(-eta));
-        let failures = trials - value;
-        let mut sum = [0, 1, 2, 3].map(|k| value * success[k] + [1.0, -1.0][k % 2] * failures * failure[k]);
-        sum[0] += ln_factorial(trials) - ln_factorial(value) - ln_factorial(failures);
-        sum
+    fn log_density(&self, value: f64, row: Row, eta: f64, theta: &[f64]) -> [f64; 4] {
+        kernel_plus_constant(self, value, row, eta, theta)
+    }
+
+    fn log_kernel(&self, value: f64, Row { trials, .. }: Row, eta: f64, _: &[f64]) -> [f64; 4] {
+        let times = |count: f64, eta: f64| {
+            if count > 0.0 { self.log_success(eta).map(|part| count * part) } else { [0.0; 4] }
+        };
+        let (successes, failures) = (times(value, eta), times(trials - value, -eta));
+        [0, 1, 2, 3].map(|k| successes[k] + [1.0, -1.0][k % 2] * failures[k])
+    }
+
+    fn log_constant(&self, value: f64, Row { trials, .. }: Row, _: &[f64]) -> f64 {
+        ln_factorial(trials) - ln_factorial(value) - ln_factorial(trials - value)
     }
 
     fn rough_predictor(&self, value: f64, Row { trials, .. }: Row) -> f64 {
@@ -104,7 +102,13 @@ impl Observation for Binomial {
         if variance > NEARLY_NORMAL {
             return nearly_normal_cdf(value, mean, variance, variance * (1.0 - 2.0 * mean / trials));
         }
-        let (a, b) = (trials - value, value + 1.0);
-        self.log_success(-eta)[0].exp().inc_beta(a, b, a.ln_beta(b))
+        self.log_tails(value, row, eta, theta)[0].exp()
+    }
+
+    fn log_tails(&self, value: f64, Row { trials, .. }: Row, eta: f64, _: &[f64]) -> [f64; 2] {
+        if value >= trials {
+            return [0.0, f64::NEG_INFINITY];
+        }
+        beta_tails(trials - value, value + 1.0, self.log_success(-eta)[0] - self.log_success(eta)[0])
     }
 }

@@ -1,7 +1,14 @@
 //! What the families of counts share.
 
+use std::sync::LazyLock;
+
 use spde_scoring::normal_cdf;
-use special::Gamma;
+
+use super::functions::ln_gamma;
+
+/// The Tweedie series asks for small factorials many times in each row.
+static SMALL_FACTORIALS: LazyLock<[f64; 256]> =
+    LazyLock::new(|| std::array::from_fn(|count| ln_gamma(count as f64 + 1.0)));
 
 pub(super) fn count_problem(name: &str, value: f64) -> Option<String> {
     (value < 0.0 || value.fract() != 0.0).then(|| {
@@ -12,7 +19,7 @@ pub(super) fn count_problem(name: &str, value: f64) -> Option<String> {
 }
 
 pub(super) fn ln_factorial(count: f64) -> f64 {
-    if count < 2.0 { 0.0 } else { Gamma::ln_gamma(count + 1.0).0 }
+    SMALL_FACTORIALS.get(count as usize).copied().unwrap_or_else(|| ln_gamma(count + 1.0))
 }
 
 /// Above this variance the incomplete gamma and beta functions are slow, and a corrected normal is within 1e-4.

@@ -3,7 +3,8 @@
 use pc_priors::Tail;
 use spde_scoring::normal_cdf;
 
-use super::{GaussianErrors, Link, Observation};
+use super::functions::log_normal_cdf;
+use super::{Censoring, Domain, GaussianErrors, Link, Observation};
 use crate::data::level_count;
 use crate::error::{Result, require_setting};
 use crate::numeric::LN_TAU;
@@ -29,22 +30,13 @@ impl Gaussian {
     pub(crate) fn default_tail(scale: f64) -> Tail {
         Tail::new(2.0 * scale, 0.05)
     }
-}
 
-impl Observation for Gaussian {
-    fn name(&self) -> &str {
-        "gaussian"
-    }
-
-    fn link(&self) -> Link {
-        Link::Identity
-    }
-
-    fn is_discrete(&self) -> bool {
-        false
-    }
-
-    fn declare(&self, parameters: &mut Parameters, sites: &Sites) -> Result<Vec<ParameterId>> {
+    /// Adds the level of each noise group.
+    pub(super) fn declare_levels(
+        &self,
+        parameters: &mut Parameters,
+        sites: &Sites,
+    ) -> Result<Vec<ParameterId>> {
         let count = level_count(sites.noise_groups());
         require_setting(
             count <= sites.len().max(MOST_EMPTY_GROUPS).max(self.labels.len()),
@@ -57,11 +49,45 @@ impl Observation for Gaussian {
                 None if count == 1 => Self::PARAMETER.into(),
                 None => format!("{}[{}]", Self::PARAMETER, group + 1),
             };
-            let id = parameters.add_sd_with(&name, tail, parameters.scale() / 2.0)?;
-            parameters.allow_zero(id);
-            Ok(id)
+            parameters.add_sd_with(&name, tail, parameters.scale() / 2.0)
         };
         (0..count).map(add).collect()
+    }
+}
+
+/// The log likelihood of an observation from N(`mean`, `variance`), and its first three derivatives by the mean.
+pub(super) fn log_normal(value: f64, censoring: Censoring, mean: f64, variance: f64) -> [f64; 4] {
+    let error = value - mean;
+    if censoring == Censoring::Exact {
+        return [
+            -0.5 * (error * error / variance + variance.ln() + LN_TAU),
+            error / variance,
+            -1.0 / variance,
+            0.0,
+        ];
+    }
+    let slope = if censoring.is_left() { -1.0 } else { 1.0 } / variance.sqrt();
+    let [log_tail, first, second, third] = log_normal_cdf(-error * slope);
+    [log_tail, first * slope, second / variance, third * slope / variance]
+}
+
+impl Observation for Gaussian {
+    fn name(&self) -> &str {
+        "gaussian"
+    }
+
+    fn link(&self) -> Link {
+        Link::Identity
+    }
+
+    fn domain(&self) -> Domain {
+        Domain::Real
+    }
+
+    fn declare(&self, parameters: &mut Parameters, sites: &Sites) -> Result<Vec<ParameterId>> {
+        let ids = self.declare_levels(parameters, sites)?;
+        ids.iter().for_each(|&id| parameters.allow_zero(id));
+        Ok(ids)
     }
 
     fn rough_predictor(&self, value: f64, _: Row) -> f64 {
@@ -69,8 +95,7 @@ impl Observation for Gaussian {
     }
 
     fn log_density(&self, value: f64, row: Row, eta: f64, theta: &[f64]) -> [f64; 4] {
-        let (error, variance) = (value - eta, self.variance(row, theta));
-        [-0.5 * (error * error / variance + variance.ln() + LN_TAU), error / variance, -1.0 / variance, 0.0]
+        log_normal(value, Censoring::Exact, eta, self.variance(row, theta))
     }
 
     fn mean_and_variance(&self, row: Row, eta: f64, theta: &[f64]) -> (f64, f64) {
@@ -79,6 +104,17 @@ impl Observation for Gaussian {
 
     fn cumulative(&self, value: f64, row: Row, eta: f64, theta: &[f64]) -> f64 {
         normal_cdf((value - eta) / self.variance(row, theta).sqrt())
+    }
+
+    fn smoothed(
+        &self,
+        value: f64,
+        censoring: Censoring,
+        row: Row,
+        [mean, variance]: [f64; 2],
+        theta: &[f64],
+    ) -> Option<[f64; 4]> {
+        Some(log_normal(value, censoring, mean, variance + self.variance(row, theta)))
     }
 
     fn gaussian_errors(&self) -> Option<&dyn GaussianErrors> {

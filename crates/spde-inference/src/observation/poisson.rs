@@ -1,9 +1,8 @@
 //! Poisson counts.
 
-use special::Gamma;
-
-use super::counts::{NEARLY_NORMAL, count_problem, ln_factorial, nearly_normal_cdf};
-use super::{Link, Observation};
+use super::counts::{NEARLY_NORMAL, ln_factorial, nearly_normal_cdf};
+use super::functions::gamma_tails;
+use super::{Domain, Link, Observation, kernel_plus_constant};
 use crate::Row;
 
 /// Counts with mean exp(η).
@@ -19,17 +18,21 @@ impl Observation for Poisson {
         Link::Log
     }
 
-    fn is_discrete(&self) -> bool {
-        true
+    fn domain(&self) -> Domain {
+        Domain::Counts
     }
 
-    fn fault(&self, value: f64, _: Row) -> Option<String> {
-        count_problem("the count", value)
+    fn log_density(&self, value: f64, row: Row, eta: f64, theta: &[f64]) -> [f64; 4] {
+        kernel_plus_constant(self, value, row, eta, theta)
     }
 
-    fn log_density(&self, value: f64, _: Row, eta: f64, _: &[f64]) -> [f64; 4] {
+    fn log_kernel(&self, value: f64, _: Row, eta: f64, _: &[f64]) -> [f64; 4] {
         let mean = eta.exp();
-        [value * eta - mean - ln_factorial(value), value - mean, -mean, -mean]
+        [value * eta - mean, value - mean, -mean, -mean]
+    }
+
+    fn log_constant(&self, value: f64, _: Row, _: &[f64]) -> f64 {
+        -ln_factorial(value)
     }
 
     fn rough_predictor(&self, value: f64, _: Row) -> f64 {
@@ -45,7 +48,12 @@ impl Observation for Poisson {
         if mean > NEARLY_NORMAL || value > 10.0 * NEARLY_NORMAL {
             nearly_normal_cdf(value, mean.max(NEARLY_NORMAL), mean.max(NEARLY_NORMAL), mean)
         } else {
-            1.0 - mean.inc_gamma(value + 1.0)
+            gamma_tails(value + 1.0, mean)[1].exp()
         }
+    }
+
+    fn log_tails(&self, value: f64, _: Row, eta: f64, _: &[f64]) -> [f64; 2] {
+        let [above, at_most] = gamma_tails(value + 1.0, eta.exp());
+        [at_most, above]
     }
 }

@@ -57,6 +57,8 @@ pub struct Statement {
     pub tail: Tail,
     /// The way in which the limit is passed.
     pub side: Side,
+    /// The kind of prior in words, unless it is a plain PC prior.
+    pub form: Option<&'static str>,
 }
 
 #[derive(Clone, Debug)]
@@ -250,9 +252,17 @@ impl Parameters {
     pub(crate) fn state(&mut self, name: &str, default: Tail, side: Side) -> Tail {
         let tail = chosen(&self.choices.tails, name).unwrap_or(default);
         if !self.choices.has_prior(name) {
-            self.statements.push(Statement { name: name.into(), tail, side });
+            self.statements.push(Statement { name: name.into(), tail, side, form: None });
         }
         tail
+    }
+
+    /// Says what kind of prior the statement about `name` sets.
+    pub(crate) fn describe_prior(&mut self, name: &str, form: &'static str) {
+        self.statements
+            .iter_mut()
+            .filter(|known| known.name == name)
+            .for_each(|known| known.form = Some(form));
     }
 
     /// Lets a standard deviation be held at zero.

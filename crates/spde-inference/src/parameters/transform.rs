@@ -12,6 +12,8 @@ pub enum Transform {
     LogReciprocal(f64),
     /// The log odds of the place of x between these two bounds.
     Logit(f64, f64),
+    /// log(x − c), for an x above this c.
+    LogAbove(f64),
 }
 
 impl Transform {
@@ -22,6 +24,7 @@ impl Transform {
             Self::Log => value.ln(),
             Self::LogReciprocal(numerator) => (numerator / value).ln(),
             Self::Logit(low, high) => ((value - low) / (high - value)).ln(),
+            Self::LogAbove(low) => (value - low).ln(),
         }
     }
 
@@ -32,6 +35,7 @@ impl Transform {
             Self::Log => theta.exp(),
             Self::LogReciprocal(numerator) => numerator / theta.exp(),
             Self::Logit(low, high) => low + (high - low) / (1.0 + (-theta).exp()),
+            Self::LogAbove(low) => low + theta.exp(),
         }
     }
 
@@ -41,6 +45,7 @@ impl Transform {
             Self::Identity => "a finite number".into(),
             Self::Log | Self::LogReciprocal(_) => "a finite number above zero".into(),
             Self::Logit(low, high) => format!("a number strictly between {low} and {high}"),
+            Self::LogAbove(low) => format!("a finite number above {low}"),
         }
     }
 }

@@ -6,13 +6,15 @@ use spde_scoring::GaussianMixture;
 use super::{MAX_MOMENTS, Predictions, Predictor, affordable};
 use crate::error::Result;
 use crate::parallel::{map_bounded, width_for};
-use crate::{Moments, pareto_smooth};
+use crate::{Censoring, Moments, pareto_smooth};
 
 /// With many rows, none moves θ much, so few values of θ serve. The draws are thinned to this many pairs of a row
 /// and a θ, within the two limits below.
 const COMFORTABLE_MOMENTS: usize = 100_000;
 const FEWEST_DRAWS: usize = 32;
 const MOST_DRAWS: usize = 4000;
+/// The same three where each pair needs quadratures.
+const BY_QUADRATURE: [usize; 3] = [8000, 16, 128];
 
 /// Which posterior of θ the prediction of a left-out row uses.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -29,8 +31,9 @@ pub enum Weighting {
 #[derive(Clone, Debug)]
 pub struct LeaveOneOut {
     shared: Predictions,
-    values: Vec<f64>,
+    outcomes: Vec<(f64, Censoring)>,
     fixed_effects: Vec<GaussianMixture>,
+    presence: Option<Box<Self>>,
 }
 
 impl Predictor {
@@ -41,13 +44,14 @@ impl Predictor {
     pub fn leave_one_out(&self) -> Result<LeaveOneOut> {
         let (model, data) = (&self.model, self.model.data());
         let rows = data.values().len();
-        let room =
-            (COMFORTABLE_MOMENTS / rows).clamp(FEWEST_DRAWS, MOST_DRAWS).min(MAX_MOMENTS / rows).max(1);
+        let [moments, fewest, most] =
+            if model.is_exact() { [COMFORTABLE_MOMENTS, FEWEST_DRAWS, MOST_DRAWS] } else { BY_QUADRATURE };
+        let room = (moments / rows).clamp(fewest, most).min(MAX_MOMENTS / rows).max(1);
         let draws = self.draws.thinned(self.chosen_count.unwrap_or(affordable(model).min(room)));
         let thetas: Vec<&[f64]> = draws.points().collect();
         let results = map_bounded(
             thetas.len(),
-            width_for(model.cost()),
+            width_for(model.cost_of_predicting()),
             || (),
             |(), index| model.conditional(thetas[index]),
         );
@@ -65,7 +69,8 @@ impl Predictor {
         Ok(LeaveOneOut {
             fixed_effects: fixed.iter().map(mixture).collect::<Result<_>>()?,
             shared,
-            values: data.values().to_vec(),
+            outcomes: data.values().iter().copied().zip(data.censoring()).collect(),
+            presence: self.presence().map(|presence| presence.leave_one_out().map(Box::new)).transpose()?,
         })
     }
 }
@@ -78,8 +83,8 @@ impl LeaveOneOut {
     pub fn predictions(&self, weighting: Weighting) -> Result<Predictions> {
         let mut predictions = self.shared.clone();
         if weighting == Weighting::Reweighted && predictions.weights.len() > 1 {
-            let reweight = |(row, &value): (usize, &f64)| -> Result<Vec<f64>> {
-                let mut ratios = self.shared.log_densities(row, value)?;
+            let reweight = |(row, &(value, censoring)): (usize, &(f64, Censoring))| -> Result<Vec<f64>> {
+                let mut ratios = self.shared.log_likelihoods(row, value, censoring)?;
                 ratios
                     .iter_mut()
                     .zip(&self.shared.weights)
@@ -87,7 +92,10 @@ impl LeaveOneOut {
                 Ok(pareto_smooth(&ratios)?.log_weights.iter().map(|weight| weight.exp()).collect())
             };
             predictions.site_weights =
-                self.values.par_iter().enumerate().map(reweight).collect::<Result<Vec<_>>>()?.concat();
+                self.outcomes.par_iter().enumerate().map(reweight).collect::<Result<Vec<_>>>()?.concat();
+        }
+        if let Some(presence) = &self.presence {
+            predictions.presence = Some(Box::new(presence.predictions(weighting)?));
         }
         Ok(predictions)
     }

@@ -1,9 +1,14 @@
 //! Prediction and validation that carry the uncertainty in θ.
 
+mod clusters;
 mod from_cdf;
+mod integrated;
 mod loo;
 mod predictions;
-mod quadrature;
+mod representatives;
+mod scoring;
+mod tabulated;
+mod totals;
 mod validation;
 
 use rand::seq::SliceRandom;
@@ -11,12 +16,15 @@ use rand::{Rng, RngExt};
 
 pub use loo::{LeaveOneOut, Weighting};
 pub use predictions::Predictions;
-pub(crate) use validation::score_folds;
+pub use scoring::ScoredRow;
+pub use totals::{Summation, Total, Totals};
 pub use validation::{Fold, cross_validate};
+pub(crate) use validation::{Refit, score_folds};
 
 use self::predictions::Usable;
-use crate::error::{Result, require_length};
-use crate::numeric::log_sum_exp;
+use crate::engine::Reach;
+use crate::error::{Result, require_length, require_setting};
+use crate::numeric::{log_sum_exp, softplus};
 use crate::{Data, Draws, Effect, Model, Moments, Sites};
 
 /// The default number of values of θ falls once they would cost more than this many seconds.
@@ -32,6 +40,7 @@ pub struct Predictor {
     draws: Draws,
     components: Draws,
     chosen_count: Option<usize>,
+    presence: Option<Box<Self>>,
 }
 
 impl Predictor {
@@ -42,17 +51,46 @@ impl Predictor {
     pub fn new(model: Model, draws: Draws) -> Result<Self> {
         require_length("each draw", draws.dimension(), model.parameter_count())?;
         let components = draws.thinned(affordable(&model).min(32));
-        Ok(Self { model, draws, components, chosen_count: None })
+        // A start only saves time. If there is none at this θ, each prediction finds its own.
+        let model = model.predicting_near(components.thinned(1).point(0)).unwrap_or(model);
+        Ok(Self { model, draws, components, chosen_count: None, presence: None })
+    }
+
+    /// Makes this the amount of a delta model, whose first part is a binomial model of [`Data::presence`].
+    ///
+    /// # Errors
+    /// If this model does not pass over zeros, or the other is of other rows.
+    pub fn with_presence(self, presence: Self) -> Result<Self> {
+        require_setting(
+            self.model.observation().ignores(0.0) && *presence.model.data() == self.model.data().presence(),
+            "a delta model needs a delta family, and a model of the presence in the same rows",
+        )?;
+        Ok(Self { presence: Some(Box::new(presence)), ..self })
+    }
+
+    /// The first part of a delta model. It takes [sites without offsets](Sites::for_presence).
+    pub fn presence(&self) -> Option<&Self> {
+        self.presence.as_deref()
+    }
+
+    /// Whether each site is [covered](Model::covers) by every part of the model.
+    pub fn covers(&self, sites: &Sites) -> Vec<bool> {
+        let mut covered = self.model.covers(sites);
+        if let Some(presence) = self.presence() {
+            covered.iter_mut().zip(presence.covers(sites)).for_each(|(all, this)| *all &= this);
+        }
+        covered
     }
 
     /// Mixes over this many values of θ. By default predictions use 8 to 32, by cost, and leave-one-out uses
     /// all that it can afford.
     #[must_use]
     pub fn with_components(self, count: usize) -> Self {
-        Self { components: self.draws.thinned(count), chosen_count: Some(count), ..self }
+        let presence = self.presence.map(|presence| Box::new(presence.with_components(count)));
+        Self { components: self.draws.thinned(count), chosen_count: Some(count), presence, ..self }
     }
 
-    /// The model.
+    /// The model. For a delta model it is that of the amount, as are the draws and the effects.
     pub fn model(&self) -> &Model {
         &self.model
     }
@@ -73,7 +111,11 @@ impl Predictor {
     /// If the sites lack a covariate or lie [outside a mesh](Model::covers), or the model fails at most θ.
     pub fn predict(&self, sites: &Sites) -> Result<Predictions> {
         let moments = self.model.predict_each(&self.components.points().collect::<Vec<_>>(), sites)?;
-        Predictions::new(&self.model, sites, &self.components, moments)
+        let mut predictions = Predictions::new(&self.model, sites, &self.components, moments)?;
+        if let Some(presence) = self.presence() {
+            predictions.presence = Some(Box::new(presence.predict(&sites.for_presence())?));
+        }
+        Ok(predictions)
     }
 
     /// The posterior mean and variance of each effect at `sites`. It takes as much memory as that many predictions.
@@ -104,7 +146,7 @@ impl Predictor {
         Ok((0..effects.len()).map(mixed).collect())
     }
 
-    /// `count` joint draws of η at `sites`. Generators in the same state give the same surfaces at any sites.
+    /// `count` joint draws of the [surface](Predictions::surface) at `sites`. Generators in the same state give the same surfaces at any sites.
     ///
     /// # Errors
     /// As for [`predict`](Self::predict).
@@ -115,9 +157,17 @@ impl Predictor {
                 .filter(|(_, copies)| *copies > 0)
                 .map(|(theta, copies)| (theta, (0..copies).map(|_| rng.next_u64()).collect()))
                 .unzip();
+        let each = self.model.sample_each(&thetas, &seeds, sites, Reach::Anywhere)?;
         let mut surfaces: Vec<Vec<f64>> =
-            self.model.sample_each(&thetas, &seeds, sites)?.into_iter().flatten().collect();
+            each.into_iter().collect::<Result<Vec<_>>>()?.into_iter().flatten().collect();
         surfaces.shuffle(rng);
+        if let Some(presence) = self.presence() {
+            for (surface, log_odds) in
+                surfaces.iter_mut().zip(presence.sample(&sites.for_presence(), count, rng)?)
+            {
+                surface.iter_mut().zip(log_odds).for_each(|(value, log_odds)| *value -= softplus(-log_odds));
+            }
+        }
         Ok(surfaces)
     }
 
@@ -128,15 +178,18 @@ impl Predictor {
     pub fn joint_log_score(&self, test: &Data) -> Result<f64> {
         let both = self.model.with_data(self.model.data().joined(test)?)?;
         let pool = self.draws.thinned(self.chosen_count.unwrap_or(affordable(&both)));
+        let both = both.near(pool.thinned(1).point(0)).unwrap_or(both);
         let thetas: Vec<f64> = pool.points().flatten().copied().collect();
         let (with, without) = (both.log_likelihoods(&thetas), self.model.log_likelihoods(&thetas));
         let term = |index: usize| Some(pool.weights()[index].ln() + with[index]? - without[index]?);
         let score = -log_sum_exp(&(0..with.len()).filter_map(term).collect::<Vec<_>>());
-        crate::error::require_finite("the joint log score", &[score]).map(|()| score)
+        crate::error::require_finite("the joint log score", &[score])?;
+        Ok(score + self.presence().map_or(Ok(0.0), |presence| presence.joint_log_score(&test.presence()))?)
     }
 }
 
-/// How many values of θ can each have a selected inverse, which costs about two likelihoods more.
+/// How many values of θ can each have a selected inverse, which costs about two exact likelihoods more.
 fn affordable(model: &Model) -> usize {
-    ((COMFORTABLE_SECONDS / (3.0 * model.cost())) as usize).max(FEWEST_COMPONENTS)
+    let cost = if model.is_exact() { 3.0 * model.cost() } else { model.cost_of_predicting() };
+    ((COMFORTABLE_SECONDS / cost) as usize).max(FEWEST_COMPONENTS)
 }

@@ -2,14 +2,20 @@
 
 use std::sync::Arc;
 
-use rayon::prelude::*;
-use spde_scoring::{GaussianMixture, Predictive, Scores};
+use spde_scoring::{GaussianMixture, Predictive};
 
-use super::quadrature::{Family, Integrated};
-use crate::error::{InferenceError, Result, require_length};
-use crate::numeric::LN_TAU;
-use crate::{Draws, Model, Moments, Row, Sites};
+use super::clusters::Clustered;
+use super::integrated::{Integrated, resolvable};
+use crate::error::{InferenceError, Result};
+use crate::numeric::{LN_TAU, softplus};
+use crate::observation::{Belief, Outcome};
+use crate::{Censoring, Draws, Link, Model, Moments, Row, Sites};
 
+/// The log odds of presence are split into normals with this share of their standard deviation, this many to each side
+/// of the mean and this many standard deviations apart. Within each, the log probability is nearly straight.
+const SLICE_WIDTH: f64 = 0.4;
+const SLICES_EACH_WAY: i32 = 8;
+const SLICE_STEP: f64 = 0.55;
 /// Beyond this share of the posterior, the model's failure is an error.
 const MOST_LOST_WEIGHT: f64 = 0.5;
 
@@ -18,11 +24,13 @@ const MOST_LOST_WEIGHT: f64 = 0.5;
 pub struct Predictions {
     /// The moments of η at each θ.
     moments: Arc<Vec<Moments>>,
-    family: Arc<Family>,
+    pub(super) family: Arc<Clustered>,
     pub(super) weights: Vec<f64>,
     /// Weights of each site's own, one site after another, where they differ.
     pub(super) site_weights: Vec<f64>,
-    rows: Vec<Row>,
+    pub(super) rows: Vec<Row>,
+    /// The first part of a delta model.
+    pub(super) presence: Option<Box<Self>>,
     lost_weight: f64,
 }
 
@@ -64,10 +72,11 @@ impl Predictions {
         let own = thetas.iter().map(|theta| model.observation_parameters(theta)).collect();
         Ok(Self {
             moments: Arc::new(results),
-            family: Arc::new(Family::new(model.observation().clone(), own)),
+            family: Arc::new(Clustered::new(model.observation().clone(), own, &weights)),
             weights,
             site_weights: Vec::new(),
             rows: sites.rows().collect(),
+            presence: None,
             lost_weight,
         })
     }
@@ -84,17 +93,26 @@ impl Predictions {
 
     /// The posterior weight of the values of θ that were left out because the model failed at them.
     pub fn lost_weight(&self) -> f64 {
-        self.lost_weight
+        self.lost_weight.max(self.presence().map_or(0.0, Self::lost_weight))
+    }
+
+    /// For a delta model, the predictions of whether there is any.
+    pub fn presence(&self) -> Option<&Self> {
+        self.presence.as_deref()
     }
 
     /// The distribution of η, the surface without noise, at one site. One minus its CDF is an exceedance
-    /// probability.
+    /// probability. For a delta model it is the logarithm of the probability of presence times the mean amount.
     ///
     /// # Errors
     /// If there is no such site.
     pub fn surface(&self, row: usize) -> Result<GaussianMixture> {
         let (means, sds) = self.means_and_sds(row, |_| 0.0)?;
-        Ok(GaussianMixture::new(&means, &sds, self.weights_at(row))?)
+        let own = GaussianMixture::new(&means, &sds, self.weights_at(row))?;
+        match self.presence() {
+            Some(presence) => log_of_product(&presence.surface(row)?, &own),
+            None => Ok(own),
+        }
     }
 
     /// The distribution of a new observation at one site.
@@ -102,54 +120,62 @@ impl Predictions {
     /// # Errors
     /// If there is no such site.
     pub fn observation(&self, row: usize) -> Result<Box<dyn Predictive>> {
-        let ((means, sds), weights) = (self.with_any_errors(row)?, self.weights_at(row));
-        Ok(match self.family.observation.gaussian_errors() {
-            Some(_) => Box::new(GaussianMixture::new(&means, &sds, weights)?),
-            None => Box::new(Integrated::new(self.family.clone(), self.rows[row], &means, &sds, weights)),
-        })
+        if let Some(errors) = self.family.observation.gaussian_errors() {
+            let (means, sds) =
+                self.means_and_sds(row, |draw| errors.variance(self.rows[row], &self.family.thetas[draw]))?;
+            return Ok(Box::new(GaussianMixture::new(&means, &sds, self.weights_at(row))?));
+        }
+        let (beliefs, presence) = (self.beliefs(row)?, self.probability_of_presence(row)?);
+        Ok(Box::new(Integrated::new(
+            self.family.clone(),
+            self.rows[row],
+            &beliefs,
+            self.weights_at(row),
+            presence,
+        )))
     }
 
-    /// The scores of the observations `values`, one for each site.
-    ///
-    /// # Errors
-    /// If their number is wrong, or one is impossible.
-    pub fn scores(&self, values: &[f64]) -> Result<Vec<Scores>> {
-        require_length("the list of observations", values.len(), self.len())?;
-        let score = |(row, &value): (usize, &f64)| {
-            if let Some(problem) = self.family.observation.fault(value, self.rows[row]) {
-                return Err(InferenceError::Row { row, problem });
+    pub(super) fn probability_of_presence(&self, row: usize) -> Result<f64> {
+        self.presence().map_or(Ok(1.0), |presence| Ok(presence.observation(row)?.mean().min(1.0)))
+    }
+
+    /// log p(outcome | θ) at one site, for each θ. That of a delta model's presence is left out.
+    pub(super) fn log_likelihoods(&self, row: usize, value: f64, censoring: Censoring) -> Result<Vec<f64>> {
+        let observation = &*self.family.observation;
+        let errors = observation.gaussian_errors().filter(|_| censoring == Censoring::Exact);
+        let of_draw = |(belief, theta): (Belief, &Vec<f64>)| match errors {
+            Some(errors) => {
+                let variance = belief.variance + errors.variance(self.rows[row], theta);
+                -0.5 * ((value - belief.mean).powi(2) / variance + variance.ln() + LN_TAU)
             }
-            Ok(Scores::of(&*self.observation(row)?, value)?)
-        };
-        // Collected in two steps, so that the error is that of the first row at any thread count.
-        values.par_iter().enumerate().map(score).collect::<Vec<_>>().into_iter().collect()
-    }
-
-    /// log p(`value` | θ) at one site, for each θ.
-    pub(super) fn log_densities(&self, row: usize, value: f64) -> Result<Vec<f64>> {
-        let (means, sds) = self.with_any_errors(row)?;
-        let is_gaussian = self.family.observation.gaussian_errors().is_some();
-        let density = |(draw, (&mean, &sd)): (usize, (&f64, &f64))| {
-            if is_gaussian {
-                -0.5 * (((value - mean) / sd).powi(2) + LN_TAU) - sd.ln()
-            } else {
-                self.family.log_marginal(value, self.rows[row], draw, mean, sd)
+            None => {
+                Outcome { observation, theta, value, censoring, row: self.rows[row] }.log_marginal(belief)
             }
         };
-        Ok(means.iter().zip(&sds).enumerate().map(density).collect())
+        Ok(self.beliefs(row)?.into_iter().zip(&self.family.thetas).map(of_draw).collect())
     }
 
-    fn weights_at(&self, row: usize) -> &[f64] {
+    pub(super) fn weights_at(&self, row: usize) -> &[f64] {
         let count = self.weights.len();
         self.site_weights.get(row * count..(row + 1) * count).unwrap_or(&self.weights)
     }
 
-    /// The mean and sd at each θ: of an observation if its error is Gaussian, and else of η.
-    fn with_any_errors(&self, row: usize) -> Result<(Vec<f64>, Vec<f64>)> {
-        let errors = self.family.observation.gaussian_errors();
-        self.means_and_sds(row, |draw| {
-            errors.map_or(0.0, |errors| errors.variance(self.rows[row], &self.family.thetas[draw]))
-        })
+    /// η at each θ.
+    fn beliefs(&self, row: usize) -> Result<Vec<Belief>> {
+        self.require_site(row)?;
+        let link = self.family.observation.link();
+        Ok(self
+            .moments
+            .iter()
+            .map(|given| resolvable(given.means[row], given.variances[row], link))
+            .collect())
+    }
+
+    fn require_site(&self, row: usize) -> Result<()> {
+        if row < self.len() {
+            return Ok(());
+        }
+        Err(InferenceError::Row { row, problem: format!("there are only {} sites", self.len()) })
     }
 
     fn means_and_sds(
@@ -157,12 +183,26 @@ impl Predictions {
         row: usize,
         added_variance: impl Fn(usize) -> f64,
     ) -> Result<(Vec<f64>, Vec<f64>)> {
-        if row >= self.len() {
-            return Err(InferenceError::Row { row, problem: format!("there are only {} sites", self.len()) });
-        }
+        self.require_site(row)?;
         let pair = |(draw, moments): (usize, &Moments)| {
             (moments.means[row], (moments.variances[row] + added_variance(draw)).sqrt())
         };
         Ok(self.moments.iter().enumerate().map(pair).unzip())
     }
+}
+
+/// The distribution of log(probability) + `log_amount`, from the `log_odds` of that probability.
+fn log_of_product(log_odds: &dyn Predictive, log_amount: &dyn Predictive) -> Result<GaussianMixture> {
+    let sd = log_odds.variance().sqrt();
+    let (within, between) = (SLICE_WIDTH * sd, (1.0 - SLICE_WIDTH * SLICE_WIDTH).sqrt() * sd);
+    let (mut means, mut sds, mut weights) = (Vec::new(), Vec::new(), Vec::new());
+    for z in (-SLICES_EACH_WAY..=SLICES_EACH_WAY).map(|slice| SLICE_STEP * f64::from(slice)) {
+        let centre = log_odds.mean() + between * z;
+        let (absence, presence) = (Link::Logit.inverse(-centre), Link::Logit.inverse(centre));
+        let bend = 0.5 * absence * presence * within * within;
+        means.push(log_amount.mean() - softplus(-centre) - bend);
+        sds.push((log_amount.variance() + (absence * within).powi(2)).sqrt());
+        weights.push((-0.5 * z * z).exp());
+    }
+    Ok(GaussianMixture::new(&means, &sds, &weights)?)
 }

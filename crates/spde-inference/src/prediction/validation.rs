@@ -5,7 +5,7 @@ use spde_scoring::{Folds, Scores};
 
 use super::Predictor;
 use crate::error::Result;
-use crate::{Approximation, Draws, ModeSearch, Model, Posterior};
+use crate::{Approximation, Data, Hierarchy, ModeSearch, Posterior, ScoredRow, Specification};
 
 /// The result of predicting one fold from the rest.
 #[derive(Clone, Debug)]
@@ -15,6 +15,8 @@ pub struct Fold {
     pub rows: Vec<usize>,
     /// Their scores.
     pub scores: Vec<Scores>,
+    /// The same, with their predictions.
+    pub scored: Vec<ScoredRow>,
     /// −log of their joint predictive density.
     pub joint_log_score: f64,
     /// Whether the refit did not converge, or its draws failed their checks.
@@ -34,31 +36,100 @@ pub fn cross_validate(
     approximation: &dyn Approximation,
     rng: &mut dyn Rng,
 ) -> Result<Vec<Fold>> {
-    score_folds(posterior.model(), folds, |model| {
-        let training = posterior.with_model(model);
-        let mode = ModeSearch::new()
-            .hessian(!approximation.is_mode_only())
-            .run(&training, &posterior.point(start))?;
-        let draws = approximation.approximate(&training, &mode, rng)?;
-        Ok((draws.mapped(|point| training.theta(point))?, mode.converged()))
-    })
+    score_folds(&Refit::Stationary(posterior.clone(), start), None, folds, approximation, rng)
 }
 
-/// `refit` takes the model of the other rows to draws of the whole θ, and whether its search converged.
+impl Specification {
+    /// [`cross_validate`] for any model that was fitted to `data` and has this `mode`. A delta model also needs the
+    /// specification and the mode of its `presence`.
+    ///
+    /// # Errors
+    /// If the folds are for other data, or a refit fails.
+    pub fn cross_validate(
+        &self,
+        (data, mode): (&Data, &[f64]),
+        presence: Option<(&Self, &[f64])>,
+        folds: &Folds,
+        approximation: &dyn Approximation,
+        rng: &mut dyn Rng,
+    ) -> Result<Vec<Fold>> {
+        let presence =
+            presence.map(|(specification, mode)| specification.refit(data.presence(), mode)).transpose()?;
+        score_folds(&self.refit(data.clone(), mode)?, presence.as_ref(), folds, approximation, rng)
+    }
+
+    fn refit<'a>(&self, data: Data, mode: &'a [f64]) -> Result<Refit<'a>> {
+        if self.terms.is_empty() {
+            return Ok(Refit::Stationary(self.posterior(data)?, mode));
+        }
+        Ok(Refit::Varying(self.hierarchy(data)?, mode, self.terms.iter().map(|term| term.scale).collect()))
+    }
+}
+
+/// A model of all the rows, and the whole θ from which its refits start.
+pub(crate) enum Refit<'a> {
+    Stationary(Posterior, &'a [f64]),
+    /// With the scales to start from.
+    Varying(Hierarchy, &'a [f64], Vec<f64>),
+}
+
+impl Refit<'_> {
+    fn data(&self) -> &Data {
+        match self {
+            Self::Stationary(posterior, _) => posterior.model().data(),
+            Self::Varying(hierarchy, ..) => hierarchy.posterior().model().data(),
+        }
+    }
+
+    /// The fit of these `rows`, and whether it is doubtful.
+    fn to(
+        &self,
+        rows: &[usize],
+        approximation: &dyn Approximation,
+        rng: &mut dyn Rng,
+    ) -> Result<(Predictor, bool)> {
+        let data = self.data().select(rows)?;
+        let (model, draws, converged) = match self {
+            Self::Stationary(posterior, start) => {
+                let start = posterior.point(start);
+                let training = posterior.with_model(posterior.model().with_data(data)?).near(&start)?;
+                let mode = ModeSearch::suiting(training.model())
+                    .hessian(!approximation.is_mode_only())
+                    .run(&training, &start)?;
+                let training = training.near(mode.point())?;
+                let draws = approximation.approximate(&training, &mode, rng)?;
+                (training.model().clone(), draws.mapped(|point| training.theta(point))?, mode.converged())
+            }
+            Self::Varying(hierarchy, start, scales) => {
+                let training = hierarchy.with_data(data)?;
+                let mode = training.choose_scales(start, scales)?;
+                let draws = training.approximate(&mode, approximation, rng)?;
+                (training.posterior().model().clone(), draws, mode.converged)
+            }
+        };
+        let doubtful = !converged || draws.diagnostics().doubtful;
+        Ok((Predictor::new(model, draws)?, doubtful))
+    }
+}
+
 pub(crate) fn score_folds(
-    model: &Model,
+    refit: &Refit,
+    of_presence: Option<&Refit>,
     folds: &Folds,
-    mut refit: impl FnMut(Model) -> Result<(Draws, bool)>,
+    approximation: &dyn Approximation,
+    rng: &mut dyn Rng,
 ) -> Result<Vec<Fold>> {
     let score = |fold: usize| {
-        let rows = folds.held_out(fold).to_vec();
-        let test = model.data().select(&rows)?;
-        let training = model.with_data(model.data().select(&folds.training(fold))?)?;
-        let (draws, converged) = refit(training.clone())?;
-        let doubtful = !converged || draws.diagnostics().doubtful;
-        let predictor = Predictor::new(training, draws)?;
-        let scores = predictor.predict(test.sites())?.scores(test.values())?;
-        Ok(Fold { rows, scores, joint_log_score: predictor.joint_log_score(&test)?, doubtful })
+        let (rows, training) = (folds.held_out(fold).to_vec(), folds.training(fold));
+        let test = refit.data().select(&rows)?;
+        let (mut predictor, mut doubtful) = refit.to(&training, approximation, rng)?;
+        if let Some(refit) = of_presence {
+            let (presence, is_doubtful) = refit.to(&training, approximation, rng)?;
+            (predictor, doubtful) = (predictor.with_presence(presence)?, doubtful || is_doubtful);
+        }
+        let scored = predictor.predict(test.sites())?.against(&test)?;
+        let scores = scored.iter().map(|row| row.scores).collect();
+        Ok(Fold { rows, scores, scored, joint_log_score: predictor.joint_log_score(&test)?, doubtful })
     };
     (0..folds.count()).map(score).collect()
 }

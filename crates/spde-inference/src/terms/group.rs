@@ -9,7 +9,7 @@ use crate::data::level_count;
 use crate::error::{InferenceError, Result};
 use crate::latent::Scaled;
 use crate::loading::Whole;
-use crate::{Component, Fit, ParameterId, Parameters, Sites, Specification, Warning, WarningCode};
+use crate::{Component, Domain, Fit, ParameterId, Parameters, Sites, Specification, Warning, WarningCode};
 
 /// An effect N(0, σ²) for each level of a column of [labels](Sites::with_labels). σ is `sigma_group[COLUMN]`.
 #[derive(Clone, Debug, PartialEq)]
@@ -64,7 +64,7 @@ impl ModelTerm for GroupEffect {
     }
 
     fn check(&self, fit: &Fit) -> Vec<Warning> {
-        let has_noise = fit.predictor().model().observation().gaussian_errors().is_some();
+        let has_noise = fit.predictor().model().observation().domain() != Domain::Counts;
         let is_free = fit.parameter(&self.parameter()).is_some_and(|found| !found.held);
         let like_noise = has_noise && is_free && self.levels >= fit.data().values().len();
         Vec::from_iter(like_noise.then(|| {

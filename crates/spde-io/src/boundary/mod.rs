@@ -1,5 +1,6 @@
 //! Outlines of a region.
 
+mod named;
 mod union;
 
 use std::path::Path;
@@ -53,10 +54,12 @@ impl Boundary {
             Content::Layer(layer) => Table::from_layer(layer, options)?,
             Content::Table(table) => table,
         };
-        let are_outlines = |layer: &Layer| layer.shapes.iter().flatten().any(|shape| shape.point().is_none());
         match table.written_shapes()?.filter(are_outlines) {
             Some(layer) => Self::from_layer(Layer { notes: [table.notes(), &layer.notes].concat(), ..layer }),
-            None => Self::from_table(&table.finished()),
+            None => {
+                let table = table.finished();
+                Self::from_rows(&table, 0..table.len())
+            }
         }
     }
 
@@ -90,7 +93,7 @@ impl Boundary {
         Ok(Self { rings: united.unwrap_or_else(|| polygons.concat()), crs, in_degrees, notes })
     }
 
-    fn from_table(table: &Table) -> Result<Self> {
+    fn from_rows(table: &Table, rows: impl Iterator<Item = usize>) -> Result<Self> {
         const RING_NAMES: [&str; 10] =
             ["ring", "ring_id", "part", "piece", "group", "polygon", "id", "l1", "l2", "l3"];
         let columns = find_pair(table, 2)?;
@@ -105,7 +108,7 @@ impl Boundary {
         }
         let mut rings = Vec::new();
         let mut ring: Vec<[f64; 2]> = Vec::new();
-        for row in 0..table.len() {
+        for row in rows {
             if x[row].is_nan() != y[row].is_nan() {
                 fail!(
                     Format,
@@ -127,6 +130,10 @@ impl Boundary {
         let in_degrees = declared_crs(table, &columns).is_some();
         Ok(Self { rings, crs: None, in_degrees, notes: table.notes().to_vec() })
     }
+}
+
+fn are_outlines(layer: &Layer) -> bool {
+    layer.shapes.iter().flatten().any(|shape| shape.point().is_none())
 }
 
 /// Drops repeated vertices, and checks that there is a ring and that each is one.

@@ -93,3 +93,10 @@ impl Stereographic {
         self.radius() * self.rotated(point).1 / local_radius(point[1].to_radians())
     }
 }
+
+/// The area in km² that one square degree would have at the scale of this latitude, on the ellipsoid.
+pub(super) fn square_degree(latitude: f64) -> f64 {
+    let (sine, cosine) = latitude.to_radians().sin_cos();
+    let per_radian = EQUATORIAL_RADIUS_KM / (1.0 - (ECCENTRICITY * sine).powi(2));
+    per_radian.to_radians().powi(2) * (1.0 - ECCENTRICITY * ECCENTRICITY) * cosine.max(0.0)
+}

@@ -10,6 +10,7 @@ use crate::{Design, FactorColumn};
 pub(crate) struct Required {
     pub(super) numbers: Vec<String>,
     pub(super) labels: Vec<String>,
+    pub(super) reserved: Vec<String>,
 }
 
 impl Required {
@@ -21,6 +22,12 @@ impl Required {
     /// Adds numeric columns, which come back in [`Frame::numbers`]. Takes a slice, an array or an `Option`.
     pub(crate) fn numbers(mut self, names: impl IntoIterator<Item = impl AsRef<str>>) -> Self {
         self.numbers.extend(names.into_iter().map(|name| name.as_ref().to_owned()));
+        self
+    }
+
+    /// Adds a column that has a role, so that `.` leaves it out, but that a row may lack.
+    pub(crate) fn reserved(mut self, name: &Option<String>) -> Self {
+        self.reserved.extend(name.clone());
         self
     }
 

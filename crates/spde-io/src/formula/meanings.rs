@@ -32,7 +32,7 @@ pub(super) fn resolve(formula: &Formula, table: &Table, required: &Required) -> 
 /// The columns that have no role yet.
 fn other_columns(formula: &Formula, table: &Table, required: &Required) -> Result<Vec<String>> {
     let offsets = formula.offsets.iter().flat_map(|offset| offset.expression.columns());
-    let roles = required.numbers.iter().chain(&required.labels).map(String::as_str);
+    let roles = required.numbers.iter().chain(&required.labels).chain(&required.reserved).map(String::as_str);
     let taken =
         formula.response_columns().into_iter().chain(formula.group_columns()).chain(offsets).chain(roles);
     let taken: BTreeSet<usize> = taken.map(|name| table.column(name)).collect::<Result<_>>()?;

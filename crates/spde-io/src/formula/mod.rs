@@ -132,6 +132,35 @@ impl Formula {
         &self.response.label
     }
 
+    /// False for the formula of a point pattern, such as `~ elevation`. Its response is then 1 in every row, and is
+    /// called `points`.
+    pub fn has_response(&self) -> bool {
+        !self.response.expression.columns().is_empty()
+    }
+
+    /// Whether the left side has a [transform](Self::transform), once any `scale()` in it has been learnt.
+    pub(crate) fn has_monotone_response(&self) -> bool {
+        let mut learnt = self.clone();
+        let learn = |part: &mut Expression, _: &str| {
+            if let Expression::Scale(_, _, scaling) = part {
+                scaling.get_or_insert(scaling::Scaling { centre: 0.0, spread: 1.0 });
+            }
+            Ok(())
+        };
+        learnt.visit_parts(learn).is_ok() && learnt.transform().is_some()
+    }
+
+    /// What each `offset()` holds, as written, with the columns that it uses.
+    pub fn offsets(&self) -> impl Iterator<Item = (&str, Vec<&str>)> {
+        self.offsets.iter().map(|offset| (offset.label.as_str(), offset.expression.columns()))
+    }
+
+    /// Whether `column` is written inside `factor()`, or is that of a group effect.
+    pub fn takes_as_labels(&self, column: &str) -> bool {
+        let is_factor = |variable: &Variable| variable.is_factor && variable.column() == Some(column);
+        self.variables.iter().any(is_factor) || self.group_columns().contains(&column)
+    }
+
     /// The columns that the left side uses.
     pub fn response_columns(&self) -> Vec<&str> {
         let sides = [&self.response.expression].into_iter().chain(&self.failures);

@@ -13,6 +13,10 @@ enum Step {
 }
 
 impl Step {
+    fn is_linear(self) -> bool {
+        matches!(self, Self::Shift(_) | Self::Multiply(_) | Self::Divide(_) | Self::Call(Function::Negate))
+    }
+
     fn forward(self, x: f64) -> f64 {
         match self {
             Self::Call(function @ (Function::Exp | Function::Negate)) => function.apply(x),
@@ -122,6 +126,37 @@ impl Transform {
     /// From the original scale to the model's, for thresholds. A value outside the domain maps to an infinity.
     pub fn forward(&self, value: f64) -> f64 {
         if value.is_nan() { value } else { self.steps.iter().rev().fold(value, |x, step| step.forward(x)) }
+    }
+
+    /// Whether it only shifts and scales.
+    pub fn is_linear(&self) -> bool {
+        self.steps.iter().all(|step| step.is_linear())
+    }
+
+    /// The mean on the original scale of a value that is normal on the model's.
+    pub fn expected(&self, mean: f64, variance: f64) -> f64 {
+        /// The Gauss-Hermite rule with nine nodes, from the middle outwards. The middle counts twice.
+        const RULE: [(f64, f64); 5] = [
+            (0.0, 0.203_174_603_174_603_17),
+            (1.023_255_663_789_132_6, 0.244_097_502_894_939_45),
+            (2.076_847_978_677_83, 0.049_916_406_765_217_88),
+            (3.205_429_002_856_47, 0.002_789_141_321_231_769),
+            (4.512_745_863_399_783, 0.000_022_345_844_007_746_6),
+        ];
+        match &self.steps[..] {
+            _ if self.is_linear() => self.inverse(mean),
+            [Step::Call(Function::Log | Function::Log1p), inner @ ..]
+                if inner.iter().all(|step| step.is_linear()) =>
+            {
+                self.inverse(mean + variance / 2.0)
+            }
+            _ => {
+                let sd = variance.sqrt();
+                RULE.iter()
+                    .map(|(z, weight)| weight * (self.inverse(mean - z * sd) + self.inverse(mean + z * sd)))
+                    .sum()
+            }
+        }
     }
 
     /// From the model's scale to the original, for quantiles. A value that the left side cannot take, such

@@ -115,5 +115,5 @@ fn shapes_suit(mut shapes: impl Read, wanted: Wanted) -> bool {
     let mut header = [0; TYPE_OFFSET + 1];
     // Types with heights add 10, and those with measures 20.
     let kind = shapes.read_exact(&mut header).map(|()| header[TYPE_OFFSET] % 10);
-    matches!((kind, wanted), (Ok(1 | 8), Wanted::Points) | (Ok(5), Wanted::Polygons))
+    matches!((kind, wanted), (Ok(1 | 8), Wanted::Points) | (Ok(5), Wanted::Polygons | Wanted::NamedPolygons))
 }

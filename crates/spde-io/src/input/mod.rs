@@ -19,6 +19,8 @@ const SHAPEFILE_MAGIC: &[u8] = &[0, 0, 0x27, 0x0a];
 pub(crate) enum Wanted {
     Points,
     Polygons,
+    /// Polygons with their attributes.
+    NamedPolygons,
 }
 
 pub(crate) enum Content {
@@ -80,7 +82,7 @@ fn read_unpacked(
         let text = decode(bytes, options.encoding.as_deref(), &mut notes)?;
         if geojson::is_json(&text) {
             geojson::read(&text, wanted, notes)?
-        } else if wanted == Wanted::Polygons && layer::is_bare_wkt(&text) {
+        } else if wanted != Wanted::Points && layer::is_bare_wkt(&text) {
             Layer::from_wkt(text.lines().zip(1..), "line", notes)?
         } else {
             return Table::from_text(&text, options, notes).map(Content::Table);

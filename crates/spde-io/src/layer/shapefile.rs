@@ -44,11 +44,11 @@ pub(crate) fn read(
                 .map(|(_, shape)| shape)
                 .collect();
         }
-        if wanted == Wanted::Points {
+        if wanted != Wanted::Polygons {
             let declared = companion(".cpg")?;
             layer.fields = attributes.fields(declared.as_deref(), options, &mut layer.notes)?;
         }
-    } else if wanted == Wanted::Points {
+    } else if wanted != Wanted::Polygons {
         fail!(
             Format,
             "the Shapefile's values are in a .dbf file, which was not found; put it beside the .shp file, or zip them together"

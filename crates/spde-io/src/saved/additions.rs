@@ -1,14 +1,21 @@
-//! The stored form of what version 2 adds to a model: further terms, and choices by name.
+//! The stored form of what version 2 adds to a model: further terms, choices by name, and what the later
+//! families need.
 
 use std::any::Any;
 use std::sync::Arc;
 
 use pc_priors::Tail;
 use serde::{Deserialize, Serialize};
-use spde_inference::{GroupEffect, ModelTerm, Sites, Smooth, SpatialSlope, Specification};
+use spde_inference::{
+    Correction, Family, GroupEffect, ModelTerm, Sites, Smooth, SpatialSlope, Specification,
+};
 
+use super::model::{name_of, named};
 use super::packed::Packed;
 use super::{Checked, require};
+
+const CORRECTIONS: [(Correction, &str); 3] =
+    [(Correction::None, "none"), (Correction::Surface, "surface"), (Correction::Whole, "whole")];
 
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -18,6 +25,10 @@ pub(super) struct StoredAdditions {
     held: Vec<(String, f64)>,
     priors: Vec<(String, [f64; 2])>,
     noise_labels: Vec<String>,
+    #[serde(default)]
+    typical_response: Option<f64>,
+    #[serde(default)]
+    correction: Option<String>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -45,8 +56,13 @@ impl StoredAdditions {
                 .map(|(name, tail)| (name.clone(), [tail.limit(), tail.probability()]))
                 .collect(),
             noise_labels: specification.noise_labels.clone(),
+            typical_response: Some(specification.typical_response),
+            correction: Some(name_of(&CORRECTIONS, specification.correction)?),
         };
-        Ok(Some(stored).filter(|_| !terms.is_empty() || !choices.is_empty()))
+        let is_of_first_release =
+            matches!(specification.family, Family::Gaussian | Family::Binomial(_) | Family::Poisson)
+                && specification.correction == Correction::None;
+        Ok(Some(stored).filter(|_| !terms.is_empty() || !choices.is_empty() || !is_of_first_release))
     }
 
     pub(super) fn restore(self, specification: &mut Specification, sites: &Sites) -> Checked<()> {
@@ -61,6 +77,9 @@ impl StoredAdditions {
             .map(|(name, [limit, probability])| (name, Tail::new(limit, probability)))
             .collect();
         specification.noise_labels = self.noise_labels;
+        specification.typical_response = self.typical_response.unwrap_or(1.0);
+        specification.correction =
+            self.correction.map_or(Ok(Correction::None), |name| named(&CORRECTIONS, &name))?;
         Ok(())
     }
 }

@@ -3,6 +3,7 @@
 mod additions;
 mod model;
 mod packed;
+mod part;
 mod rows;
 mod varying;
 mod warnings;
@@ -14,9 +15,9 @@ use spde_inference::{Data, Draws, Fit, InferenceError, Predictor, Specification,
 use spde_mesh::Region;
 use spde_scoring::Scores;
 
-use self::additions::StoredAdditions;
-use self::model::StoredModel;
 use self::packed::Packed;
+pub use self::part::SavedPresence;
+use self::part::StoredEstimate;
 use self::rows::{StoredData, StoredScores};
 pub use self::warnings::SavedWarning;
 use crate::error::{Result, fail, read_with};
@@ -50,6 +51,8 @@ pub struct SavedFit {
     pub mode: Vec<f64>,
     /// Draws of the whole of θ, without their diagnostics.
     pub draws: Draws,
+    /// The first part of a delta model, whose amount the three above describe.
+    pub presence: Option<SavedPresence>,
     /// The user's boundary, on the model's plane.
     pub boundary: Option<Region>,
     /// The reweighted leave-one-out scores of each row.
@@ -77,12 +80,10 @@ struct Stored {
     log_marginal_likelihood: Option<f64>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     warnings: Option<Vec<SavedWarning>>,
-    model: StoredModel,
+    #[serde(flatten)]
+    estimate: StoredEstimate,
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    additions: Option<StoredAdditions>,
-    mode: Packed,
-    draws: Packed,
-    weights: Packed,
+    presence: Option<StoredEstimate>,
     boundary: Option<Vec<Packed>>,
     data: StoredData,
     loo: StoredScores,
@@ -101,6 +102,11 @@ impl SavedFit {
             specification: fit.specification().clone(),
             mode: fit.mode().to_vec(),
             draws: fit.predictor().draws().clone(),
+            presence: fit.presence().map(|part| SavedPresence {
+                specification: part.specification().clone(),
+                mode: part.mode().to_vec(),
+                draws: part.predictor().draws().clone(),
+            }),
             boundary,
             loo_scores: fit.loo_scores().to_vec(),
             log_likelihood: fit.log_likelihood(),
@@ -153,7 +159,6 @@ impl SavedFit {
     fn restore(stored: Stored) -> Checked<Self> {
         let dimension = stored.recipe.projection.columns().len();
         let data = stored.data.restore(dimension)?;
-        let mut specification = stored.model.restore(dimension)?;
         let (recipe, sites) = (stored.recipe, data.sites());
         require(dimension > 1 || !recipe.projection.is_geographic(), "it has a longitude but no latitude")?;
 
@@ -173,23 +178,28 @@ impl SavedFit {
                 .is_ok_and(|codes| codes.iter().max().map(|last| last + 1) == Some(grouping.levels.len()))
         };
         require(recipe.groups.iter().all(groups_match), "its groups do not match their labels")?;
-        specification.noise_labels =
-            recipe.noise_groups.iter().flat_map(|grouping| grouping.levels.clone()).collect();
-        if let Some(additions) = stored.additions {
-            additions.restore(&mut specification, sites)?;
-        }
-        let length = specification.parameters(sites)?.count();
-        require(stored.mode.0.len() == length, "its parameters do not match its model")?;
-        // The logarithm of a noise level held at zero is −∞.
-        let usable = stored.mode.0.iter().chain(&stored.draws.0).all(|&value| value < f64::INFINITY);
-        require(usable, "a parameter is not a number")?;
+        let noise_labels = recipe.noise_groups.iter().flat_map(|grouping| grouping.levels.clone()).collect();
+        let (specification, mode, draws) = stored.estimate.restore(sites, noise_labels)?;
+        require(
+            specification.family.is_delta() == stored.presence.is_some(),
+            "its parts do not match its family",
+        )?;
+        let presence = stored.presence.map(|part| part.restore(sites, Vec::new())).transpose()?;
+        let has_cells = recipe.cell_size.is_some_and(|sizes| sizes.iter().all(|&size| size > 0.0))
+            && stored.boundary.is_some();
+        require(has_cells || recipe.design.formula().has_response(), "its point pattern has no cells")?;
         let ring = |ring: Packed| ring.0.as_chunks().0.to_vec();
         let boundary = stored.boundary.map(|rings| Region::from_rings(rings.into_iter().map(ring).collect()));
         Ok(Self {
             recipe,
             specification,
-            mode: stored.mode.0,
-            draws: Draws::new(length, stored.draws.0, stored.weights.0)?,
+            mode,
+            draws,
+            presence: presence.map(|(specification, mode, draws)| SavedPresence {
+                specification,
+                mode,
+                draws,
+            }),
             boundary: boundary.transpose()?,
             loo_scores: stored.loo.restore(data.values().len())?,
             data,
@@ -208,9 +218,13 @@ impl SavedFit {
         let encode = || -> Checked<Vec<u8>> {
             let rings =
                 |region: &Region| region.rings().iter().map(|ring| ring.as_flattened().into()).collect();
-            let additions = StoredAdditions::of(&self.specification)?;
+            let estimate = StoredEstimate::of(&self.specification, &self.mode, &self.draws)?;
+            let of_presence =
+                |part: &SavedPresence| StoredEstimate::of(&part.specification, &part.mode, &part.draws);
             let is_exact = self.specification.fields.iter().all(|field| field.support.node_count().is_none());
-            let is_new = additions.is_some()
+            let is_new = estimate.has_additions()
+                || self.data.is_censored()
+                || self.recipe.censored.is_some()
                 || self.specification.orthogonal_fixed_effects
                 || self.recipe.projection.needs_second_version()
                 || self.recipe.design.formula().is_new()
@@ -220,15 +234,12 @@ impl SavedFit {
             let stored = Stored {
                 format: FORMAT.into(),
                 version: if is_new { VERSION } else { FIRST_VERSION },
-                additions,
                 recipe: self.recipe.clone(),
                 log_likelihood: self.log_likelihood,
                 log_marginal_likelihood: self.log_marginal_likelihood,
                 warnings: self.warnings.clone(),
-                model: StoredModel::of(&self.specification)?,
-                mode: self.mode[..].into(),
-                draws: Packed(self.draws.points().flatten().copied().collect()),
-                weights: self.draws.weights().into(),
+                estimate,
+                presence: self.presence.as_ref().map(of_presence).transpose()?,
                 boundary: self.boundary.as_ref().map(rings),
                 data: StoredData::of(&self.data),
                 loo: StoredScores::of(&self.loo_scores),
@@ -245,6 +256,13 @@ impl SavedFit {
     /// # Errors
     /// As [`Specification::posterior`].
     pub fn predictor(&self) -> std::result::Result<Predictor, InferenceError> {
-        Predictor::new(self.specification.posterior(self.data.clone())?.model().clone(), self.draws.clone())
+        let rebuilt = |specification: &Specification, data: Data, draws: &Draws| {
+            Predictor::new(specification.posterior(data)?.model().clone(), draws.clone())
+        };
+        let own = rebuilt(&self.specification, self.data.clone(), &self.draws)?;
+        match &self.presence {
+            Some(part) => own.with_presence(rebuilt(&part.specification, self.data.presence(), &part.draws)?),
+            None => Ok(own),
+        }
     }
 }

@@ -12,11 +12,21 @@ use super::packed::Packed;
 use super::varying::StoredPart;
 use super::{Checked, require};
 
-const FAMILIES: [(Family, &str); 4] = [
+const FAMILIES: [(Family, &str); 14] = [
     (Family::Gaussian, "gaussian"),
     (Family::Binomial(Binomial::Logit), "binomial-logit"),
     (Family::Binomial(Binomial::Probit), "binomial-probit"),
     (Family::Poisson, "poisson"),
+    (Family::NegativeBinomial, "nbinom"),
+    (Family::ZeroInflatedPoisson, "zero-inflated-poisson"),
+    (Family::ZeroInflatedNegativeBinomial, "zero-inflated-nbinom"),
+    (Family::Tweedie, "tweedie"),
+    (Family::Gamma, "gamma"),
+    (Family::Lognormal, "lognormal"),
+    (Family::Beta, "beta"),
+    (Family::Student, "student"),
+    (Family::DeltaGamma, "delta-gamma"),
+    (Family::DeltaLognormal, "delta-lognormal"),
 ];
 const PRIORS: [(PriorFamily, &str); 4] = [
     (PriorFamily::Pc, "pc"),
@@ -67,12 +77,12 @@ fn tail([limit, probability]: [f64; 2]) -> Tail {
     Tail::new(limit, probability)
 }
 
-fn name_of<T: PartialEq>(names: &[(T, &str)], value: T) -> Checked<String> {
+pub(super) fn name_of<T: PartialEq>(names: &[(T, &str)], value: T) -> Checked<String> {
     let found = names.iter().find(|(known, _)| *known == value);
     Ok(found.ok_or("its family or prior has no stored form")?.1.into())
 }
 
-fn named<T: Copy>(names: &[(T, &str)], name: &str) -> Checked<T> {
+pub(super) fn named<T: Copy>(names: &[(T, &str)], name: &str) -> Checked<T> {
     Ok(names.iter().find(|(_, known)| *known == name).ok_or(format!("`{name}` is no family or prior"))?.0)
 }
 

@@ -1,11 +1,15 @@
 //! The stored form of what a fit has for each row.
 
 use serde::{Deserialize, Serialize};
-use spde_inference::{Data, Sites};
+use spde_inference::{Censoring, Data, Sites};
 use spde_scoring::{Gaussian, Scores};
 
 use super::packed::Packed;
 use super::{Checked, require};
+
+/// A row's censoring is stored as its place here.
+const CENSORING: [Censoring; 5] =
+    [Censoring::Exact, Censoring::Below, Censoring::AtMost, Censoring::Above, Censoring::AtLeast];
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct StoredData {
@@ -20,12 +24,16 @@ pub(super) struct StoredData {
     columns: Vec<(String, Packed)>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     labels: Vec<(String, Packed)>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    censoring: Option<Packed>,
 }
 
 impl StoredData {
     pub(super) fn of(data: &Data) -> Self {
         let sites = data.sites();
+        let code = |row: Censoring| CENSORING.iter().take_while(|&&known| known != row).count() as f64;
         Self {
+            censoring: data.is_censored().then(|| Packed(data.censoring().map(code).collect())),
             coordinates: sites.coordinates().into(),
             values: data.values().into(),
             covariates: sites.covariates().map(|(name, values)| (name.into(), values.into())).collect(),
@@ -56,7 +64,11 @@ impl StoredData {
         for (name, levels) in self.labels {
             sites = sites.with_labels(name, levels.indices())?;
         }
-        Ok(Data::new(sites, self.values.0)?)
+        let data = Data::new(sites, self.values.0)?;
+        let Some(codes) = self.censoring else { return Ok(data) };
+        let censoring: Option<Vec<Censoring>> =
+            codes.indices().into_iter().map(|code| CENSORING.get(code).copied()).collect();
+        Ok(data.with_censoring(censoring.ok_or("a row has an unknown kind of censoring")?)?)
     }
 }
 
@@ -69,6 +81,8 @@ pub(super) struct StoredScores {
     interval_score: Packed,
     covered95: Packed,
     pit: Packed,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pit_width: Option<Packed>,
 }
 
 impl StoredScores {
@@ -82,12 +96,15 @@ impl StoredScores {
             interval_score: column(|row| row.interval_score),
             covered95: column(|row| f64::from(row.covered95)),
             pit: column(|row| row.pit),
+            pit_width: scores.iter().any(|row| row.pit_width > 0.0).then(|| column(|row| row.pit_width)),
         }
     }
 
     pub(super) fn restore(self, count: usize) -> Checked<Vec<Scores>> {
-        let Self { absolute_error, crps, dss, log_score, interval_score, covered95, pit } = self;
-        let columns = [&absolute_error, &crps, &dss, &log_score, &interval_score, &covered95, &pit];
+        let Self { absolute_error, crps, dss, log_score, interval_score, covered95, pit, pit_width } = self;
+        let pit_width = pit_width.unwrap_or_else(|| Packed(vec![0.0; count]));
+        let columns =
+            [&absolute_error, &crps, &dss, &log_score, &interval_score, &covered95, &pit, &pit_width];
         require(columns.iter().all(|column| column.0.len() == count), "its scores do not match its rows")?;
         // `Scores` has no constructor, so every field of an arbitrary one is replaced.
         let mut scores = vec![Scores::of(&Gaussian::new(0.0, 1.0)?, 0.0)?; count];
@@ -100,6 +117,7 @@ impl StoredScores {
             scores.interval_score = interval_score.0[row];
             scores.covered95 = covered95.0[row] != 0.0;
             scores.pit = pit.0[row];
+            scores.pit_width = pit_width.0[row];
         }
         Ok(scores)
     }

@@ -10,6 +10,7 @@ mod delimited;
 mod gslib;
 mod header;
 mod layout;
+mod limits;
 mod number;
 mod options;
 mod points;

@@ -1,5 +1,7 @@
 //! Numbers and missing values as people write them.
 
+use spde_inference::Censoring;
+
 use super::Decimal;
 use crate::axis::is_among;
 
@@ -33,9 +35,26 @@ pub(super) fn logical(cell: &str) -> Option<f64> {
 pub(super) fn is_censored(cell: &str) -> bool {
     const WORDS: &str = "nd bd bdl bld dl lod loq bql bloq blq mdl trace nondetect notdetected belowdetection belowdetectionlimit belowlod";
     let word: String = cell.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect();
-    // Laboratories in the US flag an undetected value with a `U` after the limit.
-    let is_flagged = cell.strip_suffix('U').is_some_and(|limit| plain(limit.trim_end()).is_some());
-    cell.starts_with(['<', '>', '≤', '≥']) || is_flagged || is_among(&word, WORDS)
+    cell.starts_with(['<', '>', '≤', '≥']) || limit(cell).is_some() || is_among(&word, WORDS)
+}
+
+/// What a cell such as `<0.5` or `≥ 1,5` says, and its number as written.
+pub(super) fn limit(cell: &str) -> Option<(Censoring, &str)> {
+    const MARKS: [(&str, Censoring); 6] = [
+        ("<=", Censoring::AtMost),
+        ("≤", Censoring::AtMost),
+        ("<", Censoring::Below),
+        (">=", Censoring::AtLeast),
+        ("≥", Censoring::AtLeast),
+        (">", Censoring::Above),
+    ];
+    let (censoring, rest) = if cell.starts_with(['<', '>', '≤', '≥']) {
+        MARKS.iter().find_map(|&(mark, censoring)| Some((censoring, cell.strip_prefix(mark)?.trim())))?
+    } else {
+        // Laboratories in the US flag an undetected value with a `U` after the limit.
+        (Censoring::Below, cell.strip_suffix('U')?.trim_end())
+    };
+    parse(rest, Decimal::Point).or_else(|| parse(rest, Decimal::Comma)).map(|_| (censoring, rest))
 }
 
 /// Among numbers, words such as `none` are missing values too.

@@ -2,7 +2,7 @@
 
 use super::angle::{self, DEGREE_SIGNS};
 use super::column::{Cells, Reading, Source};
-use super::number::{Evidence, evidence, is_missing_number, parse};
+use super::number::{Evidence, evidence, is_missing_number, limit, parse};
 use super::{Decimal, ReadOptions};
 use crate::axis::{Axis, named_angle};
 use Decimal::{Comma, Point};
@@ -32,7 +32,7 @@ impl Tally {
     fn of(cells: &Cells, options: &ReadOptions) -> Self {
         let mut tally = Self::default();
         for (row, cell) in present(cells, options) {
-            match evidence(cell) {
+            match evidence(limit(cell).map_or(cell, |(_, number)| number)) {
                 Evidence::Text => {
                     tally.text += 1;
                     continue;

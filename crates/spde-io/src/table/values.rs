@@ -117,11 +117,18 @@ impl Table {
         let mut censored = self.present(index).filter(|(_, cell)| number::is_censored(cell));
         // Among other words, `ND` is North Dakota.
         let is_word = |cell: &str| !number::is_censored(cell) && !number::resembles_number(cell);
-        if let Some((first, _)) = censored.next().filter(|_| !is_logical && !self.is_mostly(index, is_word)) {
+        if let Some((first, cell)) =
+            censored.next().filter(|_| !is_logical && !self.is_mostly(index, is_word))
+        {
+            let remedy = if number::limit(&cell).is_some() {
+                "only the response can be censored, and only if the left side rises or falls with it; else give the \
+                 measured values, or use a column of 1 and 0 for whether the limit is exceeded"
+            } else {
+                "write the limit itself, as in `<0.5`, and the response is then fitted as censored"
+            };
             return IoError::Value(format!(
-                "{} marks a value beyond a detection limit ({} of {} rows do), and censored values cannot be used \
-                 as numbers; leaving those rows out would bias the result, so give the measured values, or use a \
-                 column of 1 and 0 for whether the limit is exceeded",
+                "{} marks a value beyond a detection limit ({} of {} rows do), and is no number; leaving those rows \
+                 out would bias the result; {remedy}",
                 self.describe(first, index),
                 1 + censored.count(),
                 self.len()

@@ -1,9 +1,9 @@
-//! Figures of the parameters, and of how well the fit describes the data.
+//! Figures of the parameters, and of the variogram.
 
 use pc_priors::AnisotropicPc;
 use rand::Rng;
-use spde_inference::{Draws, Family, ParameterEstimate, PriorFamily, Statement, Unit};
-use spde_scoring::{Predictive, WeightedSample, normal_quantile};
+use spde_inference::{Draws, ParameterEstimate, PriorFamily, Statement, Unit};
+use spde_scoring::{Predictive, WeightedSample};
 
 use super::FitReport;
 use crate::Figure;
@@ -11,7 +11,6 @@ use crate::Figure;
 const PRIOR_DRAWS: usize = 4000;
 const ELLIPSES: usize = 40;
 const MOST_NOISE_PANELS: usize = 6;
-const PIT_BINS: usize = 10;
 
 impl FitReport<'_> {
     pub(super) fn ellipse(&self) -> Option<Figure> {
@@ -123,78 +122,5 @@ impl FitReport<'_> {
                 .label("data")
         };
         variograms.iter().map(draw).collect()
-    }
-
-    pub(super) fn validation(&self) -> Vec<Figure> {
-        let (values, moments, scores) =
-            (self.fit.data().values(), self.fit.loo_moments(), self.fit.loo_scores());
-        let predicted: Vec<f64> = moments.iter().map(|(mean, _)| *mean).collect();
-        let errors: Vec<f64> =
-            values.iter().zip(moments).map(|(value, (mean, sd))| (value - mean) / sd).collect();
-        let is_gaussian = self.fit.specification().family == Family::Gaussian;
-        let scatter = Figure::new("Observed against predicted")
-            .axes("predicted from the other rows", &self.response)
-            .diagonal()
-            .points(&predicted, values);
-
-        let mut heights = [0.0; PIT_BINS + 1];
-        for score in scores {
-            heights[((score.pit * PIT_BINS as f64) as usize).min(PIT_BINS - 1)] +=
-                PIT_BINS as f64 / scores.len() as f64;
-        }
-        let edges: Vec<f64> = (0..2 * PIT_BINS).map(|end| end.div_ceil(2) as f64 / PIT_BINS as f64).collect();
-        let tops: Vec<f64> = (0..2 * PIT_BINS).map(|end| heights[end / 2]).collect();
-        let caveat = if !self.observation().is_discrete() {
-            ""
-        } else {
-            " Small counts make it humped even when the model is right."
-        };
-        let pit = Figure::new("Calibration")
-            .axes("predicted probability of a lower value (PIT)", "density")
-            .y_limits(0.0, f64::NAN)
-            .band(&edges, &vec![0.0; edges.len()], &tops)
-            .line(&edges, &tops)
-            .horizontal(1.0)
-            .caption(format!("Flat is right. A hump means that intervals are too wide, and a U that they are too narrow.{caveat}"));
-
-        let shape = if is_gaussian {
-            let mut sorted = errors.clone();
-            sorted.sort_by(f64::total_cmp);
-            let expected: Vec<f64> = (0..sorted.len())
-                .map(|rank| normal_quantile((rank as f64 + 0.5) / sorted.len() as f64))
-                .collect();
-            Figure::new("Errors against the normal")
-                .axes("normal quantile", "standardised error")
-                .diagonal()
-                .points(&expected, &sorted)
-        } else {
-            Figure::new("Errors against predictions")
-                .axes("predicted value", "standardised error")
-                .horizontal(0.0)
-                .points(&predicted, &errors)
-        };
-
-        let rows = self.main_replicate().1;
-        let ((x, y), own) = (self.positions(&rows), Vec::from_iter(rows.iter().map(|&row| errors[row])));
-        let place = if self.fit.data().sites().dimension() == 1 {
-            Figure::new("Errors along the line")
-                .axes(self.axis(0), "standardised error")
-                .horizontal(0.0)
-                .points(&x, &own)
-        } else {
-            self.map("Errors on the map", |figure| {
-                figure
-                    .coloured_points(&x, &y, &own)
-                    .diverging()
-                    .colour_limits(-3.0, 3.0)
-                    .colour_label("standardised error")
-            })
-        };
-        vec![
-            scatter,
-            pit,
-            shape,
-            place.caption("Patches of large errors show where the model is too sure of itself."),
-        ]
     }
 }

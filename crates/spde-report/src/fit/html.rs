@@ -1,7 +1,7 @@
 //! The page.
 
 use rand::Rng;
-use spde_inference::Unit;
+use spde_inference::{Family, Unit};
 
 use super::FitReport;
 use super::words::{NOISE, Rows, short};
@@ -30,15 +30,8 @@ impl FitReport<'_> {
         page.heading("Estimates");
         table(page, "Parameters", &self.parameter_rows());
         table(page, "Fixed effects", &self.effect_rows());
-        let mut figures = self.priors_and_posteriors(rng);
-        figures.extend(self.ellipse());
-        if !figures.is_empty() {
-            page.subheading("Priors and posteriors");
-            page.paragraph(
-                "Where a posterior looks like its prior, the data have said little about that parameter.",
-            );
-            page.figures(3, figures);
-        }
+        self.parameter_figures(page, rng);
+        self.presence_section(page, rng);
 
         let variograms = self.variograms();
         if !variograms.is_empty() {
@@ -51,7 +44,13 @@ impl FitReport<'_> {
             page.figures(2, variograms);
         }
 
-        page.heading("Leave-one-out checks").paragraph("Each observation is predicted from all the others.");
+        page.heading("Leave-one-out checks").paragraph(match self.points {
+            Some(_) => "The count in each cell is predicted from all the others.",
+            None => "Each observation is predicted from all the others.",
+        });
+        if self.fit.data().is_censored() {
+            page.note("Censored rows are scored by their probability in the log score. The other scores flatter them.");
+        }
         table(page, "Scores (lower is better)", &self.score_rows());
         page.figures(2, self.validation());
 
@@ -67,11 +66,30 @@ impl FitReport<'_> {
         page.to_html()
     }
 
+    pub(super) fn parameter_figures(&self, page: &mut Page, rng: &mut dyn Rng) {
+        let mut figures = self.priors_and_posteriors(rng);
+        figures.extend(self.ellipse());
+        if !figures.is_empty() {
+            page.subheading("Priors and posteriors");
+            page.paragraph(
+                "Where a posterior looks like its prior, the data have said little about that parameter.",
+            );
+            page.figures(3, figures);
+        }
+    }
+
     fn headline(&self, page: &mut Page) {
         let overview = self.overview();
         page.subtitle(format!("{} · {}", overview[1].1, overview[3].1));
-        let cards =
-            [("range", "Range"), ("ratio", "Anisotropy ratio"), ("sigma", "Field sd"), (NOISE, "Noise sd")];
+        let noise =
+            if self.fit.specification().family == Family::Student { "Noise scale" } else { "Noise sd" };
+        let cards = [
+            ("range", "Range"),
+            ("ratio", "Anisotropy ratio"),
+            ("sigma", "Field sd"),
+            (NOISE, noise),
+            ("dispersion", "Dispersion"),
+        ];
         for (name, label) in cards {
             if let Some(found) = self.shown().find(|found| found.name == name) {
                 let median = found.estimate.q50;
@@ -103,7 +121,13 @@ impl FitReport<'_> {
 
     fn surface_section(&self, page: &mut Page) {
         let is_line = self.fit.data().sites().dimension() == 1;
-        page.heading(if is_line { "Surface" } else { "Maps" }).paragraph(self.surface_remarks());
+        page.heading(if is_line { "Surface" } else { "Maps" });
+        self.surface_figures(page);
+    }
+
+    pub(super) fn surface_figures(&self, page: &mut Page) {
+        let is_line = self.fit.data().sites().dimension() == 1;
+        page.paragraph(self.surface_remarks());
         let mut figures =
             (if is_line { self.curves() } else { self.surface_maps() }).unwrap_or_else(|error| {
                 page.note(format!("The surface could not be drawn: {error}."));

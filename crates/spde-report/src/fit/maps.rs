@@ -138,9 +138,10 @@ impl FitReport<'_> {
         let replicate = self.replicates.get(self.main_replicate().0).filter(|_| self.replicates.len() > 1);
         let remarks = [
             Some(format!("The surface is shown without noise, as {}.", self.scale())),
+            self.fit.presence().map(|_| "The mean is the probability of presence times the mean amount.".into()),
             self.has_covariates().then(|| "The covariates are known only at the sites, so they are held at their means: this is the field alone, not a full prediction. For that, give the covariates to the predict command.".into()),
             (!self.fit.specification().added_terms.is_empty()).then(|| "The other terms are taken at the means of their covariates, and each group effect at a new level, whose spread is included.".into()),
-            self.sites().offsets().iter().any(|&offset| offset != 0.0).then(|| "The offset is left out.".into()),
+            (self.points.is_none() && self.sites().offsets().iter().any(|&offset| offset != 0.0)).then(|| "The offset is left out.".into()),
             replicate.map(|label| format!("Of the {} replicates, this is {label}, which has the most rows.", self.replicates.len())),
             self.depth().map(|depth| format!("The maps cut through {} = {}.", self.axis(2), super::words::short(depth))),
         ];
@@ -197,7 +198,10 @@ impl FitReport<'_> {
     /// These rows' observations on the scale of the surface, less their offsets.
     fn observed(&self, rows: &[usize]) -> Vec<f64> {
         let (values, all) = (self.fit.data().values(), Vec::from_iter(self.sites().rows()));
-        let linked = |row: usize| self.observation().rough_predictor(values[row], all[row]);
+        let linked = |row: usize| match self.observation().ignores(values[row]) {
+            true => f64::NAN,
+            false => self.observation().rough_predictor(values[row], all[row]),
+        };
         rows.iter().map(|&row| linked(row) - self.sites().offsets()[row]).collect()
     }
 
@@ -293,6 +297,10 @@ impl FitReport<'_> {
     }
 
     pub(super) fn data_map(&self) -> Figure {
+        if let Some(points) = self.points {
+            let (x, y): (Vec<f64>, Vec<f64>) = self.all_shown(points).into_iter().map(Into::into).unzip();
+            return self.map("Points", |figure| figure.points(&x, &y).black().thickness(1.5));
+        }
         let rows = self.main_replicate().1;
         let (x, y) = self.positions(&rows);
         self.map("Observations", |figure| {
@@ -302,8 +310,8 @@ impl FitReport<'_> {
 
     pub(super) fn mesh_maps(&self) -> Vec<Figure> {
         let fields = &self.fit.specification().fields;
-        let (x, y) = self
-            .positions(&Vec::from_iter((0..self.sites().len()).step_by(self.sites().len().div_ceil(2000))));
+        let shown = if self.points.is_some() { 0 } else { self.sites().len() };
+        let (x, y) = self.positions(&Vec::from_iter((0..shown).step_by(self.sites().len().div_ceil(2000))));
         let draw = |(index, field): (usize, &spde_inference::FieldSpecification)| {
             let mesh = field.support.triangles()?;
             let owner = if fields.len() > 1 { format!("Field {}: ", index + 1) } else { String::new() };

@@ -1,22 +1,27 @@
 //! A fit described for people: as plain text, and as a page with maps and checks.
 
 mod charts;
+mod family;
 mod html;
 mod maps;
+mod residuals;
 mod terms;
 mod text;
 mod variation;
 mod words;
+
+use std::rc::Rc;
 
 use spde_inference::{Fit, Hyperparameter, Observation, Parameter};
 use spde_mesh::Region;
 
 use crate::Remarks;
 
-type PointMap<'a> = Box<dyn Fn([f64; 2]) -> [f64; 2] + 'a>;
-type Scale<'a> = (String, Box<dyn Fn(f64) -> f64 + 'a>);
+type PointMap<'a> = Rc<dyn Fn([f64; 2]) -> [f64; 2] + 'a>;
+type Scale<'a> = (String, Rc<dyn Fn(f64) -> f64 + 'a>);
 
 /// A fit, with the names and units that the user knows it by.
+#[derive(Clone)]
 #[must_use]
 pub struct FitReport<'a> {
     fit: &'a Fit,
@@ -34,6 +39,8 @@ pub struct FitReport<'a> {
     noise_groups: Vec<String>,
     /// The names of the levels of each group effect, by its column.
     levels: Vec<(String, Vec<String>)>,
+    /// Those of a point pattern, on the plane.
+    points: Option<&'a [[f64; 2]]>,
     dropped: usize,
     remarks: Remarks,
 }
@@ -55,6 +62,7 @@ impl<'a> FitReport<'a> {
             replicates: Vec::new(),
             noise_groups: Vec::new(),
             levels: Vec::new(),
+            points: None,
             dropped: 0,
             remarks: Remarks::of(fit.notes(), fit.warnings()),
         }
@@ -71,12 +79,12 @@ impl<'a> FitReport<'a> {
         to_plane: impl Fn([f64; 2]) -> [f64; 2] + 'a,
         to_degrees: impl Fn([f64; 2]) -> [f64; 2] + 'a,
     ) -> Self {
-        Self { degrees: Some([Box::new(to_plane), Box::new(to_degrees)]), ..self }
+        Self { degrees: Some([Rc::new(to_plane), Rc::new(to_degrees)]), ..self }
     }
 
     /// Also maps the median on another scale, given its name and the monotone map to it.
     pub fn original_scale(self, name: impl Into<String>, map: impl Fn(f64) -> f64 + 'a) -> Self {
-        Self { original: Some((name.into(), Box::new(map))), ..self }
+        Self { original: Some((name.into(), Rc::new(map))), ..self }
     }
 
     /// The part of the plane to map, and an outline to draw. The default is the box round the sites.
@@ -93,6 +101,11 @@ impl<'a> FitReport<'a> {
     pub fn levels(mut self, column: impl Into<String>, names: &[String]) -> Self {
         self.levels.push((column.into(), names.to_vec()));
         self
+    }
+
+    /// Says that the observations are the counts, in small cells, of these points on the model's plane.
+    pub fn point_pattern(self, points: &'a [[f64; 2]]) -> Self {
+        Self { points: Some(points), ..self }
     }
 
     /// The number of rows that were left out.

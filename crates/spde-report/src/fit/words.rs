@@ -1,10 +1,11 @@
 //! The sentences and tables that the text and the page share.
 
 use spde_inference::{
-    Estimate, Family, Link, MeshReference, ParameterEstimate, PriorFamily, Side, Statement, Unit,
+    Estimate, Family, MeshReference, ParameterEstimate, PriorFamily, Side, Statement, Unit,
 };
 
 use super::FitReport;
+use super::family::PRESENCE;
 use crate::format_number;
 
 pub(super) const NOISE: &str = "sigma_noise";
@@ -38,7 +39,11 @@ impl FitReport<'_> {
 
     /// The scale on which the field adds to the fixed effects.
     pub(super) fn scale(&self) -> &str {
-        self.observation().link().scale_name().unwrap_or(&self.response)
+        if self.points.is_some() {
+            "log intensity"
+        } else {
+            self.observation().scale_name().unwrap_or(&self.response)
+        }
     }
 
     pub(super) fn label(&self, found: &ParameterEstimate) -> String {
@@ -57,10 +62,9 @@ impl FitReport<'_> {
 
     /// The parameters worth showing: an isotropic field has no shape.
     pub(super) fn shown(&self) -> impl Iterator<Item = &ParameterEstimate> {
-        self.fit
-            .parameters()
-            .iter()
-            .filter(|found| !self.is_isotropic() || !OF_SHAPE.contains(&found.name.as_str()))
+        self.fit.parameters().iter().filter(|found| {
+            !self.is_isotropic() || !OF_SHAPE.contains(&found.name.trim_end_matches(PRESENCE))
+        })
     }
 
     /// A median in words, with its interval if it has one.
@@ -77,22 +81,14 @@ impl FitReport<'_> {
 
     pub(super) fn overview(&self) -> Vec<(&'static str, String)> {
         let specification = self.fit.specification();
-        let mut data = format!("{} observations", self.fit.data().values().len());
+        let mut data = self.size_in_words();
         if self.replicates.len() > 1 {
             data += &format!(" in {} replicates", self.replicates.len());
         }
         if self.dropped > 0 {
             data += &format!(" ({} more dropped)", self.dropped);
         }
-        let name = match specification.family {
-            Family::Gaussian => "Gaussian",
-            Family::Poisson => "Poisson",
-            _ => self.observation().name(),
-        };
-        let family = match self.observation().link() {
-            Link::Identity => name.into(),
-            link => format!("{name} ({link} link)"),
-        };
+        let family = self.family_name();
         let fields = match (specification.fields.len(), specification.matern.dimension(), self.is_isotropic())
         {
             (1, 1, _) => "a Matérn field".into(),
@@ -101,14 +97,24 @@ impl FitReport<'_> {
             (count, ..) => format!("a sum of {count} Matérn fields"),
         };
         let axes: Vec<&str> = (0..specification.matern.dimension()).map(|index| self.axis(index)).collect();
-        vec![
+        let mut rows = vec![
             ("Formula", self.formula.clone()),
             ("Data", data),
             ("Coordinates", format!("{}: {}", axes.join(", "), self.system)),
             ("Model", format!("{family}, with {fields} of smoothness {}", specification.matern.smoothness())),
             ("Engine", self.engine()),
             ("Posterior", self.diagnostics()),
-        ]
+        ];
+        rows.extend(self.approximation().map(|method| ("Integration", method.into())));
+        if let Some(presence) = self.presence() {
+            let parts = [
+                Some(presence.engine()),
+                Some(presence.diagnostics()),
+                presence.approximation().map(Into::into),
+            ];
+            rows.push(("Presence", parts.into_iter().flatten().collect::<Vec<_>>().join("; ")));
+        }
+        rows
     }
 
     pub(super) fn engine(&self) -> String {
@@ -214,6 +220,15 @@ impl FitReport<'_> {
 
     /// The estimates in sentences, at the posterior medians.
     pub(super) fn findings(&self) -> Vec<String> {
+        let Some(presence) = self.presence() else { return self.own_findings() };
+        let led = |lead: &str, mut sentences: Vec<String>| {
+            sentences.iter_mut().take(1).for_each(|first| first.insert_str(0, lead));
+            sentences
+        };
+        [led("Amount: ", self.own_findings()), led("Presence: ", presence.own_findings())].concat()
+    }
+
+    fn own_findings(&self) -> Vec<String> {
         let (mut sentences, count) = (Vec::new(), self.fit.specification().fields.len());
         for field in 0..count {
             let suffix = if field == 0 { String::new() } else { format!("_{}", field + 1) };
@@ -232,22 +247,25 @@ impl FitReport<'_> {
         sentences.extend(self.term_findings());
         let noise: Vec<&ParameterEstimate> = self.noise_levels().collect();
         let levels = || noise.iter().map(|found| found.estimate.q50);
+        let size =
+            if self.fit.specification().family == Family::Student { "scale" } else { "standard deviation" };
         match noise[..] {
             [] => {}
             [only] if only.mode == 0.0 => {
                 sentences.push("The observations are taken to have no noise.".into())
             }
             [only] => sentences.push(format!(
-                "Noise, and variation too fine for the sites to show, has a standard deviation of {}.",
+                "Noise, and variation too fine for the sites to show, has a {size} of {}.",
                 self.told(only)
             )),
             _ => sentences.push(format!(
-                "The standard deviation of the noise is from {} to {} across the {} groups.",
+                "The {size} of the noise is from {} to {} across the {} groups.",
                 short(levels().fold(f64::INFINITY, f64::min)),
                 short(levels().fold(0.0, f64::max)),
                 noise.len()
             )),
         }
+        sentences.extend(self.family_findings());
         if let Some(verdict) = self.verdict() {
             sentences.push(format!(
                 "The field was free to change over the map, and these are its typical values. {verdict}"
@@ -296,14 +314,30 @@ impl FitReport<'_> {
     }
 
     pub(super) fn priors(&self) -> Vec<String> {
+        let own = self.own_priors();
+        let of_presence = self.presence().map(|presence| presence.own_priors()).unwrap_or_default();
+        let further = of_presence
+            .into_iter()
+            .filter(|line| !own.contains(line))
+            .map(|line| format!("presence, {line}"));
+        own.iter().cloned().chain(further).collect()
+    }
+
+    fn own_priors(&self) -> Vec<String> {
         let specification = self.fit.specification();
-        let in_words = |Statement { name, tail, side, .. }: &Statement| match side {
-            Side::Below => format!("P({name} < {}) = {}", self.length(tail.limit()), tail.probability()),
-            Side::Above => format!("P({name} > {}) = {}", short(tail.limit()), tail.probability()),
+        let is_length = |name: &str| self.fit.parameter(name).is_some_and(|found| found.unit == Unit::Length);
+        let in_words = |Statement { name, tail, side, .. }: &Statement| {
+            let limit = if is_length(name) { self.length(tail.limit()) } else { short(tail.limit()) };
+            format!(
+                "P({name} {} {limit}) = {}",
+                if *side == Side::Below { '<' } else { '>' },
+                tail.probability()
+            )
         };
-        let is_of_range = |statement: &&Statement| statement.side == Side::Below || statement.name == "ratio";
+        let statements = self.fit.table().statements();
         let (of_ranges, others): (Vec<_>, Vec<_>) =
-            self.fit.table().statements().iter().partition(is_of_range);
+            (statements.iter().filter(|statement| statement.form.is_none()))
+                .partition(|statement| is_length(&statement.name) || statement.name == "ratio");
         let [of_ranges, others] =
             [of_ranges, others].map(|all| all.into_iter().map(in_words).collect::<Vec<_>>().join(", "));
         let mut lines = Vec::from_iter((!of_ranges.is_empty()).then(|| match specification.prior {
@@ -313,6 +347,11 @@ impl FitReport<'_> {
             _ => "beta, nearly flat in the range from far below the sites' spacing or its given limit to far beyond the region".into(),
         }));
         lines.extend((!others.is_empty()).then(|| format!("penalised complexity: {others}")));
+        lines.extend(
+            statements
+                .iter()
+                .filter_map(|statement| Some(format!("{}: {}", statement.form?, in_words(statement)))),
+        );
         lines.extend(
             specification.choices.priors.iter().map(|(names, _)| format!("custom: {}", names.join(", "))),
         );

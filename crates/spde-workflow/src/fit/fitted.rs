@@ -19,6 +19,8 @@ pub struct Fitted {
     pub(super) fit: Fit,
     pub(super) recipe: Recipe,
     pub(super) boundary: Option<Region>,
+    /// The points of a pattern, on the model's plane.
+    pub(super) points: Option<Vec<[f64; 2]>>,
     pub(super) dropped: usize,
     pub(super) method: Option<Method>,
     pub(super) seed: u64,
@@ -100,8 +102,11 @@ impl Fitted {
             report =
                 report.in_degrees(|point| projection.forward(point), |point| projection.bounds([point])[0]);
         }
-        if let Some(scale) = Scale::of(formula, self.fit.predictor().model().observation().link()) {
+        if let Some(scale) = Scale::of(formula, &**self.fit.predictor().model().observation()) {
             report = report.original_scale(scale.name().to_owned(), move |value| scale.to_user(value));
+        }
+        if let Some(points) = &self.points {
+            report = report.point_pattern(points);
         }
         report.remarks(self.log.remarks()).dropped(self.dropped)
     }

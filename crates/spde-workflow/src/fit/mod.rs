@@ -2,16 +2,25 @@
 
 mod copies;
 mod fitted;
+mod levels;
+pub(crate) mod points;
+mod rasters;
+mod remedies;
 mod summary;
 mod varying;
 
+use std::borrow::Cow;
+
 use spde_inference::{
-    Aspect, Data, FitOptions, Link, Progress, Sites, Stage, Variation, WarningCode, seeded,
+    Aspect, Data, Domain, Family, Fit, FitOptions, InferenceError, Link, Progress, Sites, Stage, Variation,
+    WarningCode, seeded,
 };
-use spde_io::{Boundary, Design, Formula, MeshFile, Raster, Recipe, Roles, Selection, Table};
+use spde_io::{Boundary, Design, Formula, MeshFile, Projection, Raster, Recipe, Roles, Selection, Table};
 use spde_mesh::Region;
 
 pub use self::fitted::Fitted;
+use self::points::{Counted, Pattern};
+use self::rasters::Rasters;
 use crate::builder::With;
 use crate::error::{Result, refuse};
 use crate::positive::Positive;
@@ -32,6 +41,9 @@ pub struct FitRequest {
     mesh: Option<MeshFile>,
     variation: Option<Variation>,
     rasters: Vec<(Aspect, String, Raster)>,
+    covariates: Rasters,
+    is_point_pattern: bool,
+    cell_size: Option<f64>,
     seed: u64,
 }
 
@@ -51,6 +63,9 @@ impl FitRequest {
             mesh: None,
             variation: None,
             rasters: Vec::new(),
+            covariates: Rasters::default(),
+            is_point_pattern: false,
+            cell_size: None,
             seed: DEFAULT_SEED,
         })
     }
@@ -60,7 +75,7 @@ impl FitRequest {
         Self { coordinates, ..self }
     }
 
-    /// The columns of trials, replicates and noise groups.
+    /// The columns of trials, replicates, noise groups and censoring.
     pub fn roles(self, roles: Roles) -> Self {
         Self { roles, ..self }
     }
@@ -97,6 +112,19 @@ impl FitRequest {
         self
     }
 
+    /// Takes a column of the formula from a raster.
+    pub fn covariate(mut self, name: impl Into<String>, raster: Raster) -> Self {
+        self.covariates.0.push((name.into(), raster));
+        self
+    }
+
+    /// Takes the rows as the points of a log-Gaussian Cox process, in place of any family. The formula has no left
+    /// side, and the [boundary](Self::boundary) is the window. The points are counted in cells of `cell_size` on the
+    /// model's plane, or by default in about six cells for each point.
+    pub fn point_pattern(self, cell_size: Option<f64>) -> Self {
+        Self { is_point_pattern: true, cell_size, ..self }
+    }
+
     /// The seed of the random numbers. The default is 1.
     pub fn seed(self, seed: u64) -> Self {
         Self { seed, ..self }
@@ -106,25 +134,105 @@ impl FitRequest {
     ///
     /// # Errors
     /// If the table or the settings cannot give a model. A doubtful fit is no error: its warnings go to the log.
-    pub fn run(self, table: &Table, log: &mut Log) -> Result<Fitted> {
-        let (seed, method) = (self.seed, self.posterior.map(|(method, _)| method));
-        let observation = self.options.observation_model()?;
-        if self.formula.has_trials() && !matches!(observation.link(), Link::Logit | Link::Probit) {
+    pub fn run(mut self, table: &Table, log: &mut Log) -> Result<Fitted> {
+        self.require_suitable_formula()?;
+        let (seed, method, first_warning) =
+            (self.seed, self.posterior.map(|(method, _)| method), log.warnings().len());
+        let projection = inputs::projection(table, &self.coordinates, Some(&self.formula), log)?;
+        let (fit, recipe, boundary, used, points) = if self.is_point_pattern {
+            let Counted { recipe, data, window, points } = self.count_points(table, projection, log)?;
+            self.options = self.options.family(Family::Poisson);
+            // A given mesh is used as it is, and the window then only bounds the cells.
+            let to_mesh = self.mesh.is_none().then(|| window.clone());
+            let fit = self.fit(data, &recipe, to_mesh, log, Into::into)?;
+            fit.warnings().iter().for_each(|warning| log.warn(remedies::for_points(warning, &fit)));
+            (fit, recipe, Some(window), points.len(), Some(points))
+        } else {
+            let (fit, recipe, boundary) = self.fit_rows(table, projection, log)?;
+            let used = fit.data().values().len();
+            (fit, recipe, boundary, used, None)
+        };
+        Ok(Fitted {
+            fit,
+            recipe,
+            boundary,
+            points,
+            dropped: table.len() - used,
+            method,
+            seed,
+            log: log.clone(),
+            first_warning,
+        })
+    }
+
+    fn require_suitable_formula(&self) -> Result<()> {
+        let (formula, observation) = (&self.formula, self.options.observation_model()?);
+        if self.is_point_pattern && formula.has_response() {
             refuse!(
-                [Setting::Family.to("binomial")],
-                "{} needs the binomial family",
-                self.formula.response()
+                [Setting::Formula],
+                "each row of a point pattern is one point, so its formula has no left side, as in `~ 1`"
             );
         }
-        let first_warning = log.warnings().len();
-        let projection = inputs::projection(table, &self.coordinates, Some(&self.formula), log)?;
-        let columns = projection.columns().to_vec();
-        let bound = Recipe::bind(table, &self.formula, projection, &self.roles);
+        if !self.is_point_pattern && !formula.has_response() {
+            refuse!(
+                [Setting::Formula, Setting::Family.to("points")],
+                "the formula needs a response on the left, as in `precip ~ elevation`, unless the rows are a point pattern"
+            );
+        }
+        let has_trials = observation.domain() == Domain::Counts
+            && matches!(observation.link(), Link::Logit | Link::Probit);
+        if formula.has_trials() && !has_trials {
+            refuse!([Setting::Family.to("binomial")], "{} needs the binomial family", formula.response());
+        }
+        Ok(())
+    }
+
+    fn count_points(&self, table: &Table, projection: Projection, log: &mut Log) -> Result<Counted> {
+        let Some(window) = &self.boundary else {
+            refuse!(
+                [Setting::Boundary],
+                "a point pattern needs its window: all of the area that was searched for points"
+            );
+        };
+        if !self.roles.is_empty() {
+            refuse!(
+                "a point pattern has no trials, replicates, noise groups or censored rows; leave those columns out"
+            );
+        }
+        Pattern {
+            formula: &self.formula,
+            projection,
+            window,
+            rasters: &self.covariates,
+            cell_size: self.cell_size,
+        }
+        .count(table, log)
+    }
+
+    fn fit_rows(
+        self,
+        table: &Table,
+        projection: Projection,
+        log: &mut Log,
+    ) -> Result<(Fit, Recipe, Option<Region>)> {
+        let (columns, mut table) = (projection.columns().to_vec(), Cow::Borrowed(table));
+        if !self.covariates.0.is_empty() {
+            let places =
+                places::in_user_system(&places::on_plane(&table, &projection, &columns)?, &projection);
+            table = Cow::Owned(self.covariates.add_to(
+                table.into_owned(),
+                &places,
+                &self.formula,
+                &projection,
+                log,
+            )?);
+        }
+        let (table, bound) = (&*table, Recipe::bind(&table, &self.formula, projection, &self.roles));
         // A code may be why the formula could not be evaluated, as in the logarithm of −99.
         let design = bound.as_ref().ok().map(|(recipe, _)| &recipe.design);
         codes::check(table, design.map_or(&self.formula, Design::formula), design, &columns, log);
         let (recipe, selection) = bound?;
-        let Selection { sites, response, mut rows, incomplete, notes, .. } = selection;
+        let Selection { sites, response, censoring, mut rows, incomplete, notes, .. } = selection;
         log.note_all(&notes);
         log.warn(Warning::incomplete("rows_dropped", "were dropped", table, &incomplete));
         let boundary = self
@@ -133,39 +241,50 @@ impl FitRequest {
             .map(|boundary| inputs::region_of_sites(boundary, &recipe.projection, &sites, log))
             .transpose()?;
         log.warn(boundary.as_ref().and_then(|region| misplaced(region, &sites)));
-        let mut data =
-            Data::new(sites, response).map_err(|error| WorkflowError::in_table(error, table, &rows))?;
-        if observation.gaussian_errors().is_some() {
+        let data = Data::new(sites, response).and_then(|data| data.with_censoring(censoring));
+        let mut data = data.map_err(|error| WorkflowError::in_table(error, table, &rows))?;
+        let observation = self.options.observation_model()?;
+        // Zeros, counts and limits are often equal by right.
+        if !observation.domain().has_zeros() && !data.is_censored() {
             data = copies::leave_out(data, &mut rows, table, log)?;
         }
-        let options =
-            self.into_options(&recipe, data.sites(), log)?.with(boundary.clone(), FitOptions::boundary);
-        options.check(data.sites())?;
+        let fit = self.fit(data, &recipe, boundary.clone(), log, |error| {
+            WorkflowError::in_table(error, table, &rows)
+        })?;
 
-        log.start("starting");
-        let fit = spde_inference::fit(data, &options, &mut seeded(seed))
-            .map_err(|error| WorkflowError::in_table(error, table, &rows))?;
-        log.note_all(fit.notes());
-        for warning in fit.warnings() {
-            let applies =
-                |setting: &Setting| *setting != Setting::PriorVariation || fit.variation().is_some();
+        let family = fit.specification().family;
+        let has_named_levels = levels::applies(&*observation)
+            && levels::check(family, fit.data(), &recipe, (table, &rows), log)?;
+        for warning in fit
+            .warnings()
+            .iter()
+            .filter(|warning| !(has_named_levels && warning.code == WarningCode::Separation))
+        {
             log.warn(
-                Warning::translated(warning, Some((table, &rows)))
-                    .see(remedies(warning.code).iter().copied().filter(applies)),
+                Warning::translated(warning, Some((table, &rows))).see(remedies::of(warning.code, &fit)),
             );
         }
         let positive = Positive::of(recipe.design.formula(), fit.specification(), fit.data());
         log.warn(positive.and_then(|positive| positive.check_fit(&fit)));
-        Ok(Fitted {
-            fit,
-            recipe,
-            boundary,
-            dropped: table.len() - rows.len(),
-            method,
-            seed,
-            log: log.clone(),
-            first_warning,
-        })
+        Ok((fit, recipe, boundary))
+    }
+
+    /// `placed` says where in the user's files an error lies.
+    fn fit(
+        self,
+        data: Data,
+        recipe: &Recipe,
+        boundary: Option<Region>,
+        log: &mut Log,
+        placed: impl Fn(InferenceError) -> WorkflowError,
+    ) -> Result<Fit> {
+        let seed = self.seed;
+        let options = self.into_options(recipe, data.sites(), log)?.with(boundary, FitOptions::boundary);
+        options.check(data.sites())?;
+        log.start("starting");
+        let fit = spde_inference::fit(data, &options, &mut seeded(seed)).map_err(placed)?;
+        log.note_all(fit.notes());
+        Ok(fit)
     }
 
     /// The options, with all that depends on the table.
@@ -215,29 +334,4 @@ fn misplaced(boundary: &Region, sites: &Sites) -> Option<Warning> {
         );
         Warning::new("sites_outside_boundary", message, "Check that the boundary has the units of the table.").see([Setting::Boundary])
     })
-}
-
-/// The settings that carry out the remedy of a fit's warning.
-fn remedies(code: WarningCode) -> &'static [Setting] {
-    use Setting::*;
-    match code {
-        WarningCode::NoConvergence => &[PriorRange, Isotropic, Fields, Fix, PriorVariation],
-        WarningCode::PoorWeights => &[Posterior, Draws],
-        WarningCode::PoorMixing => &[Draws],
-        WarningCode::FailedEvaluations => &[PriorRange, PriorNoise],
-        WarningCode::MeshTooCoarse => &[MaxEdge, MaxVertices, Engine],
-        WarningCode::BoundaryTooClose => &[Mesh],
-        WarningCode::RangeNotIdentified => &[PriorRange],
-        WarningCode::FieldCollapsed => &[Coords],
-        WarningCode::PriorConflict => &[PriorOf, PriorVariation],
-        WarningCode::PoorCalibration => &[Formula, NoiseBy, Vary],
-        WarningCode::VariationHurts => &[NoiseBy],
-        WarningCode::RemoteSite => &[Na],
-        WarningCode::SitesOnALine => &[Isotropic, Coords],
-        WarningCode::GapsFilledBadly => &[Fields],
-        WarningCode::ModeOutsideDraws => &[Fix, PriorOf],
-        WarningCode::Overdispersion | WarningCode::LopsidedSmooth => &[Formula],
-        WarningCode::Separation => &[PriorFixedSd],
-        _ => &[],
-    }
 }

@@ -1,7 +1,7 @@
 //! The JSON of a fit.
 
 use serde_json::{Map, Value, json};
-use spde_inference::{Estimate, Family, Fit, MeshReference, ParameterEstimate, PriorFamily};
+use spde_inference::{Censoring, Estimate, Fit, MeshReference, ParameterEstimate, PriorFamily};
 use spde_io::Recipe;
 
 use crate::Method;
@@ -21,22 +21,20 @@ pub(super) fn document(fit: &Fit, recipe: &Recipe, method: Option<Method>, dropp
         (found.name.clone(), entry)
     };
     let fixed = |(name, estimate): &(String, Estimate)| (name.clone(), estimate_json(estimate, None, true));
-    let vertices: Vec<usize> =
-        specification.fields.iter().filter_map(|field| field.support.node_count()).collect();
-    let mesh_error = fit.mesh_check().map(|check| {
-        let reference = if matches!(check.reference, MeshReference::Exact) { "exact" } else { "finer_mesh" };
-        json!({"reference": reference, "range": check.range, "sigma": check.sigma, "sigma_noise": check.sigma_noise, "sigma_slope": check.sigma_slope})
-    });
-    let observation = fit.predictor().model().observation();
-    json!({
+    let (observation, data, is_pattern) =
+        (fit.predictor().model().observation(), fit.data(), !recipe.design.formula().has_response());
+    let mut document = json!({
         "format": "spde-summary",
         "version": 1,
         "formula": recipe.design.formula().to_string(),
-        "family": observation.name(),
+        "family": if is_pattern { "points" } else { observation.name() },
+        "zero_inflated": specification.family.is_zero_inflated(),
         "link": observation.link().to_string(),
         "smoothness": specification.matern.smoothness(),
         "fields": specification.fields.len(),
-        "n_observations": fit.data().values().len(),
+        "n_observations": if is_pattern { data.values().iter().sum::<f64>() as usize } else { data.values().len() },
+        "n_cells": is_pattern.then(|| data.values().len()),
+        "n_censored": data.censoring().filter(|&row| row != Censoring::Exact).count(),
         "n_dropped": dropped,
         "n_replicates": recipe.replicates.as_ref().map_or(1, |grouping| grouping.levels.len()),
         "coordinates": {
@@ -47,17 +45,36 @@ pub(super) fn document(fit: &Fit, recipe: &Recipe, method: Option<Method>, dropp
             "distortion": projection.distortion(),
             "description": projection.description(),
         },
-        "engine": if vertices.is_empty() { "exact" } else { "mesh" },
-        "mesh": {"vertices": vertices.iter().sum::<usize>(), "vertices_by_field": vertices, "error": mesh_error},
         "posterior": method.map_or(diagnostics.method.as_ref(), |method| method.name()),
         "log_likelihood": fit.log_likelihood(),
         "log_marginal_likelihood": fit.log_marginal_likelihood(),
         "complexity": fit.complexity(),
         "hyper": fit.parameters().iter().map(hyper).collect::<Map<_, _>>(),
         "fixed": fit.fixed_effects().iter().map(fixed).collect::<Map<_, _>>(),
-        "variation": super::varying::document(fit, !fit.is_mode_only()),
         "priors": priors(fit),
         "loo": scores_json(fit.loo()),
+        "presence": fit.presence().map(of_part),
+    });
+    if let (Some(document), Value::Object(own)) = (document.as_object_mut(), of_part(fit)) {
+        document.extend(own);
+    }
+    document
+}
+
+/// What each part of a delta model has for itself.
+fn of_part(fit: &Fit) -> Value {
+    let (specification, diagnostics) = (fit.specification(), fit.diagnostics());
+    let vertices: Vec<usize> =
+        specification.fields.iter().filter_map(|field| field.support.node_count()).collect();
+    let mesh_error = fit.mesh_check().map(|check| {
+        let reference = if matches!(check.reference, MeshReference::Exact) { "exact" } else { "finer_mesh" };
+        json!({"reference": reference, "range": check.range, "sigma": check.sigma, "sigma_noise": check.sigma_noise, "sigma_slope": check.sigma_slope})
+    });
+    json!({
+        "engine": if vertices.is_empty() { "exact" } else { "mesh" },
+        "mesh": {"vertices": vertices.iter().sum::<usize>(), "vertices_by_field": vertices, "error": mesh_error},
+        "correction": specification.correction.to_string(),
+        "variation": super::varying::document(fit, !fit.is_mode_only()),
         "diagnostics": {
             "method": diagnostics.method,
             "draws": fit.predictor().draws().weights().len(),
@@ -82,11 +99,13 @@ fn priors(fit: &Fit) -> Value {
         _ => "other",
     };
     let mut priors = json!({"kind": kind});
-    for statement in fit.table().statements() {
-        priors[&statement.name] = tail_json(statement.tail);
+    for (part, suffix) in [(fit, "")].into_iter().chain(fit.presence().map(|part| (part, "[presence]"))) {
+        for statement in part.table().statements() {
+            priors[format!("{}{suffix}", statement.name)] = tail_json(statement.tail);
+        }
     }
     // With noise groups, the statement that they share unless they have their own.
-    if specification.family == Family::Gaussian && !specification.noise_labels.is_empty() {
+    if specification.family.has_noise() && !specification.noise_labels.is_empty() {
         let stated = specification.choices.tails.iter().rfind(|(name, _)| name == "sigma_noise");
         priors["sigma_noise"] = tail_json(stated.map_or(specification.noise, |(_, tail)| *tail));
     }

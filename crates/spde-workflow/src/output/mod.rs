@@ -123,6 +123,11 @@ impl Output {
         Self { format: Format::Json, ..Self::memory() }
     }
 
+    /// Whether each row must have a place.
+    pub(crate) fn needs_places(&self) -> bool {
+        matches!(self.format, Format::GeoJson | Format::GeoTiff | Format::Png)
+    }
+
     /// Whether places in a known system are converted to be written.
     pub(crate) fn is_in_wgs84(&self) -> bool {
         #[cfg(feature = "parquet")]

@@ -17,6 +17,7 @@ pub(super) struct Extras {
     pub(super) thresholds: Vec<f64>,
     pub(super) samples: usize,
     pub(super) terms: bool,
+    pub(super) new_observation: bool,
 }
 
 pub(super) struct Columns {
@@ -25,6 +26,7 @@ pub(super) struct Columns {
     response: String,
     /// Whether the mean of an observation differs from that of the surface.
     has_own_mean: bool,
+    new_observation: bool,
     effects: Vec<Effect>,
     /// On the user's scale.
     thresholds: Vec<f64>,
@@ -44,9 +46,10 @@ impl Columns {
             effects = saved.specification.effects(saved.data.sites(), &design.fixed_terms());
         }
         Ok(Self {
-            scale: Scale::of(design.formula(), observation.link()),
-            response: observation.link().scale_name().unwrap_or(design.formula().response()).into(),
+            scale: Scale::of(design.formula(), &**observation),
+            response: Scale::of_surface(design.formula(), &**observation).into(),
             has_own_mean: observation.gaussian_errors().is_none(),
+            new_observation: extras.new_observation,
             effects,
             thresholds: extras.thresholds.clone(),
             samples: extras.samples,
@@ -60,13 +63,21 @@ impl Columns {
         let mut names = vec!["mean", "sd", "sd_obs", "q025", "q975"];
         names.extend(self.scale.iter().flat_map(|_| ["q025_original", "q50_original", "q975_original"]));
         names.extend(self.has_own_mean.then_some("mean_obs"));
-        let exceed = self.thresholds.iter().map(|threshold| format!("p_exceed_{threshold}"));
-        let samples = (1..=self.samples).map(|sample| format!("sample_{sample}"));
-        let effects = self
-            .effects
-            .iter()
-            .flat_map(|effect| ["effect", "effect_sd"].map(|kind| format!("{kind}[{}]", effect.name())));
-        names.into_iter().map(Into::into).chain(exceed).chain(effects).chain(samples).collect()
+        names.extend(self.predictor.presence().iter().flat_map(|_| ["p_presence", "mean_amount"]));
+        let mut names: Vec<String> = names.into_iter().map(Into::into).collect();
+        names.extend(self.thresholds.iter().map(|threshold| format!("p_exceed_{threshold}")));
+        if self.new_observation {
+            names.extend(["q025_obs", "q50_obs", "q975_obs"].map(Into::into));
+            names.extend(self.thresholds.iter().map(|threshold| format!("p_exceed_obs_{threshold}")));
+        }
+        for suffix in [Some(""), self.predictor.presence().map(|_| "[presence]")].into_iter().flatten() {
+            let pair = |effect: &Effect| {
+                ["effect", "effect_sd"].map(|kind| format!("{kind}[{}]{suffix}", effect.name()))
+            };
+            names.extend(self.effects.iter().flat_map(pair));
+        }
+        names.extend((1..=self.samples).map(|sample| format!("sample_{sample}")));
+        names
     }
 
     pub(super) fn panels(&self) -> Vec<Panel> {
@@ -87,6 +98,7 @@ impl Columns {
             |effect: &Effect| Panel::new(format!("effect[{}]", effect.name()), effect.name(), &self.response);
         [centre, Panel::new("sd", "Posterior standard deviation", &self.response)]
             .into_iter()
+            .chain(self.predictor.presence().map(|_| Panel::new("p_presence", "Presence", "probability")))
             .chain(self.thresholds.iter().map(exceed))
             .chain(self.effects.iter().filter(|effect| effect.name() != "intercept").map(effect))
             .chain((1..=self.samples.min(4)).map(sample))
@@ -121,10 +133,12 @@ impl Columns {
         }
         drop(predictions);
         if !self.effects.is_empty() {
-            let first = columns.len() - self.samples - 2 * self.effects.len();
-            for (pair, effect) in
-                columns[first..].chunks_mut(2).zip(self.predictor.effects(sites, &self.effects)?)
-            {
+            let mut effects = self.predictor.effects(sites, &self.effects)?;
+            if let Some(presence) = self.predictor.presence() {
+                effects.extend(presence.effects(&sites.for_presence(), &self.effects)?);
+            }
+            let first = columns.len() - self.samples - 2 * effects.len();
+            for (pair, effect) in columns[first..].chunks_mut(2).zip(effects) {
                 for (site, &row) in rows.iter().enumerate() {
                     (pair[0][row], pair[1][row]) = (effect.means[site], effect.variances[site].sqrt());
                 }
@@ -157,9 +171,25 @@ impl Columns {
             values.extend([low, surface.quantile(0.5), high].map(|value| scale.to_user(value)));
         }
         values.extend(self.has_own_mean.then(|| observation.mean()));
-        for &threshold in &self.thresholds {
-            let below = surface.cdf(self.scale.as_ref().map_or(threshold, |scale| scale.to_model(threshold)));
-            values.push(if increasing { 1.0 - below } else { below }.clamp(0.0, 1.0));
+        if let Some(presence) = predictions.presence() {
+            let share = presence.observation(site)?.mean();
+            values.extend([share, observation.mean() / share]);
+        }
+        let exceedances = |predictive: &dyn Predictive, scale: Option<&Scale>| -> Vec<f64> {
+            let of = |&threshold: &f64| {
+                let below = predictive.cdf(scale.map_or(threshold, |scale| scale.to_model(threshold)));
+                if increasing { 1.0 - below } else { below }.clamp(0.0, 1.0)
+            };
+            self.thresholds.iter().map(of).collect()
+        };
+        values.extend(exceedances(&surface, self.scale.as_ref()));
+        if self.new_observation && noise_known {
+            values.extend([0.025, 0.5, 0.975].map(|p| observation.quantile(p)));
+            // A link lies between the surface and the response, but not between an observation and it.
+            values.extend(exceedances(
+                &*observation,
+                self.scale.as_ref().filter(|scale| matches!(scale, Scale::Transformed(_))),
+            ));
         }
         Ok(values)
     }

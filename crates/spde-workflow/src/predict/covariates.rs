@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use spde_io::{Converter, Crs, Projection, Raster, ReadOptions, Recipe, Table};
+use spde_io::{Crs, Projection, Raster, ReadOptions, Recipe, Table};
 
 use crate::error::{Result, refuse};
 use crate::output::extension;
@@ -62,7 +62,7 @@ fn needed(recipe: &Recipe) -> Vec<&str> {
 }
 
 /// The fitted levels of a column of labels.
-fn levels<'a>(name: &str, recipe: &'a Recipe) -> Option<&'a [String]> {
+pub(crate) fn levels<'a>(name: &str, recipe: &'a Recipe) -> Option<&'a [String]> {
     let mut groupings = recipe.replicates.iter().chain(&recipe.noise_groups).chain(&recipe.groups);
     recipe.design.levels(name).or_else(|| Some(&groupings.find(|grouping| grouping.column == name)?.levels))
 }
@@ -83,14 +83,14 @@ fn used_name<'a>(name: &str, recipe: &'a Recipe) -> Result<&'a str> {
 }
 
 #[derive(Clone, Debug, Default)]
-pub(super) struct Covariates {
+pub(crate) struct Covariates {
     sources: Vec<(String, Covariate)>,
     /// The system that each raster stated, before one without was put in the fit's.
     stated_systems: Vec<(String, Option<Crs>)>,
 }
 
 impl Covariates {
-    pub(super) fn add(&mut self, name: &str, covariate: Covariate, recipe: &Recipe) -> Result<()> {
+    pub(crate) fn add(&mut self, name: &str, covariate: Covariate, recipe: &Recipe) -> Result<()> {
         let name = used_name(name, recipe)?;
         if self.sources.iter().any(|(earlier, _)| earlier == name) {
             refuse!([Setting::Covariate], "`{name}` is given twice; give it once");
@@ -106,14 +106,18 @@ impl Covariates {
         Ok(())
     }
 
-    pub(super) fn note_systems(&self, projection: &Projection, log: &mut Log) {
+    pub(crate) fn has(&self, name: &str) -> bool {
+        self.sources.iter().any(|(given, _)| given.eq_ignore_ascii_case(name))
+    }
+
+    pub(crate) fn note_systems(&self, projection: &Projection, log: &mut Log) {
         for (name, stated) in &self.stated_systems {
             inputs::note_raster_system(name, *stated, projection, log);
         }
     }
 
     /// Adds the columns to a table whose rows lie at `places`, in the user's coordinates.
-    pub(super) fn add_to(&self, mut table: Table, places: &[[f64; 2]], recipe: &Recipe) -> Result<Table> {
+    pub(crate) fn add_to(&self, mut table: Table, places: &[[f64; 2]], recipe: &Recipe) -> Result<Table> {
         for (name, source) in &self.sources {
             if table.column(name).is_ok() {
                 refuse!(
@@ -125,18 +129,10 @@ impl Covariates {
                 Covariate::Number(value) => table.with_numbers(name, vec![*value; places.len()])?,
                 Covariate::Label(value) => table.with_labels(name, &vec![value; places.len()])?,
                 Covariate::Raster(raster) => {
-                    let to_raster = Converter::new(recipe.projection.crs(), raster.crs())?;
-                    let points: Vec<[f64; 2]> = places
-                        .iter()
-                        .map(|&place| to_raster.convert(place).unwrap_or([f64::NAN; 2]))
-                        .collect();
+                    let is_of_classes = levels(name, recipe).is_some();
                     table.with_numbers(
                         name,
-                        if levels(name, recipe).is_some() {
-                            raster.sample_cells(&points)
-                        } else {
-                            raster.sample(&points)
-                        },
+                        inputs::sample(raster, places, &recipe.projection, is_of_classes)?,
                     )?
                 }
             };
@@ -156,7 +152,7 @@ impl Covariates {
     }
 
     /// Where each raster lies, in sentences.
-    pub(super) fn extents(&self) -> String {
+    pub(crate) fn extents(&self) -> String {
         let describe = |(name, source): &(String, Covariate)| {
             let Covariate::Raster(raster) = source else { return None };
             let (first, last) =

@@ -5,56 +5,44 @@ use spde_mesh::Region;
 
 use crate::error::{Result, refuse};
 use crate::output::tidy;
-use crate::places::{bounds, points, span};
+use crate::places::{bounds, holds_pole, outline, points, span};
 use crate::{Log, Setting, Warning, WorkflowError, extents};
 
 const KM_PER_DEGREE: f64 = 111.2;
 
-/// The rings of a region in the user's coordinates. A straight edge on the plane is a curve in degrees.
-pub(super) fn outline(region: &Region, projection: &Projection) -> Vec<Vec<[f64; 2]>> {
-    let steps = if projection.is_geographic() { 8 } else { 1 };
-    let edge = |(from, to): (&[f64; 2], &[f64; 2])| {
-        let (from, to) = (*from, *to);
-        (0..steps).map(move |step| {
-            [0, 1].map(|axis| from[axis] + (to[axis] - from[axis]) * f64::from(step) / f64::from(steps))
-        })
-    };
-    let ring = |ring: &Vec<[f64; 2]>| {
-        ring.iter()
-            .zip(ring.iter().cycle().skip(1))
-            .flat_map(edge)
-            .map(|point| projection.bounds([point])[0])
-            .collect()
-    };
-    region.rings().iter().map(ring).collect()
+/// The corners, in the user's coordinates, of the box round a region.
+fn box_round(region: &Region, projection: &Projection) -> [[f64; 2]; 2] {
+    let [mut low, mut high] = bounds(outline(region, projection).into_iter().flatten());
+    let [has_north, has_south] = [90.0, -90.0].map(|latitude| holds_pole(region, projection, latitude));
+    if has_north {
+        high[1] = 90.0;
+    }
+    if has_south {
+        low[1] = -90.0;
+    }
+    if has_north || has_south {
+        let west = if projection.inverse(projection.forward([270.0, 0.0]))[0] > 0.0 { 0.0 } else { -180.0 };
+        (low[0], high[0]) = (west, west + 360.0);
+    }
+    [low, high]
+}
+
+/// The grid over `region`, however few cells that takes.
+pub(crate) fn around(region: &Region, projection: &Projection, cell: f64) -> Result<RasterGrid> {
+    RasterGrid::covering(box_round(region, projection), [cell; 2])
+        .map_err(|error| WorkflowError::from(error).see(Setting::Grid))
 }
 
 /// The grid over `region`, or along the sites if there is one coordinate.
-pub(super) fn covering(
+pub(crate) fn covering(
     saved: &SavedFit,
     region: Option<&Region>,
     cell: f64,
     log: &mut Log,
 ) -> Result<RasterGrid> {
     let projection = &saved.recipe.projection;
-    let [mut low, mut high] = match region {
-        Some(region) => bounds(outline(region, projection).into_iter().flatten()),
-        None => bounds(points(saved.data.sites())),
-    };
-    let holds_pole = |latitude| {
-        projection.is_geographic()
-            && region.is_some_and(|region| region.contains(projection.forward([0.0, latitude])))
-    };
-    if holds_pole(90.0) {
-        high[1] = 90.0;
-    }
-    if holds_pole(-90.0) {
-        low[1] = -90.0;
-    }
-    if holds_pole(90.0) || holds_pole(-90.0) {
-        let west = if projection.inverse(projection.forward([270.0, 0.0]))[0] > 0.0 { 0.0 } else { -180.0 };
-        (low[0], high[0]) = (west, west + 360.0);
-    }
+    let [low, high] =
+        region.map_or_else(|| bounds(points(saved.data.sites())), |region| box_round(region, projection));
     let unit = projection.crs().map_or("the units of the coordinates", |crs| crs.unit());
     let size = (high[0] - low[0]).max(high[1] - low[1]);
     if cell > size / 2.0 {

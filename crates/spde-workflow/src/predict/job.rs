@@ -48,7 +48,7 @@ impl Job<'_> {
         let selection = recipe.sites_at(&table, columns)?;
         let known: Vec<[f64; 2]> = places::points(&selection.sites).collect();
 
-        let covered = self.columns.predictor.model().covers(&selection.sites);
+        let covered = self.columns.predictor.covers(&selection.sites);
         let in_mask = |site: &usize| self.mask.as_ref().is_none_or(|mask| mask.contains(known[*site]));
         let (usable, outside): (Vec<usize>, Vec<usize>) =
             (0..known.len()).filter(in_mask).partition(|&site| covered[site]);
@@ -126,7 +126,7 @@ impl Job<'_> {
                 .recipe
                 .sites(&table)
                 .map_err(|error| WorkflowError::from(error).about("in the table of the grid's cells"))?;
-            let covered = self.columns.predictor.model().covers(&selection.sites);
+            let covered = self.columns.predictor.covers(&selection.sites);
             let usable: Vec<usize> = (0..covered.len()).filter(|&site| covered[site]).collect();
             self.tally.predicted += usable.len();
             self.tally.outside += covered.len() - usable.len();
@@ -200,6 +200,12 @@ impl Job<'_> {
                 grouping.column
             ));
         }
+        if !formula.has_response() {
+            let unit = places::area_unit(&recipe.projection);
+            log.note(format!(
+                "the intensity is in points per unit of area ({unit}), and mean_obs is its mean"
+            ));
+        }
         for name in table.names().iter().filter(|name| added.contains(name)) {
             log.note(format!("the table's own column `{name}` is kept with the suffix `_input`"));
         }
@@ -215,7 +221,7 @@ impl Job<'_> {
             grid,
             rows,
             panels: self.columns.panels(),
-            outline: drawn.map(|region| grid::outline(region, &recipe.projection)).unwrap_or_default(),
+            outline: drawn.map(|region| places::outline(region, &recipe.projection)).unwrap_or_default(),
         })
     }
 

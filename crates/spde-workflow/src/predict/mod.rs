@@ -2,8 +2,8 @@
 
 mod beyond;
 mod columns;
-mod covariates;
-mod grid;
+pub(crate) mod covariates;
+pub(crate) mod grid;
 mod job;
 
 use serde_json::json;
@@ -22,6 +22,7 @@ use crate::{DEFAULT_SEED, Log, Output, Setting, Summary, Values, doubts, inputs}
 ///
 /// There are always `mean`, `sd`, `q025` and `q975` of the surface, and `sd_obs` of a new observation. A transform or
 /// a link adds `q025_original`, `q50_original` and `q975_original`, and a family but the Gaussian adds `mean_obs`.
+/// A delta model adds `p_presence` and `mean_amount`.
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct PredictRequest<'a> {
@@ -71,6 +72,13 @@ impl<'a> PredictRequest<'a> {
         if !self.extras.thresholds.contains(&threshold) {
             self.extras.thresholds.push(threshold);
         }
+        self
+    }
+
+    /// Whether to add the quantiles `q025_obs`, `q50_obs` and `q975_obs` of a new observation, and its `p_exceed_obs_X`
+    /// for each threshold.
+    pub fn new_observation(mut self, wanted: bool) -> Self {
+        self.extras.new_observation = wanted;
         self
     }
 

@@ -77,6 +77,11 @@ impl Crossing for KernelCrossing<'_> {
         self.kernel.add_column(self.point(site), &self.points[class], sums);
     }
 
+    fn add_among_sites(&self, site: usize, others: &[usize], sums: &mut [f64]) {
+        let points: Vec<Point> = others.iter().map(|&other| self.point(other)).collect();
+        self.kernel.add_column(self.point(site), &points, sums);
+    }
+
     fn draw(&mut self, rng: &mut dyn Rng, class: Option<usize>, sites: &[usize]) -> [Vec<f64>; 2] {
         let surface = self.kernel.draw(rng);
         let fitted = class.iter().flat_map(|&class| &self.points[class]);

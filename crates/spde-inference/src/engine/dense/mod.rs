@@ -3,6 +3,7 @@
 
 mod batch;
 mod blocks;
+mod factor;
 mod kernel;
 mod operator;
 mod plan;

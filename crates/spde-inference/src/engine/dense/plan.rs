@@ -167,6 +167,10 @@ impl DensePlan {
         self.sources.iter().any(|source| matches!(source.kind, Kind::Kernel(_)))
     }
 
+    pub(super) fn has_only_dense_priors(&self) -> bool {
+        self.sources.iter().all(|source| matches!(source.kind, Kind::Kernel(_)))
+    }
+
     pub(in crate::engine) fn suits_batches(&self) -> bool {
         self.lone_field().is_some()
     }
@@ -189,7 +193,8 @@ impl DensePlan {
 
 /// The number of rows in each replicate, counting only once those that can share a factorisation.
 pub(crate) fn distinct_replicate_sizes(sites: &Sites, observation: &dyn Observation) -> Vec<usize> {
-    let classes = classify_rows(rows_by_replicate(sites), sites, &[], observation);
+    let classes =
+        classify_rows(rows_by_replicate(sites), sites, &[], observation.gaussian_errors().is_some());
     classes.iter().map(|members| members[0].len()).collect()
 }
 
@@ -199,21 +204,20 @@ fn classes_of(inputs: &Inputs, sources: &[usize], by_replicate: bool) -> Result<
     let groups = if by_replicate { rows_by_replicate(sites) } else { vec![(0..sites.len()).collect()] };
     let placements =
         sources.iter().map(|&index| inputs.component(index).placement(sites)).collect::<Result<Vec<_>>>()?;
-    Ok(classify_rows(groups, sites, &placements, &*inputs.structure.observation))
+    Ok(classify_rows(groups, sites, &placements, inputs.gaussian_errors().is_some()))
 }
 
+/// The variances of pseudo-observations depend on the response, so they do not repeat between blocks.
 fn classify_rows(
     groups: Vec<Vec<usize>>,
     sites: &Sites,
     placements: &[Placement],
-    observation: &dyn Observation,
+    variances_repeat: bool,
 ) -> Vec<Vec<Vec<usize>>> {
     let signature = |row: usize| {
         let weights = placements.iter().map(|placement| placement.weight(row));
         let numbers = sites.site(row).iter().copied().chain(weights).map(f64::to_bits);
         numbers.chain(sites.row(row).signature()).collect()
     };
-    // The variances of pseudo-observations depend on the response, and so differ between blocks.
-    let variances_repeat = observation.gaussian_errors().is_some();
     classify(groups, variances_repeat.then_some(&signature))
 }

@@ -3,10 +3,10 @@
 use std::collections::BTreeMap;
 
 use faer::linalg::matmul::matmul;
-use faer::linalg::triangular_solve::{solve_lower_triangular_in_place, solve_upper_triangular_in_place};
-use faer::{Accum, Mat, MatMut, Par};
+use faer::{Accum, Mat, MatMut, MatRef, Par, Side};
 
 use super::blocks::Blocks;
+use super::factor::BlockFactor;
 use super::plan::DensePlan;
 use super::source::{Crossing, Source};
 use crate::component::Placement;
@@ -16,12 +16,14 @@ use crate::engine::joint::Joint;
 use crate::engine::route::Given;
 use crate::engine::target::{Moments, Target};
 use crate::engine::unknowns::{Design, row_of};
-use crate::error::Result;
+use crate::error::{InferenceError, Result};
 use crate::numeric::{dot, normals};
 use crate::random::Stream;
 
 /// How many new sites share one triangular solve.
 const SITES_PER_SOLVE: usize = 256;
+/// Sites may coincide, so their covariance gets this share of the prior variance on its diagonal: the least that works.
+const JITTERS: [f64; 3] = [1e-10, 1e-7, 1e-4];
 
 /// One source, between the fitted rows and the new sites.
 struct Tie<'a> {
@@ -37,7 +39,7 @@ pub(super) struct Kriging<'a> {
     fitted_design: Design<'a>,
     ties: Vec<Tie<'a>>,
     joint: &'a mut Joint,
-    factors: &'a [Mat<f64>],
+    factors: &'a [BlockFactor],
     whitened_designs: &'a [Mat<f64>],
     given: Given<'a>,
     design: Design<'a>,
@@ -51,7 +53,7 @@ impl<'a> Kriging<'a> {
         inputs: &'a Inputs,
         sources: &'a mut [Box<dyn Source>],
         joint: &'a mut Joint,
-        [factors, whitened_designs]: [&'a [Mat<f64>]; 2],
+        (factors, whitened_designs): (&'a [BlockFactor], &'a [Mat<f64>]),
         given: Given<'a>,
         target: &'a Target,
     ) -> Result<Self> {
@@ -107,20 +109,10 @@ impl<'a> Kriging<'a> {
 
     /// The mean is zᵀμ + kᵀα. With u = z − ZᵀD⁻¹k, the variance is the prior's − kᵀD⁻¹k + uᵀP⁻¹u.
     pub(super) fn moments(&mut self) -> Moments {
-        let means = self.design.times(&self.joint.mean);
-        let prior_variance = |site| {
-            self.ties.iter().map(|tie| tie.new.weight(site).powi(2) * tie.crossing.variance(site)).sum()
-        };
-        let mut moments = Moments { variances: (0..means.len()).map(prior_variance).collect(), means };
-        let size = self.joint.mean.len();
+        let (mut moments, size) = (self.before_kriging(), self.joint.mean.len());
         for (block, sites) in &self.groups {
             for sites in sites.chunks(SITES_PER_SOLVE) {
-                let mut unexplained = vec![0.0; size * sites.len()];
-                for (loading, &site) in unexplained.chunks_mut(size).zip(sites) {
-                    let (unknowns, values) = row_of(self.design.projector, site);
-                    unknowns.iter().zip(values).for_each(|(&unknown, &value)| loading[unknown] = value);
-                    self.design.covariates(site, &mut loading[self.design.projector.cols()..]);
-                }
+                let mut unexplained = self.loadings(sites);
                 if let Some(block) = *block {
                     self.krige(block, sites, &mut moments, &mut unexplained);
                 }
@@ -136,26 +128,109 @@ impl<'a> Kriging<'a> {
         moments
     }
 
-    /// Adds what one block says of some sites to their moments, and takes it from their loadings.
-    fn krige(&self, block: usize, sites: &[usize], moments: &mut Moments, loadings: &mut [f64]) {
+    /// zᵀμ, and the sources' prior variance.
+    fn before_kriging(&self) -> Moments {
+        let means = self.design.times(&self.joint.mean);
+        let prior_variance = |site| {
+            self.ties.iter().map(|tie| tie.new.weight(site).powi(2) * tie.crossing.variance(site)).sum()
+        };
+        Moments { variances: (0..means.len()).map(prior_variance).collect(), means }
+    }
+
+    /// z for one site after another.
+    fn loadings(&self, sites: &[usize]) -> Vec<f64> {
+        let size = self.joint.mean.len();
+        let mut loadings = vec![0.0; size * sites.len()];
+        for (loading, &site) in loadings.chunks_mut(size).zip(sites) {
+            let (unknowns, values) = row_of(self.design.projector, site);
+            unknowns.iter().zip(values).for_each(|(&unknown, &value)| loading[unknown] = value);
+            self.design.covariates(site, &mut loading[self.design.projector.cols()..]);
+        }
+        loadings
+    }
+
+    /// Adds what one block says of some sites to their moments, and takes it from their loadings. Returns L⁻¹k.
+    fn krige(&self, block: usize, sites: &[usize], moments: &mut Moments, loadings: &mut [f64]) -> Mat<f64> {
         let own = &self.blocks.blocks[block];
+        let factor = &self.factors[own.class];
         let alpha = pick(self.given.alpha, self.blocks.rows(block));
         let mut cross = Mat::zeros(alpha.len(), sites.len());
         for (j, &site) in sites.iter().enumerate() {
             self.cross_covariance(site, block, cross.col_as_slice_mut(j));
             moments.means[site] += dot(cross.col_as_slice(j), &alpha);
         }
-        solve_lower_triangular_in_place(self.factors[own.class].as_ref(), cross.as_mut(), Par::Seq);
+        factor.whiten(cross.as_mut());
         let design = self.whitened_designs[own.class].subcols(own.columns.start, own.columns.len());
         let mut explained = Mat::zeros(design.ncols(), sites.len());
-        matmul(&mut explained, Accum::Replace, design.transpose(), &cross, 1.0, Par::Seq);
+        factor.product(explained.as_mut(), design, cross.as_ref());
         for (j, (&site, loading)) in sites.iter().zip(loadings.chunks_mut(self.joint.mean.len())).enumerate()
         {
-            moments.variances[site] -= cross.col(j).squared_norm_l2();
+            moments.variances[site] -= factor.squared_norm(cross.as_ref(), j);
             for ((_, unknown), value) in self.blocks.columns(block).zip(explained.col_as_slice(j)) {
                 loading[unknown] -= value;
             }
         }
+        cross
+    }
+
+    /// Draws that hold at these sites only: the mean, plus uᵀ(x − μ) for a draw x of the unknowns, plus what the
+    /// sources' own covariance leaves once the block is known.
+    pub(super) fn draws_at_sites(&mut self, seeds: &[u64]) -> Result<Vec<Vec<f64>>> {
+        let (mut moments, size) = (self.before_kriging(), self.joint.mean.len());
+        let prior_variances = moments.variances.clone();
+        let mut deviations = Vec::with_capacity(size * seeds.len());
+        for &seed in seeds {
+            let unknowns = self.joint.draw(&mut Stream::Unknowns.of(seed));
+            deviations.extend(unknowns.iter().zip(&self.joint.mean).map(|(value, mean)| value - mean));
+        }
+        let deviations = MatRef::from_column_major_slice(&deviations, size, seeds.len());
+        let mut draws = vec![vec![0.0; moments.means.len()]; seeds.len()];
+        for (group, (block, sites)) in self.groups.iter().enumerate() {
+            let (mut covariance, mut unexplained) = (self.covariance_among(sites), self.loadings(sites));
+            if let Some(block) = *block {
+                let cross = self.krige(block, sites, &mut moments, &mut unexplained);
+                let mut explained = Mat::zeros(sites.len(), sites.len());
+                self.factors[self.blocks.blocks[block].class].product(
+                    explained.as_mut(),
+                    cross.as_ref(),
+                    cross.as_ref(),
+                );
+                covariance -= explained;
+            }
+            let root = root_with_jitter(covariance, &pick(&prior_variances, sites))?;
+            let noise: Vec<f64> = seeds
+                .iter()
+                .flat_map(|&seed| normals(sites.len(), &mut Stream::Errors { block: group }.of(seed)))
+                .collect();
+            let mut values = Mat::from_fn(sites.len(), seeds.len(), |i, _| moments.means[sites[i]]);
+            let noise = MatRef::from_column_major_slice(&noise, sites.len(), seeds.len());
+            matmul(&mut values, Accum::Add, root, noise, 1.0, Par::Seq);
+            let unexplained = MatRef::from_column_major_slice(&unexplained, size, sites.len());
+            matmul(&mut values, Accum::Add, unexplained.transpose(), deviations, 1.0, Par::Seq);
+            for (j, draw) in draws.iter_mut().enumerate() {
+                sites.iter().zip(values.col_as_slice(j)).for_each(|(&site, &value)| draw[site] = value);
+            }
+        }
+        Ok(draws)
+    }
+
+    /// The lower triangle of the sources' prior covariance among some new sites.
+    fn covariance_among(&self, sites: &[usize]) -> Mat<f64> {
+        let (mut covariance, mut plain) = (Mat::zeros(sites.len(), sites.len()), vec![0.0; sites.len()]);
+        for tie in &self.ties {
+            for (j, &from) in sites.iter().enumerate() {
+                plain.fill(0.0);
+                tie.crossing.add_among_sites(from, &sites[j..], &mut plain);
+                for ((sum, value), &to) in
+                    covariance.col_as_slice_mut(j)[j..].iter_mut().zip(&plain).zip(&sites[j..])
+                {
+                    if tie.new.copy(from) == tie.new.copy(to) {
+                        *sum += tie.new.weight(from) * tie.new.weight(to) * value;
+                    }
+                }
+            }
+        }
+        covariance
     }
 
     /// The unknowns from their posterior; then the sources from their prior, corrected by the kriging of the misfit.
@@ -176,8 +251,8 @@ impl<'a> Kriging<'a> {
             }
             let (Some(block), Some(class)) = (*block, class) else { continue };
             let mut weights = MatMut::from_column_major_slice_mut(&mut misfit, rows.len(), 1);
-            solve_lower_triangular_in_place(self.factors[class].as_ref(), weights.as_mut(), Par::Seq);
-            solve_upper_triangular_in_place(self.factors[class].transpose(), weights, Par::Seq);
+            self.factors[class].whiten(weights.as_mut());
+            self.factors[class].finish_solve(weights);
             let mut column = vec![0.0; rows.len()];
             for &site in sites {
                 self.cross_covariance(site, block, &mut column);
@@ -187,6 +262,20 @@ impl<'a> Kriging<'a> {
         self.groups = groups;
         values
     }
+}
+
+fn root_with_jitter(mut covariance: Mat<f64>, prior_variances: &[f64]) -> Result<Mat<f64>> {
+    for jitter in JITTERS {
+        for (j, variance) in prior_variances.iter().enumerate() {
+            covariance[(j, j)] += (jitter * variance).max(f64::MIN_POSITIVE);
+        }
+        if let Ok(factor) = covariance.llt(Side::Lower) {
+            return Ok(factor.L().to_owned());
+        }
+    }
+    Err(InferenceError::Numerical(
+        "the covariance of the places is not positive definite; fit on a mesh".into(),
+    ))
 }
 
 impl Tie<'_> {

@@ -1,14 +1,12 @@
-//! Conditioning on dense blocks LLᵀ = D, with the unknowns eliminated by a Schur complement.
+//! Conditioning on dense blocks LSLᵀ = D, with the unknowns eliminated by a Schur complement.
 
 use std::sync::Arc;
 
-use faer::dyn_stack::{MemBuffer, MemStack};
-use faer::linalg::cholesky::llt::factor::{cholesky_in_place, cholesky_in_place_scratch};
-use faer::linalg::cholesky::llt::inverse::{inverse, inverse_scratch};
+use faer::dyn_stack::MemBuffer;
 use faer::linalg::matmul::matmul;
-use faer::linalg::triangular_solve::{solve_lower_triangular_in_place, solve_upper_triangular_in_place};
 use faer::{Accum, Mat, MatMut, Par};
 
+use super::factor::BlockFactor;
 use super::plan::DensePlan;
 use super::predict::Kriging;
 use super::source::Source;
@@ -16,9 +14,9 @@ use crate::data::pick;
 use crate::engine::inputs::Inputs;
 use crate::engine::joint::{Joint, Purpose};
 use crate::engine::route::{Conditioner, Evidence, Given};
-use crate::engine::target::{Moments, Target};
-use crate::error::{InferenceError, Result};
-use crate::numeric::{add_multiple, dot};
+use crate::engine::target::{Moments, Reach, Target};
+use crate::error::Result;
+use crate::numeric::add_multiple;
 use crate::parameters::add_own;
 
 pub(in crate::engine) struct DenseRoute {
@@ -29,7 +27,7 @@ pub(in crate::engine) struct DenseRoute {
     joint: Joint,
     /// Each of these lists has one matrix for each class.
     covariances: Vec<Mat<f64>>,
-    factors: Vec<Mat<f64>>,
+    factors: Vec<BlockFactor>,
     /// L⁻¹Z.
     whitened_designs: Vec<Mat<f64>>,
     /// The sum of the class's diagonal blocks of M⁻¹, once asked for.
@@ -39,12 +37,6 @@ pub(in crate::engine) struct DenseRoute {
     scratch: MemBuffer,
 }
 
-fn singular() -> InferenceError {
-    InferenceError::Numerical(
-        "the covariance of the observations is not positive definite; allow some error, or merge repeated sites".into(),
-    )
-}
-
 impl DenseRoute {
     pub(in crate::engine) fn new(plan: Arc<DensePlan>, inputs: Arc<Inputs>, purpose: Purpose) -> Self {
         let largest = plan.blocks.classes.iter().map(|class| class.size).max().unwrap_or(0);
@@ -52,11 +44,11 @@ impl DenseRoute {
             sources: Vec::new(),
             joint: Joint::new(plan.layout.clone(), inputs.clone(), purpose),
             covariances: plan.new_matrices(),
-            factors: plan.new_matrices(),
+            factors: plan.blocks.classes.iter().map(|class| BlockFactor::new(class.size)).collect(),
             whitened_designs: plan.blocks.classes.iter().map(|class| class.design.clone()).collect(),
             inverses: Vec::new(),
             diagonal: Vec::new(),
-            scratch: MemBuffer::new(cholesky_in_place_scratch::<f64>(largest, Par::Seq, Default::default())),
+            scratch: BlockFactor::scratch(largest, false),
             plan,
             inputs,
         }
@@ -94,22 +86,15 @@ impl DenseRoute {
         self.joint.values.fill(0.0);
         for (index, class) in blocks.classes.iter().enumerate() {
             let (factor, design) = (&mut self.factors[index], &mut self.whitened_designs[index]);
-            for (j, &row) in blocks.typical_rows(index).iter().enumerate() {
-                factor.col_as_slice_mut(j)[j..]
-                    .copy_from_slice(&self.covariances[index].col_as_slice(j)[j..]);
-                factor[(j, j)] += variances[row];
-            }
-            let stack = MemStack::new(&mut self.scratch);
-            cholesky_in_place(factor.as_mut(), Default::default(), Par::Seq, stack, Default::default())
-                .map_err(|_| singular())?;
-            let log_pivots: f64 = (0..class.size).map(|j| factor[(j, j)].ln()).sum();
-            log_determinant += 2.0 * class.blocks.len() as f64 * log_pivots;
+            let own_variances = blocks.typical_rows(index).iter().map(|&row| variances[row]);
+            log_determinant += class.blocks.len() as f64
+                * factor.factorise(&self.covariances[index], own_variances, &mut self.scratch)?;
             design.copy_from(&class.design);
-            solve_lower_triangular_in_place(factor.as_ref(), design.as_mut(), Par::Seq);
+            factor.whiten(design.as_mut());
             for block in class.blocks.clone() {
                 let columns = &blocks.blocks[block].columns;
                 let own = design.subcols(columns.start, columns.len());
-                matmul(square(&mut gram, columns.len()), Accum::Replace, own.transpose(), own, 1.0, Par::Seq);
+                factor.product(square(&mut gram, columns.len()), own, own);
                 for_each_entry(&self.plan, block, |a, b, entry| {
                     self.joint.values[entry] += gram[b * columns.len() + a]
                 });
@@ -127,11 +112,11 @@ impl DenseRoute {
         {
             let own = &mut whitened[class.rows.clone()];
             let own = MatMut::from_column_major_slice_mut(own, class.size, class.blocks.len());
-            solve_lower_triangular_in_place(factor.as_ref(), own, Par::Seq);
+            factor.whiten(own);
             for block in class.blocks.clone() {
                 let own = &whitened[blocks.blocks[block].rows.clone()];
                 for (column, unknown) in blocks.columns(block) {
-                    scores[unknown] += dot(design.col_as_slice(column), own);
+                    scores[unknown] += factor.dot(design.col_as_slice(column), own);
                 }
             }
         }
@@ -148,11 +133,11 @@ impl DenseRoute {
                 for (column, unknown) in blocks.columns(block) {
                     add_multiple(own, -unknowns[unknown], design.col_as_slice(column));
                 }
-                quadratic += dot(own, own);
+                quadratic += factor.dot(own, own);
             }
             let own = &mut whitened[class.rows.clone()];
             let own = MatMut::from_column_major_slice_mut(own, class.size, class.blocks.len());
-            solve_upper_triangular_in_place(factor.transpose(), own, Par::Seq);
+            factor.finish_solve(own);
         }
         let mut by_row = vec![0.0; whitened.len()];
         blocks.order.iter().zip(whitened).for_each(|(&row, value)| by_row[row] = value);
@@ -168,16 +153,15 @@ impl DenseRoute {
         if self.inverses.is_empty() {
             self.inverses = self.plan.new_matrices();
             let largest = self.inverses.iter().map(Mat::nrows).max().unwrap_or(0);
-            let to_factorise = cholesky_in_place_scratch::<f64>(largest, Par::Seq, Default::default());
-            self.scratch = MemBuffer::new(inverse_scratch::<f64>(largest, Par::Seq).or(to_factorise));
+            self.scratch = BlockFactor::scratch(largest, true);
         }
         self.diagonal.resize(blocks.order.len(), 0.0);
         let mut local = Vec::new();
         for (index, class) in blocks.classes.iter().enumerate() {
             let (factor, sum) = (&self.factors[index], &mut self.inverses[index]);
-            inverse(sum.as_mut(), factor.as_ref(), Par::Seq, MemStack::new(&mut self.scratch));
+            factor.invert(sum, &mut self.scratch);
             let mut explained = self.whitened_designs[index].clone();
-            solve_upper_triangular_in_place(factor.transpose(), explained.as_mut(), Par::Seq);
+            factor.finish_solve(explained.as_mut());
             let mut product = Mat::zeros(class.size, explained.ncols());
             for block in class.blocks.clone() {
                 let columns = &blocks.blocks[block].columns;
@@ -221,7 +205,7 @@ impl DenseRoute {
 
     fn kriging<'a>(&'a mut self, given: Given<'a>, target: &'a Target) -> Result<Kriging<'a>> {
         let Self { plan, inputs, sources, joint, factors, whitened_designs, .. } = self;
-        Kriging::new(plan, inputs, sources, joint, [factors, whitened_designs], given, target)
+        Kriging::new(plan, inputs, sources, joint, (factors, whitened_designs), given, target)
     }
 }
 
@@ -320,7 +304,17 @@ impl Conditioner for DenseRoute {
     }
 
     fn draws(&mut self, given: Given, target: &Target, seeds: &[u64]) -> Result<Vec<Vec<f64>>> {
+        let is_direct = self.draws_despite_negative_variances(target);
         let mut kriging = self.kriging(given, target)?;
-        Ok(seeds.iter().map(|&seed| kriging.draw(seed)).collect())
+        if is_direct {
+            kriging.draws_at_sites(seeds)
+        } else {
+            Ok(seeds.iter().map(|&seed| kriging.draw(seed)).collect())
+        }
+    }
+
+    /// A draw that holds anywhere simulates the rows' errors.
+    fn draws_despite_negative_variances(&self, target: &Target) -> bool {
+        target.reach == Reach::TheseSites && self.plan.has_only_dense_priors()
     }
 }

@@ -31,6 +31,9 @@ pub(super) trait Crossing {
     /// Adds the covariance of a new site with each row of a class.
     fn add_column(&self, site: usize, class: usize, sums: &mut [f64]);
 
+    /// Adds the covariance of a new site with each of some `others`. Only a dense prior is asked for it.
+    fn add_among_sites(&self, _site: usize, _others: &[usize], _sums: &mut [f64]) {}
+
     /// One draw, at the rows of a class if one is given, and at some of the new sites.
     fn draw(&mut self, rng: &mut dyn Rng, class: Option<usize>, sites: &[usize]) -> [Vec<f64>; 2];
 }

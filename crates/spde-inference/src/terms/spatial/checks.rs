@@ -142,7 +142,7 @@ impl Checks<'_> {
         if table.ids_of(SpatialSlope::PARAMETER).iter().any(is_shown) {
             return None;
         }
-        let collapsed = if specification.family == Family::Gaussian {
+        let collapsed = if specification.family == Family::Gaussian && !self.fit.data().is_censored() {
             // Other terms lower the error too, and so hide a field that does not.
             self.fit.loo().rmse > 0.98 * trend_sd
                 || (is_small_and_vague && !specification.added_terms.is_empty())
@@ -159,17 +159,19 @@ impl Checks<'_> {
     }
 
     fn overdispersion(&self, has_field: bool) -> Option<Warning> {
-        let (data, sites) = (self.fit.data(), self.fit.data().sites());
-        let can_be_overdispersed = match self.fit.specification.family {
-            Family::Poisson => true,
-            Family::Binomial(_) => sites.trials().iter().any(|&trials| trials > 1.0),
-            Family::Gaussian | Family::Custom => false,
+        let sites = self.fit.data().sites();
+        let remedy = match self.fit.specification.family {
+            Family::Poisson | Family::ZeroInflatedPoisson => "Use the negative binomial family.",
+            Family::Binomial(_) if sites.trials().iter().any(|&trials| trials > 1.0) => {
+                "Give each row an effect of its own: add a column `row` that numbers the rows, and `(1 | row)` to the formula."
+            }
+            _ => return None,
         };
         let has_row_effect = sites.label_columns().any(|(_, levels)| level_count(levels) == sites.len());
-        (can_be_overdispersed && !has_row_effect).then_some(())?;
-        let squares: Vec<f64> = (data.values().iter().zip(self.fit.loo_moments()))
+        (!has_row_effect).then_some(())?;
+        let squares: Vec<f64> = (self.fit.loo_scores().iter().zip(self.fit.loo_moments()))
             .filter(|(_, (_, sd))| *sd > 0.0)
-            .map(|(value, (mean, sd))| ((value - mean) / sd).powi(2))
+            .map(|(scores, (_, sd))| scores.squared_error / (sd * sd))
             .collect();
         let dispersion = mean(&squares);
         let standard_error = spread(&squares, dispersion) / (squares.len() as f64).sqrt();
@@ -192,7 +194,7 @@ impl Checks<'_> {
             format!(
                 "The counts are overdispersed, varying more between neighbours than their family allows: {finding}."
             ),
-            "Give each row an effect of its own: add a column `row` that numbers the rows, and `(1 | row)` to the formula.",
+            remedy,
         ))
     }
 

@@ -19,7 +19,8 @@ const WORTHWHILE_GAIN: f64 = 0.05;
 
 pub(crate) fn check(search: &Search, found: &Found, rng: &mut dyn Rng) -> Option<Warning> {
     let (specification, sites) = (&found.specification, search.data.sites());
-    let applies = specification.family == Family::Gaussian
+    let applies = found.posterior.model().is_exact()
+        && specification.family == Family::Gaussian
         && specification.fields.len() == 1
         && specification.fields[0].support.node_count().is_some()
         && sites.dimension() == 2

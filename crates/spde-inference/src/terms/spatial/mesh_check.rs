@@ -15,7 +15,8 @@ use crate::{LogDensity, Mode, ModeSearch, Parameters, Posterior, SpatialSlope, S
 const REFIT_ROWS: usize = 600;
 /// In posterior standard deviations.
 const NEWTON_REACH: f64 = 4.0;
-/// The reference is the exact covariance if that has no more entries than for this many rows.
+/// The reference is the exact covariance if that has no more entries than for this many rows. A model that iterates
+/// at each θ affords only as many as a refit.
 const EXACT_ROWS: usize = 2500;
 /// A mesh with more nodes, in all its replicates, is too costly to subdivide.
 const MAX_NODES: usize = 130_000;
@@ -66,7 +67,10 @@ impl MeshCheck {
         let (rows, replicates) = (data.values().len(), level_count(data.sites().replicates()));
         let entries: usize =
             specification.exact_block_sizes(data.sites())?.iter().map(|rows| rows * rows).sum();
-        let (reference, better) = if entries <= EXACT_ROWS * EXACT_ROWS {
+        let exact_rows = if posterior.model().is_exact() { EXACT_ROWS } else { REFIT_ROWS };
+        let is_subdividable = !matches!(specification.fields[0].support, Support::Custom(_));
+        let (reference, better) = if entries <= (if is_subdividable { exact_rows } else { EXACT_ROWS }).pow(2)
+        {
             (MeshReference::Exact, specification.without_meshes())
         } else {
             let support = &specification.fields[0].support;
@@ -77,12 +81,13 @@ impl MeshCheck {
             (MeshReference::FinerMesh, better)
         };
         let (_, better) = better.assemble(data.clone())?;
+        let better = better.with_model(better.model().starting_like(posterior.model())).near(mode.point())?;
         let start = DVector::from_column_slice(mode.point());
         let mut gradient = DVector::zeros(start.len());
         better.log_density_gradient(mode.point(), gradient.as_mut_slice())?;
         let whitened = mode.root().tr_mul(&gradient);
         let step = if rows <= REFIT_ROWS || whitened.norm() > NEWTON_REACH {
-            let tolerance = if rows <= REFIT_ROWS { 0.01 } else { 0.3 };
+            let tolerance = if rows <= REFIT_ROWS && !better.model().propagates() { 0.01 } else { 0.3 };
             let search = ModeSearch::new().tolerance(tolerance).hessian(false).max_evaluations(40);
             DVector::from_column_slice(search.run_from(&better, mode)?.point()) - &start
         } else {

@@ -21,6 +21,17 @@ const LEAST_NOISE: f64 = 1e-4;
 const MAX_MESHES: usize = 5;
 /// With a budget above this, a mesh an eighth of the size is fitted first.
 const COARSE_START: usize = 25_000;
+/// A given mesh with no more vertices than this is quicker to search than the pilot's exact covariance.
+const SMALL_MESH: usize = 1000;
+
+/// How a climb ends.
+#[derive(Clone, Copy)]
+enum Care {
+    /// A standard deviation from the mode.
+    Rough,
+    WithoutHessian,
+    WithHessian,
+}
 
 /// A model at its mode.
 pub(crate) struct Found {
@@ -113,25 +124,32 @@ impl Search<'_> {
     fn exact(&self, specification: Specification) -> Result<Found> {
         self.options.report(Stage::Mode, 0);
         let (parameters, posterior) = specification.assemble(self.data.clone())?;
-        let mode = start::search(&parameters, &posterior, self.geometry, self.sd, 3)?;
+        let (posterior, mode) = start::search(&parameters, &posterior, self.geometry, self.sd, 3)?;
         let found = Found::new(specification, parameters, posterior, mode);
         if self.options.fields == 1 {
             return Ok(found);
         }
         let (specification, start) =
             self.with_more_fields(&found.specification, &found.values(), self.options.fields, None)?;
-        self.climb(specification, &start, ModeSearch::new())
+        self.climb(specification, &start, Care::WithHessian)
     }
 
     /// `specification` has one field, whose support is replaced.
     fn on_mesh(&self, mut specification: Specification) -> Result<Found> {
         specification.matern.order()?;
         self.options.report(Stage::Start, 0);
-        let mut latest = start::pilot(&specification, self.data, self.geometry, self.sd)?;
+        let mut latest = match &self.options.mesh {
+            Some(mesh)
+                if mesh.node_count().is_some_and(|nodes| nodes <= SMALL_MESH) && self.is_iterative()? =>
+            {
+                specification.fields[0].support = mesh.clone();
+                start::best_candidate(&specification, self.data, self.geometry, self.sd)?
+            }
+            _ => start::pilot(&specification, self.data, self.geometry, self.sd)?,
+        };
         let mesher = Mesher::new(self.data.sites(), self.geometry, self.options);
         let budget = mesher.budget(level_count(self.data.sites().replicates()));
         let adaptive = self.options.mesh.is_none() && self.options.max_edge.is_none();
-        let quick = ModeSearch::new().hessian(false);
         let mut mesh_for =
             |latest: &Values, coarseness: f64, max_vertices: usize| -> Result<(Specification, Meshed)> {
                 self.options.report(Stage::Mesh, 0);
@@ -141,13 +159,13 @@ impl Search<'_> {
             };
         if adaptive && budget > COARSE_START {
             let (coarse, _) = mesh_for(&latest, 1.0, budget / 8)?;
-            latest = self.climb(coarse, &latest, quick.tolerance(1.0))?.values();
+            latest = self.climb(coarse, &latest, Care::Rough)?.values();
         }
         let (mut coarseness, mut meshes) = (1.0, 1);
         loop {
             let (single, meshed) = mesh_for(&latest, coarseness, budget)?;
             let mut found = if self.options.fields == 1 {
-                self.climb(single, &latest, quick)?
+                self.climb(single, &latest, Care::WithoutHessian)?
             } else {
                 let (sum, latest) = self.with_more_fields(
                     &single,
@@ -155,7 +173,7 @@ impl Search<'_> {
                     self.options.fields,
                     Some((&mesher, meshed.edge)),
                 )?;
-                self.climb(sum, &latest, quick)?
+                self.climb(sum, &latest, Care::WithoutHessian)?
             };
             latest = found.values();
             found.on_pixels = meshed.on_pixels;
@@ -175,11 +193,32 @@ impl Search<'_> {
     }
 
     /// `start` may be of another model. Parameters that it lacks begin at their own starting values.
-    fn climb(&self, specification: Specification, start: &Values, search: ModeSearch) -> Result<Found> {
+    fn climb(&self, specification: Specification, start: &Values, care: Care) -> Result<Found> {
         let (parameters, posterior) = specification.assemble(self.data.clone())?;
         let start = posterior.point(&start.moved_to(parameters.clone()).theta);
-        let mode = search.run(&Observed::new(&posterior, self.options, Stage::Mode), &start)?;
-        Ok(Found::new(specification, parameters, posterior, mode))
+        let (mut posterior, usual) = (posterior.near(&start)?, ModeSearch::suiting(posterior.model()));
+        let (rough, without_hessian) = (usual.hessian(false).tolerance(1.0), usual.hessian(false));
+        let run = |search: ModeSearch, posterior: &Posterior, start: &[f64]| {
+            search.run(&Observed::new(posterior, self.options, Stage::Mode), start)
+        };
+        let mut mode = None;
+        if matches!(care, Care::Rough) || posterior.model().propagates() {
+            let nearly = mode.insert(run(rough, &posterior, &start)?);
+            posterior = posterior.near(nearly.point())?;
+        }
+        let mode = match (care, mode) {
+            (Care::Rough, Some(mode)) => mode,
+            (_, nearly) => {
+                let search = if matches!(care, Care::WithHessian) { usual } else { without_hessian };
+                run(search, &posterior, nearly.as_ref().map_or(&start, Mode::point))?
+            }
+        };
+        Ok(Found::new(specification, parameters, posterior.near(mode.point())?, mode))
+    }
+
+    /// Whether each likelihood needs a search for η.
+    fn is_iterative(&self) -> Result<bool> {
+        Ok(self.data.is_censored() || self.options.observation_model()?.gaussian_errors().is_none())
     }
 
     /// A fitted model with a coarse field added, and its starting θ.

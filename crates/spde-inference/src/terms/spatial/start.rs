@@ -10,7 +10,7 @@ use crate::fit::trend::Trend;
 use crate::geometry::Geometry;
 use crate::observation::Gaussian;
 use crate::parameters::Values;
-use crate::{Data, Mode, ModeSearch, Parameters, Posterior, Specification};
+use crate::{Data, LogDensity, Mode, ModeSearch, Parameters, Posterior, Specification};
 
 /// The exact covariance of this many rows is fitted in a fraction of a second.
 const PILOT_ROWS: usize = 300;
@@ -48,14 +48,13 @@ fn candidates(geometry: &Geometry, sd: f64) -> impl Iterator<Item = Candidate> {
     })
 }
 
-/// The mode of a model with one field, climbing from the best few candidates.
-pub(super) fn search(
+/// The candidates as points of `posterior`, and that posterior made quick near them.
+fn starts(
     parameters: &Arc<Parameters>,
     posterior: &Posterior,
     geometry: &Geometry,
     sd: f64,
-    climbs: usize,
-) -> Result<Mode> {
+) -> (Posterior, Vec<Vec<f64>>) {
     let start = |Candidate { range, sigma, noise }| {
         let mut start = Values::start(parameters.clone());
         start.set("range", range);
@@ -63,11 +62,44 @@ pub(super) fn search(
         start.set(Gaussian::PARAMETER, noise);
         posterior.point(&start.theta)
     };
-    ModeSearch::new().run_from_best(
-        posterior,
-        &candidates(geometry, sd).map(start).collect::<Vec<_>>(),
-        climbs,
-    )
+    let points: Vec<Vec<f64>> = candidates(geometry, sd).map(start).collect();
+    // If the model fails at this one, the search itself says so or finds another.
+    (posterior.near(&points[points.len() / 2 - 1]).unwrap_or_else(|_| posterior.clone()), points)
+}
+
+/// The mode of a model with one field, climbing from the best few candidates, and its posterior made quick there.
+pub(super) fn search(
+    parameters: &Arc<Parameters>,
+    posterior: &Posterior,
+    geometry: &Geometry,
+    sd: f64,
+    climbs: usize,
+) -> Result<(Posterior, Mode)> {
+    let (posterior, points) = starts(parameters, posterior, geometry, sd);
+    let search = ModeSearch::suiting(posterior.model());
+    if !posterior.model().propagates() {
+        let mode = search.run_from_best(&posterior, &points, climbs)?;
+        return Ok((posterior.near(mode.point())?, mode));
+    }
+    let nearly = search.tolerance(1.0).run_from_best(&posterior, &points, climbs)?;
+    let posterior = posterior.near(nearly.point())?;
+    let mode = search.run_from(&posterior, &nearly)?;
+    Ok((posterior.near(mode.point())?, mode))
+}
+
+/// The candidate at which the model itself is highest.
+pub(super) fn best_candidate(
+    specification: &Specification,
+    data: &Data,
+    geometry: &Geometry,
+    sd: f64,
+) -> Result<Values> {
+    let (parameters, posterior) = specification.assemble(data.clone())?;
+    let (posterior, points) = starts(&parameters, &posterior, geometry, sd);
+    let heights = posterior.log_densities(&points.concat());
+    let height = |index: &usize| heights.get(*index).copied().flatten().unwrap_or(f64::NEG_INFINITY);
+    let best = (0..points.len()).max_by(|a, b| height(a).total_cmp(&height(b))).unwrap_or(0);
+    Ok(Values { theta: posterior.theta(&points[best]), parameters })
 }
 
 /// θ for one field with one noise level, from the exact covariance of a few rows.
@@ -101,12 +133,13 @@ pub(super) fn pilot(
     }
     let sample = data.select(&rows)?;
     let sample =
-        Data::new(sample.sites().clone().with_noise_groups(vec![0; rows.len()])?, sample.values().to_vec())?;
+        Data::new(sample.sites().clone().with_noise_groups(vec![0; rows.len()])?, sample.values().to_vec())?
+            .with_censoring(sample.censoring().collect())?;
     let mut exact = specification.without_meshes();
     exact.noise_labels.clear();
     // A flat prior on so few rows could put the range anywhere.
     exact.prior = PriorFamily::Pc;
     let (parameters, posterior) = exact.assemble(sample)?;
-    let theta = posterior.theta(search(&parameters, &posterior, geometry, sd, 1)?.point());
+    let theta = posterior.theta(search(&parameters, &posterior, geometry, sd, 1)?.1.point());
     Ok(Values { parameters, theta })
 }

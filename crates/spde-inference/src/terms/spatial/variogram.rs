@@ -30,7 +30,10 @@ impl Fit {
     /// There is one outside the plane, and none unless the model is of fields and Gaussian noise alone.
     pub fn variograms(&self) -> Vec<Variogram> {
         let (specification, sites) = (&self.specification, self.data().sites());
-        if specification.family != Family::Gaussian || !specification.added_terms.is_empty() {
+        if specification.family != Family::Gaussian
+            || self.data().is_censored()
+            || !specification.added_terms.is_empty()
+        {
             return Vec::new();
         }
         let rows: Vec<usize> = (0..sites.len()).step_by(sites.len().div_ceil(MAX_ROWS)).collect();

@@ -120,6 +120,12 @@ impl Projection {
         })
     }
 
+    /// The area, in the square of the plane's [unit](Self::unit), of a unit square of the user's coordinates about this
+    /// point. It is 1 unless those are degrees.
+    pub fn area_of_unit_square(&self, [_, latitude]: [f64; 2]) -> f64 {
+        if self.is_geographic() { super::stereographic::square_degree(latitude) } else { 1.0 }
+    }
+
     fn conventional(&self, longitude: f64) -> f64 {
         near(longitude, if self.positive_longitudes { 180.0 } else { 0.0 })
     }

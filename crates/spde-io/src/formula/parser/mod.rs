@@ -43,7 +43,7 @@ pub(super) fn parse(text: &str, meanings: Meanings) -> Result<Formula> {
         meanings,
         uses: Uses::default(),
     };
-    if matches!(parser.peek(), None | Some('~')) {
+    if parser.peek().is_none() {
         return parser
             .error(parser.at, "the formula needs a response on the left, as in `precip ~ elevation`");
     }
@@ -177,6 +177,13 @@ impl<'a> Parser<'a> {
     /// The response, and the failures if it is `cbind(successes, failures)`.
     fn left_side(&mut self) -> Result<(Variable, Option<Expression>)> {
         const TWO_COUNTS: &str = "cbind() takes two counts, as in cbind(successes, failures)";
+        if self.peek() == Some('~') {
+            self.uses.later_syntax = true;
+            return Ok((
+                Variable { label: "points".into(), ..self.variable(0, Expression::Number(1.0), false) },
+                None,
+            ));
+        }
         let is_pair = self.eat_call("cbind");
         let expression = self.comparison()?;
         if expression.columns().is_empty() {

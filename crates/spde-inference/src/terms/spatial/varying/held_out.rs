@@ -4,7 +4,7 @@ use spde_scoring::{Difference, Folds, MeanScores, Scores};
 
 use crate::error::Result;
 use crate::terms::spatial::Found;
-use crate::{Data, Draws, Hierarchy, ModeSearch, Model, PenalisedMode, Predictor};
+use crate::{Data, Draws, Hierarchy, ModeSearch, Model, PenalisedMode, Predictor, ScoredRow};
 
 pub(super) const FOLDS: usize = 5;
 /// Folds are scored until they hold this many rows.
@@ -86,5 +86,14 @@ pub(super) fn compare(
 }
 
 fn scores(model: &Model, theta: &[f64], test: &Data) -> Result<Vec<Scores>> {
-    Predictor::new(model.clone(), Draws::single(theta))?.predict(test.sites())?.scores(test.values())
+    let predictions = Predictor::new(model.clone(), Draws::single(theta))?.predict(test.sites())?;
+    // The zeros say nothing of a delta model's amount.
+    let counts = |(_, value): &(ScoredRow, &f64)| !model.observation().ignores(**value);
+    Ok(predictions
+        .against(test)?
+        .into_iter()
+        .zip(test.values())
+        .filter(counts)
+        .map(|(row, _)| row.scores)
+        .collect())
 }

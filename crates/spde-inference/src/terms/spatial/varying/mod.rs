@@ -81,7 +81,7 @@ impl Estimated {
         let density = Observed::new(&found.posterior, options, Stage::Posterior);
         // The search on a mesh ended without a Hessian.
         if !exact && !options.approximation.is_mode_only() {
-            found.mode = ModeSearch::new().run(&density, found.mode.point())?;
+            found.mode = ModeSearch::suiting(found.posterior.model()).run(&density, found.mode.point())?;
         }
         let draws = options.approximation.approximate(&density, &found.mode, rng)?;
         Ok(Self {

@@ -1,17 +1,21 @@
 //! The scores of a fit's predictions: leave-one-out, on a test table, or by cross-validation.
 
-use serde_json::{Value, json};
-use spde_inference::{Data, cross_validate, seeded};
-use spde_io::{SavedFit, Table};
-use spde_report::{format_number, text_table};
-use spde_scoring::{Folds, KsTest, MeanScores, Scores, ks_uniform};
+mod rows;
+mod scored;
 
+use serde_json::Value;
+use spde_inference::{Data, Predictor, ScoredRow, Weighting, seeded};
+use spde_io::{SavedFit, Table};
+use spde_scoring::{Folds, MeanScores};
+
+use self::rows::Rows;
+pub use self::scored::Scored;
 use crate::error::{Result, refuse};
+use crate::fit::points;
 use crate::predict::Beyond;
 use crate::summary::scores_json;
 use crate::{
-    DEFAULT_SEED, Log, Method, Setting, Summary, Warning, WorkflowError, codes, doubts, extents, inputs,
-    places,
+    DEFAULT_SEED, Log, Method, Setting, Warning, WorkflowError, codes, doubts, extents, inputs, places,
 };
 
 /// The joint score factorises a dense matrix of the fitted and test rows at each θ.
@@ -36,33 +40,22 @@ pub struct ScoreRequest<'a> {
     saved: &'a SavedFit,
     coordinates: Vec<String>,
     joint: bool,
+    keeps_rows: bool,
     posterior: Option<Method>,
     seed: u64,
-}
-
-/// The scores of some predictions.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Scored {
-    /// Those of each row that was scored.
-    pub scores: Vec<Scores>,
-    /// Their means.
-    pub means: MeanScores,
-    /// −log of the joint predictive density, summed over any folds.
-    pub joint_log_score: Option<f64>,
-    /// The PIT of a count is not uniform even under the true model, so counts have none.
-    pit: Option<KsTest>,
-    method: &'static str,
-    title: String,
-    response: String,
-    /// Further entries of the JSON.
-    details: Vec<(&'static str, Value)>,
 }
 
 impl<'a> ScoreRequest<'a> {
     /// Scores of this fit.
     pub fn new(saved: &'a SavedFit) -> Self {
-        Self { saved, coordinates: Vec::new(), joint: true, posterior: None, seed: DEFAULT_SEED }
+        Self {
+            saved,
+            coordinates: Vec::new(),
+            joint: true,
+            keeps_rows: false,
+            posterior: None,
+            seed: DEFAULT_SEED,
+        }
     }
 
     /// The columns of a test table that hold the fit's coordinates. By default they are found by name.
@@ -76,12 +69,17 @@ impl<'a> ScoreRequest<'a> {
         Self { joint, ..self }
     }
 
+    /// Whether to keep each row's prediction, so that it can be [written](Scored::write_rows).
+    pub fn keep_rows(self, keeps_rows: bool) -> Self {
+        Self { keeps_rows, ..self }
+    }
+
     /// The posterior of each refit. The default is the adaptive one, or the mode if the fit has no more.
     pub fn posterior(self, method: Method) -> Self {
         Self { posterior: Some(method), ..self }
     }
 
-    /// The seed of the folds and refits. The default is 1.
+    /// The seed of the folds, the refits and the randomised PIT. The default is 1.
     pub fn seed(self, seed: u64) -> Self {
         Self { seed, ..self }
     }
@@ -92,7 +90,72 @@ impl<'a> ScoreRequest<'a> {
     /// If it holds none.
     pub fn leave_one_out(&self, log: &mut Log) -> Result<Scored> {
         doubts::repeat(self.saved, None, log);
-        Scored::new(self.saved, "loo", "Leave-one-out".into(), self.saved.loo_scores.clone())
+        let (saved, title) = (self.saved, "Leave-one-out".into());
+        if !self.keeps_rows {
+            return Scored::new(saved, "loo", title, saved.loo_scores.clone(), self.seed);
+        }
+        log.start("leaving out each row in turn");
+        let scored =
+            saved.predictor()?.leave_one_out()?.predictions(Weighting::Reweighted)?.against(&saved.data)?;
+        self.of_own_sites(("loo", title), &saved.data, &Vec::from_iter(scored.into_iter().enumerate()))
+    }
+
+    /// The scores of some rows of `data`, which is at the fitted sites.
+    fn of_own_sites(
+        &self,
+        (method, title): (&'static str, String),
+        data: &Data,
+        rows: &[(usize, ScoredRow)],
+    ) -> Result<Scored> {
+        let mut scored = Scored::new(
+            self.saved,
+            method,
+            title,
+            rows.iter().map(|(_, row)| row.scores).collect(),
+            self.seed,
+        )?;
+        if self.keeps_rows {
+            let each = rows.iter().map(|&(row, scored)| (row, data.values()[row], scored));
+            scored.rows = Some(Rows::of_data(data, &self.saved.recipe.projection)?.with(each));
+        }
+        Ok(scored)
+    }
+
+    /// Another pattern from the same window and effort, beside what a constant intensity would score.
+    fn on_test_pattern(&self, table: &Table, columns: &[String], log: &mut Log) -> Result<Scored> {
+        let (saved, predictor) = (self.saved, self.saved.predictor()?);
+        let test = points::count_again(saved, table, columns, log)?;
+        let rows = Vec::from_iter(predictor.predict(test.sites())?.against(&test)?.into_iter().enumerate());
+        let mut scored = self.of_own_sites(("test", "Test pattern, by cell".into()), &test, &rows)?;
+        let (offsets, counts) = (test.sites().offsets(), test.values());
+        let level = (saved.data.values().iter().sum::<f64>()
+            / offsets.iter().map(|offset| offset.exp()).sum::<f64>())
+        .ln();
+        let loss = |((&count, row), offset): ((&f64, _), &f64)| {
+            -predictor.model().observation().log_density(count, row, level + offset, &[])[0]
+        };
+        scored.constant_log_score = Some(
+            counts.iter().zip(test.sites().rows()).zip(offsets).map(loss).sum::<f64>() / counts.len() as f64,
+        );
+        scored.joint_log_score = self.joint_score(&predictor, &test, log);
+        scored.details = vec![("n_points", (counts.iter().sum::<f64>() as usize).into())];
+        Ok(scored)
+    }
+
+    fn joint_score(&self, predictor: &Predictor, test: &Data, log: &mut Log) -> Option<f64> {
+        self.joint.then_some(())?;
+        let is_exact = self.saved.specification.fields[0].support.node_count().is_none();
+        if is_exact && largest_block(test, self.saved) > MOST_JOINT_ROWS_EXACT {
+            log.note(format!(
+                "the exact engine gives a joint log score for up to {MOST_JOINT_ROWS_EXACT} test rows"
+            ));
+            return None;
+        }
+        log.start("scoring the rows jointly");
+        predictor
+            .joint_log_score(test)
+            .inspect_err(|error| log.note(format!("there is no joint log score: {error}")))
+            .ok()
     }
 
     /// The scores of new observations.
@@ -104,14 +167,18 @@ impl<'a> ScoreRequest<'a> {
         doubts::repeat(saved, None, log);
         let (design, columns) =
             (&saved.recipe.design, &inputs::locate(table, &saved.recipe, &self.coordinates, log)?);
+        if !design.formula().has_response() {
+            return self.on_test_pattern(table, columns, log);
+        }
         codes::check(table, design.formula(), Some(design), columns, log);
         let selection = saved.recipe.observations_at(table, columns)?;
+        log.note_all(&selection.notes);
         log.warn(Warning::incomplete("rows_dropped", "were not scored", table, &selection.incomplete));
         if selection.rows.is_empty() {
             refuse!("no row of the test table has all the values that the fit needs");
         }
         let (predictor, points) = (saved.predictor()?, Vec::from_iter(places::points(&selection.sites)));
-        let covered = predictor.model().covers(&selection.sites);
+        let covered = predictor.covers(&selection.sites);
         let (inside, outside): (Vec<usize>, Vec<usize>) = (0..covered.len()).partition(|&site| covered[site]);
         let in_table = |sites: &[usize]| sites.iter().map(|&site| selection.rows[site]).collect::<Vec<_>>();
         if inside.is_empty() {
@@ -132,7 +199,7 @@ impl<'a> ScoreRequest<'a> {
             );
         }
 
-        let all = Data::new(selection.sites, selection.response)?;
+        let all = Data::new(selection.sites, selection.response)?.with_censoring(selection.censoring)?;
         let (mut scores, mut beyond, mut lost_weight) = (Vec::new(), Beyond::new(saved), 0.0);
         for chunk in inside.chunks(predictor.chunk_size()) {
             log.progress("scoring", scores.len(), inside.len());
@@ -140,32 +207,29 @@ impl<'a> ScoreRequest<'a> {
             beyond.add(test.sites(), &in_table(chunk))?;
             let scored = predictor.predict(test.sites()).and_then(|predictions| {
                 lost_weight = predictions.lost_weight().max(lost_weight);
-                predictions.scores(test.values())
+                predictions.against(&test)
             });
             scores.extend(scored.map_err(|error| WorkflowError::in_table(error, table, &in_table(chunk)))?);
         }
         beyond.report(table, true, log);
         doubts::report_lost_weight(lost_weight, log);
-        let is_exact = saved.specification.fields[0].support.node_count().is_none();
-        let joint = if !self.joint {
-            None
-        } else if is_exact && largest_block(&all, saved) > MOST_JOINT_ROWS_EXACT {
-            log.note(format!(
-                "the exact engine gives a joint log score for up to {MOST_JOINT_ROWS_EXACT} test rows"
-            ));
-            None
-        } else {
-            log.start("scoring the rows jointly");
-            let joint = predictor.joint_log_score(&all.select(&inside)?);
-            joint.inspect_err(|error| log.note(format!("there is no joint log score: {error}"))).ok()
-        };
-        let details =
+        let mut scored = Scored::new(
+            saved,
+            "test",
+            "Test table".into(),
+            scores.iter().map(|row| row.scores).collect(),
+            self.seed,
+        )?;
+        scored.joint_log_score = self.joint_score(&predictor, &all.select(&inside)?, log);
+        scored.details =
             vec![("n_dropped", selection.incomplete.len().into()), ("n_outside", outside.len().into())];
-        Ok(Scored {
-            joint_log_score: joint,
-            details,
-            ..Scored::new(saved, "test", "Test table".into(), scores)?
-        })
+        scored.has_censored_rows = all.is_censored();
+        if self.keeps_rows {
+            let each =
+                inside.iter().zip(scores).map(|(&site, row)| (selection.rows[site], all.values()[site], row));
+            scored.rows = Some(Rows::of_table(table, columns, &saved.recipe.projection)?.with(each));
+        }
+        Ok(scored)
     }
 
     /// Refits without each fold, and scores that. The mesh and the priors stay as they are.
@@ -191,13 +255,14 @@ impl<'a> ScoreRequest<'a> {
         let like_fit = if saved.draws.weights().len() == 1 { Method::Map } else { Method::Adaptive };
         let approximation = self.posterior.unwrap_or(like_fit).approximation(None);
         log.start("refitting without each fold");
-        let (specification, data) = (&saved.specification, saved.data.clone());
-        let results = if specification.terms.is_empty() {
-            cross_validate(&specification.posterior(data)?, &saved.mode, &folds, &*approximation, rng)
-        } else {
-            let scales: Vec<f64> = specification.terms.iter().map(|term| term.scale).collect();
-            specification.hierarchy(data)?.validate(&saved.mode, &scales, &folds, &*approximation, rng)
-        };
+        let presence = saved.presence.as_ref().map(|part| (&part.specification, &part.mode[..]));
+        let results = saved.specification.cross_validate(
+            (&saved.data, &saved.mode),
+            presence,
+            &folds,
+            &*approximation,
+            rng,
+        );
         let results =
             results.map_err(|error| WorkflowError::from(error).without_remedies().about("a refit failed"))?;
         let doubtful = results.iter().filter(|fold| fold.doubtful).count();
@@ -213,17 +278,16 @@ impl<'a> ScoreRequest<'a> {
             )
             .see([Setting::Posterior])
         }));
-        let each = results
+        let each: Result<Value> =
+            results.iter().map(|fold| Ok(scores_json(&MeanScores::of(&fold.scores)?))).collect();
+        let rows: Vec<(usize, ScoredRow)> = results
             .iter()
-            .map(|fold| Ok(scores_json(&MeanScores::of(&fold.scores)?)))
-            .collect::<Result<_>>()?;
-        let joint_log_score = Some(results.iter().map(|fold| fold.joint_log_score).sum());
-        let scores = results.into_iter().flat_map(|fold| fold.scores).collect();
-        Ok(Scored {
-            joint_log_score,
-            details: vec![("folds", each)],
-            ..Scored::new(saved, method, title, scores)?
-        })
+            .flat_map(|fold| fold.rows.iter().copied().zip(fold.scored.iter().copied()))
+            .collect();
+        let mut scored = self.of_own_sites((method, title), &saved.data, &rows)?;
+        scored.joint_log_score = Some(results.iter().map(|fold| fold.joint_log_score).sum());
+        scored.details = vec![("folds", each?)];
+        Ok(scored)
     }
 }
 
@@ -233,64 +297,4 @@ fn largest_block(test: &Data, saved: &SavedFit) -> usize {
         vec![0; saved.recipe.replicates.as_ref().map_or(1, |replicates| replicates.levels.len())];
     test.sites().replicates().iter().for_each(|&replicate| counts[replicate] += 1);
     counts.into_iter().max().unwrap_or(0)
-}
-
-impl Scored {
-    fn new(saved: &SavedFit, method: &'static str, title: String, scores: Vec<Scores>) -> Result<Self> {
-        let pits: Vec<f64> = scores.iter().map(|score| score.pit).collect();
-        let is_continuous = !saved.specification.observation()?.is_discrete();
-        Ok(Self {
-            means: MeanScores::of(&scores)?,
-            scores,
-            joint_log_score: None,
-            pit: is_continuous.then(|| ks_uniform(&pits)).transpose()?,
-            method,
-            title,
-            response: saved.recipe.design.formula().response().into(),
-            details: Vec::new(),
-        })
-    }
-
-    /// The mean scores.
-    pub fn summary(&self, log: &Log) -> Summary {
-        let mut document = scores_json(&self.means);
-        document["method"] = self.method.into();
-        document["joint_log_score"] = json!(self.joint_log_score);
-        document["pit"] =
-            json!(self.pit.map(|test| json!({"ks_statistic": test.statistic, "p_value": test.p_value})));
-        self.details.iter().for_each(|(key, value)| document[key] = value.clone());
-        Summary::new(document, self.text(), log)
-    }
-
-    fn text(&self) -> String {
-        let means = self.means;
-        let losses = [
-            ("MAE", means.mae),
-            ("RMSE", means.rmse),
-            ("CRPS", means.crps),
-            ("Dawid-Sebastiani", means.dss),
-            ("log score", means.log_score),
-            ("95% interval score", means.interval_score),
-        ];
-        let losses = losses
-            .into_iter()
-            .chain(self.joint_log_score.map(|joint| ("joint log score, per row", joint / means.n as f64)));
-        let mut rows: Vec<Vec<String>> =
-            losses.map(|(name, loss)| vec![name.into(), format_number(loss, 4)]).collect();
-        rows.push(vec!["95% coverage".into(), format!("{:.1}%", 100.0 * means.coverage95)]);
-        let Self { title, response, .. } = self;
-        let mut text = format!(
-            "{title}: {} observations of {response} (lower scores are better)\n\n{}",
-            means.n,
-            text_table(&rows, 1)
-        );
-        if let Some(test) = self.pit {
-            text += &format!(
-                "\nThe PIT values are {:.3} from uniform (Kolmogorov-Smirnov p = {}, if they are independent).\n",
-                test.statistic,
-                format_number(test.p_value, 2)
-            );
-        }
-        text
-    }
 }

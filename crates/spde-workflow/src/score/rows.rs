@@ -1,0 +1,101 @@
+//! Each row's prediction and scores, as a table.
+
+use spde_inference::{Data, ScoredRow};
+use spde_io::{Crs, Projection, Table};
+
+use crate::error::Result;
+use crate::output::{Layout, Panel};
+use crate::{Log, Output, Values, inputs, places};
+
+const COLUMNS: [&str; 10] =
+    ["observed", "mean", "sd", "residual", "pit", "log_score", "crps", "dss", "interval_score", "covered95"];
+
+#[derive(Clone, Debug)]
+pub(super) struct Rows {
+    table: Table,
+    /// In the user's coordinates.
+    places: Vec<[f64; 2]>,
+    axes: Vec<String>,
+    crs: Option<Crs>,
+    /// For each row that was scored, its place in the table, its response and its prediction.
+    scored: Vec<(usize, f64, ScoredRow)>,
+}
+
+impl Rows {
+    /// Of a test table, whose coordinates are in these `columns`.
+    pub(super) fn of_table(table: &Table, columns: &[String], projection: &Projection) -> Result<Self> {
+        let places = places::in_user_system(&places::on_plane(table, projection, columns)?, projection);
+        Ok(Self {
+            table: table.clone(),
+            places,
+            axes: projection.columns().to_vec(),
+            crs: projection.crs(),
+            scored: Vec::new(),
+        })
+    }
+
+    /// Of a fit's own rows, which have only their coordinates.
+    pub(super) fn of_data(data: &Data, projection: &Projection) -> Result<Self> {
+        let sites = data.sites();
+        let places = places::in_user_system(&Vec::from_iter(places::points(sites)), projection);
+        let axis = |axis: usize| match axis {
+            0 | 1 => places.iter().map(|place| place[axis]).collect(),
+            _ => sites.coordinates().iter().skip(axis).step_by(sites.dimension()).copied().collect(),
+        };
+        let table = Table::from_columns(
+            projection.columns().iter().enumerate().map(|(index, name)| (name, axis(index))),
+        )?;
+        Ok(Self {
+            table,
+            places,
+            axes: projection.columns().to_vec(),
+            crs: projection.crs(),
+            scored: Vec::new(),
+        })
+    }
+
+    pub(super) fn with(self, scored: impl Iterator<Item = (usize, f64, ScoredRow)>) -> Self {
+        Self { scored: scored.collect(), ..self }
+    }
+
+    /// `pits` has one value for each scored row.
+    pub(super) fn write(&self, pits: &[f64], output: Output, log: &mut Log) -> Result<Values> {
+        let mut columns = vec![vec![f64::NAN; self.table.len()]; COLUMNS.len()];
+        for (&(row, observed, ScoredRow { mean, sd, scores, .. }), &pit) in self.scored.iter().zip(pits) {
+            // A censored row's error is to the nearest value that it allows.
+            let residual = scores.absolute_error.copysign(observed - mean);
+            let covered = f64::from(scores.covered95);
+            let values = [
+                observed,
+                mean,
+                sd,
+                residual,
+                pit,
+                scores.log_score,
+                scores.crps,
+                scores.dss,
+                scores.interval_score,
+                covered,
+            ];
+            columns.iter_mut().zip(values).for_each(|(column, value)| column[row] = value);
+        }
+        if let Some(crs) = self.crs.filter(|_| output.is_in_wgs84()) {
+            inputs::warn_of_datum(crs, log);
+        }
+        let mut sink = output.open(Layout {
+            kept: self.table.names().to_vec(),
+            added: COLUMNS.map(Into::into).to_vec(),
+            axes: self.axes.clone(),
+            crs: self.crs,
+            grid: None,
+            rows: self.table.len(),
+            panels: vec![
+                Panel::new("residual", "Residual", "residual"),
+                Panel::new("pit", "Randomised PIT", "probability"),
+            ],
+            outline: Vec::new(),
+        })?;
+        sink.write(&self.table, 0..self.table.len(), &self.places, &columns)?;
+        sink.finish()
+    }
+}
