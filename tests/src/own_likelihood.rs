@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use rand::RngExt;
 use spde_inference::{
-    Engine, FitOptions, InferenceError, Link, Observation, ParameterId, Parameters, Row, Sites, fit,
+    Domain, Engine, FitOptions, InferenceError, Link, Observation, ParameterId, Parameters, Row, Sites, fit,
 };
 
 use crate::support::*;
@@ -22,8 +22,8 @@ impl Observation for Logistic {
         Link::Identity
     }
 
-    fn is_discrete(&self) -> bool {
-        false
+    fn domain(&self) -> Domain {
+        Domain::Real
     }
 
     fn declare(&self, parameters: &mut Parameters, _: &Sites) -> Result<Vec<ParameterId>, InferenceError> {

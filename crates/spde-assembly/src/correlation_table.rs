@@ -2,37 +2,64 @@
 
 use std::f64::consts::PI;
 
-use nalgebra::{SMatrix, SVector};
+use nalgebra::{DMatrix, DVector};
 
 use crate::Matern;
 
-const TERMS: usize = 12;
-/// Dropping this many bits of z² leaves its exponent and two bits more: four pieces to each doubling.
-const SHIFT: u32 = 50;
-const FIRST_PIECE: u64 = (1023 - 50) << 2;
-const PIECES: usize = (50 + 15) << 2;
+/// The pieces cover z² between these powers of two, as the exponents of an `f64` hold them.
+const EXPONENTS: [u64; 2] = [1023 - 50, 1023 + 15];
+const MANTISSA_BITS: u32 = 52;
+
+/// A function of z² as polynomials, with two to the power `BITS` of them for each doubling.
+#[derive(Debug)]
+struct Pieces<const TERMS: usize, const BITS: u32>(Vec<[f64; TERMS]>);
+
+/// Needs few values of the function, and is slow to read.
+type Coarse = Pieces<12, 2>;
+/// Needs many, and is quick to read.
+type Fine = Pieces<6, 6>;
+
+impl<const TERMS: usize, const BITS: u32> Pieces<TERMS, BITS> {
+    /// Dropping this many bits of z² leaves the number of its piece.
+    const SHIFT: u32 = MANTISSA_BITS - BITS;
+
+    /// Interpolates at Chebyshev nodes.
+    fn new(function: impl Fn(f64) -> f64) -> Self {
+        let nodes = DVector::from_fn(TERMS, |i, _| (PI * (i as f64 + 0.5) / TERMS as f64).cos());
+        let [first, end] = EXPONENTS.map(|exponent| exponent << BITS);
+        let mut terms = DMatrix::from_fn(TERMS, (end - first) as usize, |node, piece| {
+            let [low, high] = [0, 1].map(|step| f64::from_bits((first + piece as u64 + step) << Self::SHIFT));
+            function(low + (high - low) * (nodes[node] + 1.0) / 2.0)
+        });
+        DMatrix::from_fn(TERMS, TERMS, |i, j| nodes[i].powi(j as i32)).lu().solve_mut(&mut terms);
+        Self(terms.as_slice().as_chunks().0.to_vec())
+    }
+
+    #[inline]
+    fn at(&self, square: f64) -> Option<f64> {
+        let bits = square.to_bits();
+        let terms =
+            self.0.get(usize::try_from((bits >> Self::SHIFT).wrapping_sub(EXPONENTS[0] << BITS)).ok()?)?;
+        let t = (bits & ((1 << Self::SHIFT) - 1)) as i64 as f64 * (2.0 / (1u64 << Self::SHIFT) as f64) - 1.0;
+        // Taking the terms in pairs halves the chain of dependent operations.
+        let pairs = terms.as_chunks().0.iter().rev().map(|[even, odd]| even + odd * t);
+        pairs.reduce(|sum, pair| sum * (t * t) + pair)
+    }
+}
 
 /// The correlation and its derivative by log z², as functions of z², to about 1e-14.
 #[derive(Debug)]
 pub(crate) struct CorrelationTable {
     matern: Matern,
-    values: Vec<[f64; TERMS]>,
-    slopes: Vec<[f64; TERMS]>,
+    values: Fine,
+    slopes: Fine,
 }
 
 impl CorrelationTable {
     pub(crate) fn new(matern: Matern) -> Self {
-        let nodes = SVector::<f64, TERMS>::from_fn(|i, _| (PI * (i as f64 + 0.5) / TERMS as f64).cos());
-        let powers = SMatrix::<f64, TERMS, TERMS>::from_fn(|i, j| nodes[i].powi(j as i32)).lu();
-        let tabulate = |function: &dyn Fn(f64) -> f64| -> Vec<[f64; TERMS]> {
-            (FIRST_PIECE..FIRST_PIECE + PIECES as u64)
-                .map(|piece| {
-                    let (low, high) = (f64::from_bits(piece << SHIFT), f64::from_bits((piece + 1) << SHIFT));
-                    let mut terms = nodes.map(|t| function((low + (high - low) * (t + 1.0) / 2.0).sqrt()));
-                    powers.solve_mut(&mut terms);
-                    terms.into()
-                })
-                .collect()
+        let tabulate = |function: &dyn Fn(f64) -> f64| {
+            let coarse = Coarse::new(|square| function(square.sqrt()));
+            Fine::new(|square| coarse.at(square).expect("both cover the same squares"))
         };
         let values = tabulate(&|z| matern.correlation(z));
         let slopes = tabulate(&|z| matern.correlation_slope(z));
@@ -41,7 +68,7 @@ impl CorrelationTable {
 
     #[inline]
     pub(crate) fn correlation(&self, square: f64) -> f64 {
-        look_up(&self.values, square).unwrap_or_else(|| match square {
+        self.values.at(square).unwrap_or_else(|| match square {
             0.0 => 1.0,
             _ if square < 1.0 => self.matern.correlation(square.sqrt()),
             _ => 0.0,
@@ -50,20 +77,8 @@ impl CorrelationTable {
 
     #[inline]
     pub(crate) fn slope(&self, square: f64) -> f64 {
-        look_up(&self.slopes, square).unwrap_or_else(|| {
+        self.slopes.at(square).unwrap_or_else(|| {
             if square > 0.0 && square < 1.0 { self.matern.correlation_slope(square.sqrt()) } else { 0.0 }
         })
     }
-}
-
-#[inline]
-fn look_up(pieces: &[[f64; TERMS]], square: f64) -> Option<f64> {
-    let bits = square.to_bits();
-    let c = pieces.get(usize::try_from((bits >> SHIFT).checked_sub(FIRST_PIECE)?).ok()?)?;
-    let t = (bits & ((1 << SHIFT) - 1)) as i64 as f64 * (2.0 / (1u64 << SHIFT) as f64) - 1.0;
-    // Estrin's grouping keeps the chain of dependent operations short.
-    let t2 = t * t;
-    let t4 = t2 * t2;
-    let quad = |i: usize| (c[i] + c[i + 1] * t) + (c[i + 2] + c[i + 3] * t) * t2;
-    Some(quad(0) + (quad(4) + quad(8) * t4) * t4)
 }

@@ -5,7 +5,10 @@ mod aniso_simulation;
 mod aniso_study;
 mod bounded_priors;
 mod common;
+mod defaults;
+mod dense_matern;
 mod hypermodels;
+mod laplace_error;
 mod local_anisotropy;
 mod matern_coverage;
 mod mesh_field;
@@ -32,4 +35,6 @@ pub(crate) const ALL: &[Entry] = &[
     Entry::of::<local_anisotropy::LocalAnisotropy>(),
     Entry::of::<us_precipitation::UsPrecipitation>(),
     Entry::of::<us_replicates::UsReplicates>(),
+    Entry::of::<defaults::Defaults>(),
+    Entry::of::<laplace_error::LaplaceError>(),
 ];

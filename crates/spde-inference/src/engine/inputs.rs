@@ -10,6 +10,9 @@ use crate::observation::{Outcome, require_known_rows, require_valid_values, work
 use crate::parameters::own;
 use crate::{Component, Data, GaussianErrors, Observation, ParameterId, Sites};
 
+/// The most that rounding may cost a log likelihood.
+const MOST_ROUNDING: f64 = 0.003;
+
 /// How a field on a mesh is integrated out. The routes give the same numbers.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -81,6 +84,19 @@ impl Inputs {
     /// One row, where the family's parameters are `own`.
     pub(super) fn outcome<'a>(&'a self, row: usize, own: &'a [f64]) -> Outcome<'a> {
         self.data.outcome(row, &*self.structure.observation, own)
+    }
+
+    /// The part of each row's log likelihood that is free of η. Where a family has next to no noise, it and the rest
+    /// are huge and cancel, and what rounding leaves could pass for a high likelihood.
+    pub(super) fn log_constants(&self, own: &[f64]) -> Result<Vec<f64>> {
+        let constants: Vec<f64> =
+            (0..self.prior_mean.len()).map(|row| self.outcome(row, own).log_constant()).collect();
+        if f64::EPSILON * constants.iter().map(|constant| constant.abs()).sum::<f64>() < MOST_ROUNDING {
+            return Ok(constants);
+        }
+        Err(InferenceError::Numerical(
+            "the family leaves so little noise that its likelihood is lost in rounding; fit the logarithm of the response as Gaussian".into(),
+        ))
     }
 
     pub(super) fn sites(&self) -> &Sites {

@@ -118,7 +118,7 @@ pub(super) fn solve(solver: Solver, route: &mut dyn Conditioner, theta: &[f64]) 
         let stopped_by_rounding = last_move < QUADRATIC && next_move > 0.5 * last_move;
         let is_close_enough = solver.method.is_rough && moves().sum::<f64>() < ROUGHLY_SETTLED;
         if is_observed && (next_move < SETTLED || stopped_by_rounding || is_close_enough) {
-            return Ok(at_mode(inputs, theta, pseudo, evidence));
+            return at_mode(inputs, theta, pseudo, evidence);
         }
         last_move = if is_observed { next_move } else { f64::INFINITY };
         let attempt = |step: f64| {
@@ -144,14 +144,15 @@ pub(super) fn solve(solver: Solver, route: &mut dyn Conditioner, theta: &[f64]) 
     ))
 }
 
-fn at_mode(inputs: &Inputs, theta: &[f64], pseudo: PseudoData, evidence: Evidence) -> Solution {
+fn at_mode(inputs: &Inputs, theta: &[f64], pseudo: PseudoData, evidence: Evidence) -> Result<Solution> {
     let own = &inputs.observation_parameters(theta);
-    let of_row = |(row, eta): (usize, &f64)| {
-        let outcome = inputs.outcome(row, own);
-        outcome.log_kernel(eta + inputs.prior_mean[row])[0] + outcome.log_constant()
-    };
-    let at_mean: f64 = evidence.fitted.iter().enumerate().map(of_row).sum();
-    Solution::approximate(theta, pseudo, evidence, at_mean)
+    let kernels = Expansion::at(inputs, evidence.fitted.clone(), own).derivatives;
+    let at_mean = kernels
+        .iter()
+        .zip(inputs.log_constants(own)?)
+        .map(|([kernel, ..], constant)| kernel + constant)
+        .sum();
+    Ok(Solution::approximate(theta, pseudo, evidence, at_mean))
 }
 
 /// The mode moves with θ, and the curvature in the determinant moves with the mode.

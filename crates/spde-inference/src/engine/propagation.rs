@@ -12,15 +12,16 @@ use super::method::{Method, PseudoData, Solver};
 use super::route::{Conditioner, Evidence};
 use super::solution::{ROWS_PER_TASK, Solution};
 use crate::error::{InferenceError, Result};
-use crate::observation::{Belief, Product};
+use crate::observation::{Belief, Product, Rule};
 use crate::parameters::add_own;
 
 const MAX_SWEEPS: usize = 80;
 /// The sweeps end once the change in the log likelihood and the sum of the squared mismatches are both below this,
 /// for each thousand rows.
 const SETTLED: f64 = 1e-6;
-/// The same for a rough solution, for any number of rows.
-const ROUGHLY_SETTLED: f64 = 0.01;
+/// The error of the log likelihood is about the sum of the squared mismatches, so a rough solution needs no more than
+/// that sum below this.
+const ROUGHLY_SETTLED: f64 = 0.02;
 /// A few rows may drift between rival modes for long. After the last sweep, this much mismatch is let pass.
 const TOLERABLE: f64 = 0.5;
 /// Where rows conflict, taking out a whole pseudo-observation can leave no distribution. So only this power of it is
@@ -60,6 +61,7 @@ struct Sweep<'a> {
     variances: &'a [f64],
     evidence: &'a Evidence,
     inverse_diagonal: Vec<f64>,
+    rule: Rule,
 }
 
 impl Sweep<'_> {
@@ -71,7 +73,8 @@ impl Sweep<'_> {
         let marginal = Belief { mean, variance: variance * (1.0 - unexplained) };
         let spread = marginal.variance / (1.0 - power + power * unexplained);
         let cavity = Belief { mean: mean - power * spread * self.evidence.alpha[row], variance: spread };
-        (marginal, Product { outcome: self.inputs.outcome(row, self.own), power, prior: cavity, guess: mean })
+        let outcome = self.inputs.outcome(row, self.own);
+        (marginal, Product { outcome, power, prior: cavity, guess: mean, rule: self.rule })
     }
 
     /// Nothing if the cavity is no distribution.
@@ -140,17 +143,23 @@ fn first_pseudo_data(solver: Solver, route: &mut dyn Conditioner, theta: &[f64])
 pub(super) fn solve(solver: Solver, route: &mut dyn Conditioner, theta: &[f64]) -> Result<Solution> {
     let (inputs, own) = (solver.inputs, &solver.inputs.observation_parameters(theta));
     let rows = inputs.prior_mean.len();
-    let constants: Vec<f64> = (0..rows).map(|row| inputs.outcome(row, own).log_constant()).collect();
-    let tolerance =
-        if solver.method.is_rough { ROUGHLY_SETTLED } else { SETTLED * (rows as f64 / 1000.0).max(1.0) };
+    let constants = inputs.log_constants(own)?;
+    let (is_rough, tolerance) = (solver.method.is_rough, SETTLED * (rows as f64 / 1000.0).max(1.0));
+    let rule = if is_rough { Rule::ROUGH } else { Rule::FINE };
     let mut pseudo = first_pseudo_data(solver, route, theta);
     let (mut latest, mut steps) = (Vec::<Update>::new(), vec![1.0; rows]);
     let (mut last_value, mut retreats) = (f64::NAN, 0);
     for sweeps in 1.. {
         let swept = route.condition(&pseudo.response, &pseudo.variances).ok().and_then(|evidence| {
             let inverse_diagonal = route.inverse_diagonal(&pseudo.variances);
-            let sweep =
-                Sweep { inputs, own, variances: &pseudo.variances, evidence: &evidence, inverse_diagonal };
+            let sweep = Sweep {
+                inputs,
+                own,
+                variances: &pseudo.variances,
+                evidence: &evidence,
+                inverse_diagonal,
+                rule,
+            };
             let each = constants.par_iter().enumerate().with_min_len(ROWS_PER_TASK);
             let updates = each.map(|(row, &constant)| sweep.update(row, constant)).collect::<Vec<_>>();
             Some((updates.into_iter().collect::<Option<Vec<Update>>>()?, evidence))
@@ -167,7 +176,12 @@ pub(super) fn solve(solver: Solver, route: &mut dyn Conditioner, theta: &[f64]) 
         let of_rows = updates.iter().map(|update| update.log_likelihood).sum();
         let solution = Solution::approximate(theta, pseudo, evidence, of_rows);
         let change = (solution.log_likelihood - last_value).abs();
-        if (mismatch < tolerance && change < tolerance) || (sweeps >= MAX_SWEEPS && mismatch < TOLERABLE) {
+        let has_settled = if is_rough {
+            mismatch < ROUGHLY_SETTLED
+        } else {
+            mismatch.max(change) < tolerance && sweeps > 1
+        };
+        if has_settled || (sweeps >= MAX_SWEEPS && mismatch < TOLERABLE) {
             return Ok(solution);
         }
         if sweeps >= MAX_SWEEPS {
@@ -192,9 +206,9 @@ pub(super) fn add_gradient(
 ) {
     let own = &inputs.observation_parameters(&solution.theta);
     let Solution { variances, evidence, .. } = solution;
-    let sweep =
-        Sweep { inputs, own, variances, evidence, inverse_diagonal: route.inverse_diagonal(variances) };
     route.add_gradient(solution.given(), None, gradient);
+    let inverse_diagonal = route.inverse_diagonal(variances);
+    let sweep = Sweep { inputs, own, variances, evidence, inverse_diagonal, rule: Rule::FINE };
     if !own.is_empty() {
         add_own(gradient, &inputs.structure.observation_parameters, |scores| {
             (0..variances.len()).for_each(|row| sweep.row(row).1.add_scores(scores));

@@ -29,7 +29,7 @@ pub(crate) use gaussian::Gaussian;
 pub use link::Link;
 pub(crate) use outcome::Outcome;
 pub use poisson::Poisson;
-pub(crate) use product::{Belief, Product};
+pub(crate) use product::{Belief, Product, Rule};
 
 use crate::error::{InferenceError, Result};
 use crate::numeric::{mean, quantile};

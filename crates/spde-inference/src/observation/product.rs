@@ -3,18 +3,30 @@
 use super::{Censoring, Outcome};
 use crate::numeric::{LN_TAU, central_difference};
 
-/// The trapezoid rule's step in standard deviations of the integrand, and the most that it may be on a link's scale.
-/// Both leave an error near 1e-7.
-const STEP_IN_SDS: f64 = 0.8;
-const STEP_ON_LINK: f64 = 0.6;
-/// The rule stops at nodes this much lower than the highest.
-const NEGLIGIBLE_NODE: f64 = 1e-8;
 /// A sharp feature of the likelihood that is this many of the prior's standard deviations away has no weight.
 const OUT_OF_REACH: f64 = 8.0;
 const MAX_NODES_EACH_WAY: i32 = 2000;
 const MAX_NEWTON_STEPS: usize = 200;
 /// The step resolves a sharp feature down to this share of what the peak alone needs.
 const FINEST_SHARE: f64 = 0.01;
+
+/// A trapezoid rule.
+#[derive(Clone, Copy)]
+pub(crate) struct Rule {
+    /// The step in standard deviations of the integrand.
+    step_in_sds: f64,
+    /// The most that it may be on a link's scale.
+    step_on_link: f64,
+    /// The rule stops at nodes this much lower than the highest.
+    negligible_node: f64,
+}
+
+impl Rule {
+    /// With an error near 1e-7.
+    pub(crate) const FINE: Self = Self { step_in_sds: 0.8, step_on_link: 0.6, negligible_node: 1e-8 };
+    /// With an error near 1e-4.
+    pub(crate) const ROUGH: Self = Self { step_in_sds: 1.1, step_on_link: 0.9, negligible_node: 2e-5 };
+}
 
 /// A normal distribution of η.
 #[derive(Clone, Copy, Debug)]
@@ -31,12 +43,14 @@ pub(crate) struct Product<'a> {
     pub(crate) prior: Belief,
     /// A value of η near its mode.
     pub(crate) guess: f64,
+    pub(crate) rule: Rule,
 }
 
 impl Outcome<'_> {
     /// log ∫ p(outcome | η) `prior`(η) dη.
     pub(crate) fn log_marginal(self, prior: Belief) -> f64 {
-        let product = Product { outcome: self, power: 1.0, prior, guess: self.rough_predictor() };
+        let product =
+            Product { outcome: self, power: 1.0, prior, guess: self.rough_predictor(), rule: Rule::FINE };
         match product.closed_form() {
             Some([log_mass, ..]) => log_mass,
             None => product.integrate(|_, _| {}) + self.log_constant(),
@@ -115,8 +129,8 @@ impl Product<'_> {
     /// The trapezoid rule about the peak. It visits each node with a weight relative to the first's, and returns the
     /// logarithm of the integral, without the outcome's constant.
     fn integrate(self, mut visit: impl FnMut(f64, f64)) -> f64 {
-        let (Self { outcome, prior, .. }, (mode, curvature)) = (self, self.peak());
-        let mut step = (STEP_IN_SDS / curvature.sqrt()).min(STEP_ON_LINK * outcome.unit());
+        let (Self { outcome, prior, rule, .. }, (mode, curvature)) = (self, self.peak());
+        let mut step = (rule.step_in_sds / curvature.sqrt()).min(rule.step_on_link * outcome.unit());
         // The rule goes on at least across these two.
         let mut span = [mode; 2];
         let has_rival = outcome.observation.has_rival_modes();
@@ -124,7 +138,7 @@ impl Product<'_> {
             // The edge of a censored event, or a second peak, may be sharper than the first peak.
             let feature = outcome.rough_predictor();
             if (feature - prior.mean).abs() < OUT_OF_REACH * prior.variance.sqrt() + outcome.width() {
-                step = step.min((STEP_ON_LINK * outcome.width()).max(FINEST_SHARE * step));
+                step = step.min((rule.step_on_link * outcome.width()).max(FINEST_SHARE * step));
                 if has_rival {
                     span = [feature.min(prior.mean), feature.max(prior.mean)];
                 }
@@ -137,8 +151,9 @@ impl Product<'_> {
         for direction in [step, -step] {
             let nodes = (1..=MAX_NODES_EACH_WAY).map(|node| mode + direction * f64::from(node));
             let weighted = nodes.map(|eta| (eta, (log_height(eta) - top).exp()));
-            let matters =
-                |&(eta, weight): &(f64, f64)| weight > NEGLIGIBLE_NODE || (span[0] < eta && eta < span[1]);
+            let matters = |&(eta, weight): &(f64, f64)| {
+                weight > rule.negligible_node || (span[0] < eta && eta < span[1])
+            };
             for (eta, weight) in weighted.take_while(matters) {
                 visit(eta, weight);
                 total += weight;

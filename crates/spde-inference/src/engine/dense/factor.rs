@@ -3,6 +3,7 @@
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::{ldlt, llt};
 use faer::linalg::matmul::matmul;
+use faer::linalg::triangular_inverse::invert_lower_triangular;
 use faer::linalg::triangular_solve::{solve_lower_triangular_in_place, solve_upper_triangular_in_place};
 use faer::{Accum, Mat, MatMut, MatRef, Par};
 
@@ -112,6 +113,17 @@ impl BlockFactor {
                 .map(|all| Mat::from_fn(self.negative.len(), all.ncols(), |k, j| all[(self.negative[k], j)]));
             matmul(result, Accum::Add, a.transpose(), b, -2.0, Par::Seq);
         }
+    }
+
+    /// The diagonal of the inverse, at half the cost of the whole. It overwrites `memory`, of the factor's size.
+    pub(super) fn inverse_diagonal(&self, memory: &mut Mat<f64>) -> Vec<f64> {
+        invert_lower_triangular(memory.as_mut(), self.lower.as_ref(), Par::Seq);
+        let of_column = |j: usize| {
+            let (column, negative) = (memory.col_as_slice(j), self.negative.iter().filter(|&&i| i >= j));
+            crate::numeric::dot(&column[j..], &column[j..])
+                - 2.0 * negative.map(|&i| column[i].powi(2)).sum::<f64>()
+        };
+        (0..memory.ncols()).map(of_column).collect()
     }
 
     /// Writes the lower triangle of the inverse.

@@ -19,6 +19,14 @@ use crate::error::Result;
 use crate::numeric::add_multiple;
 use crate::parameters::add_own;
 
+/// How much of M⁻¹ is known.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+enum Inverted {
+    Nothing,
+    Diagonal,
+    Blocks,
+}
+
 pub(in crate::engine) struct DenseRoute {
     plan: Arc<DensePlan>,
     inputs: Arc<Inputs>,
@@ -32,8 +40,9 @@ pub(in crate::engine) struct DenseRoute {
     whitened_designs: Vec<Mat<f64>>,
     /// The sum of the class's diagonal blocks of M⁻¹, once asked for.
     inverses: Vec<Mat<f64>>,
-    /// The diagonal of M⁻¹, or empty until that is asked for.
+    /// The diagonal of M⁻¹.
     diagonal: Vec<f64>,
+    inverted: Inverted,
     scratch: MemBuffer,
 }
 
@@ -48,6 +57,7 @@ impl DenseRoute {
             whitened_designs: plan.blocks.classes.iter().map(|class| class.design.clone()).collect(),
             inverses: Vec::new(),
             diagonal: Vec::new(),
+            inverted: Inverted::Nothing,
             scratch: BlockFactor::scratch(largest, false),
             plan,
             inputs,
@@ -145,10 +155,11 @@ impl DenseRoute {
     }
 
     /// Within a block, M⁻¹ = D⁻¹ − EP⁻¹Eᵀ with E = D⁻¹Z.
-    fn invert(&mut self) {
-        if !self.diagonal.is_empty() {
+    fn invert(&mut self, wanted: Inverted) {
+        if self.inverted >= wanted {
             return;
         }
+        self.inverted = wanted;
         let (blocks, of_unknowns) = (&self.plan.blocks, self.joint.inverse());
         if self.inverses.is_empty() {
             self.inverses = self.plan.new_matrices();
@@ -159,7 +170,12 @@ impl DenseRoute {
         let mut local = Vec::new();
         for (index, class) in blocks.classes.iter().enumerate() {
             let (factor, sum) = (&self.factors[index], &mut self.inverses[index]);
-            factor.invert(sum, &mut self.scratch);
+            let own_diagonal = if wanted == Inverted::Blocks {
+                factor.invert(sum, &mut self.scratch);
+                (0..class.size).map(|place| sum[(place, place)]).collect()
+            } else {
+                factor.inverse_diagonal(sum)
+            };
             let mut explained = self.whitened_designs[index].clone();
             factor.finish_solve(explained.as_mut());
             let mut product = Mat::zeros(class.size, explained.ncols());
@@ -175,8 +191,11 @@ impl DenseRoute {
                 for (place, &row) in blocks.rows(block).iter().enumerate() {
                     let lost: f64 =
                         columns.clone().map(|j| product[(place, j)] * explained[(place, j)]).sum();
-                    self.diagonal[row] = sum[(place, place)] - lost;
+                    self.diagonal[row] = own_diagonal[place] - lost;
                 }
+            }
+            if wanted == Inverted::Diagonal {
+                continue;
             }
             if class.blocks.len() > 1 {
                 *sum *= faer::Scale(class.blocks.len() as f64);
@@ -250,7 +269,7 @@ impl Conditioner for DenseRoute {
     }
 
     fn condition(&mut self, response: &[f64], variances: &[f64]) -> Result<Evidence> {
-        self.diagonal.clear();
+        self.inverted = Inverted::Nothing;
         let of_blocks = self.factorise(variances)?;
         let (whitened, scores) = self.whiten(response);
         let log_determinant = of_blocks + self.joint.condition(scores)?;
@@ -269,12 +288,12 @@ impl Conditioner for DenseRoute {
     }
 
     fn inverse_diagonal(&mut self, _: &[f64]) -> Vec<f64> {
-        self.invert();
+        self.invert(Inverted::Diagonal);
         self.diagonal.clone()
     }
 
     fn add_gradient(&mut self, given: Given, tilt: Option<&[f64]>, gradient: &mut [f64]) -> Vec<f64> {
-        self.invert();
+        self.invert(Inverted::Blocks);
         // The derivative by C is ½(α + 2M⁻¹V tilt) αᵀ − ½M⁻¹, and Cov(η | y) = V − VM⁻¹V.
         let (mut left, mut pull_on_unknowns, mut pull) = (given.alpha.to_vec(), None, Vec::new());
         if let Some(tilt) = tilt {

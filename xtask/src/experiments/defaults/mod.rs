@@ -1,0 +1,141 @@
+//! The calibration of `fit` with every default, for each family.
+
+mod cells;
+mod truths;
+
+use std::collections::BTreeMap;
+
+use rand::RngExt;
+use rand_chacha::ChaCha8Rng;
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+use spde_inference::{Estimate, Family, FitOptions, InferenceError, Summation, fit};
+use spde_report::Page;
+use spde_scoring::Predictive;
+
+use self::cells::Cell;
+use self::truths::{COVARIATE, FIELDS, Field, KINDS, Kind, SLOPE, Simulated};
+use super::common::share;
+use crate::error::Result;
+use crate::reproduce::{DataFolder, Done, Experiment, Findings, Options};
+
+const LEVEL: f64 = 0.95;
+
+pub(super) struct Defaults {
+    sizes: Vec<usize>,
+    replicates: usize,
+}
+
+#[derive(Serialize)]
+pub(super) struct Job {
+    kind: Kind,
+    size: usize,
+    replicate: usize,
+    #[serde(skip)]
+    family: Family,
+}
+
+/// What the 95% intervals of one fit held.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Covered {
+    /// The share of the new observations.
+    observations: f64,
+    /// The share of the surface at their sites.
+    surface: f64,
+    total: bool,
+    parameters: BTreeMap<String, bool>,
+    warnings: Vec<String>,
+}
+
+fn is_central(probability: f64) -> bool {
+    (probability - 0.5).abs() <= LEVEL / 2.0
+}
+
+fn holds(estimate: Estimate, truth: f64) -> bool {
+    (estimate.q025..=estimate.q975).contains(&truth)
+}
+
+impl Job {
+    fn true_parameters(&self) -> Vec<(&'static str, f64)> {
+        let Field { shape, sigma } = FIELDS[self.replicate % FIELDS.len()];
+        let (sin, cos) = (2.0 * shape.angle.to_radians()).sin_cos();
+        let stretch = shape.ratio.ln();
+        let of_field =
+            [("range", shape.range), ("v1", stretch * cos), ("v2", stretch * sin), ("sigma", sigma)];
+        [&of_field[..], &self.kind.parameters()].concat()
+    }
+
+    fn judge(&self, truth: Simulated, rng: &mut ChaCha8Rng) -> std::result::Result<Covered, InferenceError> {
+        let found = fit(truth.data, &FitOptions::new().family(self.family), rng)?;
+        let predictions = found.predictor().predict(&truth.new_sites)?;
+        let (mut observations, mut surface) = (Vec::new(), Vec::new());
+        for (site, (&value, &eta)) in truth.new_values.iter().zip(&truth.surface).enumerate() {
+            let predictive = predictions.observation(site)?;
+            observations
+                .push(is_central(predictive.cdf(value) - rng.random::<f64>() * predictive.jump(value)));
+            surface.push(is_central(predictions.surface(site)?.cdf(eta)));
+        }
+        let weights = vec![1.0; truth.new_sites.len()];
+        let totals = found.predictor().totals(&Summation::new(&truth.new_sites, &weights), rng)?;
+        let of_parameter = |(name, value): (&str, f64)| {
+            (name.into(), found.parameter(name).is_some_and(|found| holds(found.estimate, value)))
+        };
+        let slope = found.fixed_effects().iter().filter(|(name, _)| name == COVARIATE);
+        Ok(Covered {
+            observations: share(observations),
+            surface: share(surface),
+            total: holds(totals.totals[0].estimate, truth.total),
+            parameters: (self.true_parameters().into_iter().map(of_parameter))
+                .chain(slope.map(|(_, estimate)| ("slope".into(), holds(*estimate, SLOPE))))
+                .collect(),
+            warnings: found.warnings().iter().map(|warning| warning.code.to_string()).collect(),
+        })
+    }
+}
+
+impl Experiment for Defaults {
+    const NAME: &str = "defaults";
+    const TITLE: &str = "Calibration of fits with every default, for each family";
+    const SOURCE: &str = "No paper: the truths are simulated, and are not drawn from the priors";
+    type Job = Job;
+    /// Or the error with which the fit ended.
+    type Outcome = std::result::Result<Covered, String>;
+
+    fn new(options: &Options, _: &mut DataFolder) -> Result<Self> {
+        Ok(Self { sizes: options.size(vec![50], vec![50, 500]), replicates: options.replicates(2, 200) })
+    }
+
+    fn settings(&self) -> Value {
+        json!({ "fields": FIELDS, "families": KINDS.map(|(kind, name, _)| (name, kind.parameters())) })
+    }
+
+    /// Replicates come outermost, so that a run that is cut short is even over the cells.
+    fn jobs(&self) -> Vec<Job> {
+        let mut jobs = Vec::new();
+        for replicate in 0..self.replicates {
+            for &size in &self.sizes {
+                jobs.extend(KINDS.map(|(kind, _, family)| Job { kind, size, replicate, family }));
+            }
+        }
+        jobs
+    }
+
+    fn run(&self, job: &Job, rng: &mut ChaCha8Rng) -> Result<Self::Outcome> {
+        let truth = job.kind.simulate(job.size, job.replicate % FIELDS.len(), rng)?;
+        Ok(job.judge(truth, rng).map_err(|error| error.to_string()))
+    }
+
+    fn findings(&self, done: &Done<Self>) -> Result<Findings> {
+        let cells = Cell::all(done, &self.sizes);
+        Ok(Findings {
+            size: format!("{} replicates in each of {} cells", self.replicates, cells.len()),
+            claims: cells::claims(&cells),
+            values: json!(cells),
+        })
+    }
+
+    fn draw(&self, done: &Done<Self>, page: &mut Page) -> Result<()> {
+        cells::draw(&Cell::all(done, &self.sizes), &self.sizes, page);
+        Ok(())
+    }
+}
