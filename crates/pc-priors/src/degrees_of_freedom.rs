@@ -8,10 +8,28 @@ use crate::standard_normal::{LOG_SQRT_TAU, log_cdf, lower_quantile};
 use crate::{NormalMap, Prior, PriorError, Tail};
 
 /// Above this many degrees of freedom the closed form of the divergence cancels, and its series takes over.
-const SERIES_FROM: f64 = 40.0;
-/// The divergence is ν⁻² times this polynomial in 1/ν.
-const SERIES: [f64; 8] =
-    [3.0 / 4.0, 3.0 / 2.0, 17.0 / 8.0, 29.0 / 10.0, 61.0 / 12.0, 145.0 / 14.0, 273.0 / 16.0, 119.0 / 6.0];
+const SERIES_FROM: f64 = 12.0;
+/// The divergence is ν⁻² times a polynomial in 1/ν, whose coefficient of the power k is one of these over 2k + 4.
+const NUMERATORS: [i32; 18] = [
+    3,
+    9,
+    17,
+    29,
+    61,
+    145,
+    273,
+    357,
+    869,
+    4121,
+    6169,
+    -30035,
+    -21843,
+    962_337,
+    995_105,
+    -28_689_547,
+    -28_558_475,
+    1_110_177_193,
+];
 const BISECTIONS: usize = 64;
 
 /// An exponential prior on the distance √(2 KL) of a t with unit variance from the normal, over log(ν − 2.1).
@@ -26,7 +44,8 @@ pub struct DegreesOfFreedomPc {
 fn distance(df: f64) -> (f64, f64) {
     if df > SERIES_FROM {
         let (mut sum, mut slope) = (0.0, 0.0);
-        for (power, coefficient) in SERIES.iter().enumerate().rev() {
+        for (power, &numerator) in NUMERATORS.iter().enumerate().rev() {
+            let coefficient = f64::from(numerator) / (2 * power + 4) as f64;
             (sum, slope) = (sum / df + coefficient, slope / df + (power as f64 + 2.0) * coefficient);
         }
         return ((2.0 * sum).sqrt() / df, slope / (2.0 * sum).sqrt() / (df * df));

@@ -38,6 +38,11 @@ pub trait LogDensity: Sync {
         0.0
     }
 
+    /// The same with its gradient, to within a factor of a few.
+    fn cost_with_gradient(&self) -> f64 {
+        self.cost()
+    }
+
     /// A cheap symmetric estimate of the negative Hessian at `point`, to steer the search for the mode.
     fn curvature(&self, _point: &[f64]) -> Option<Vec<f64>> {
         None

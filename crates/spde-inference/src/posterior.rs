@@ -169,6 +169,12 @@ impl LogDensity for Posterior {
         self.model.cost()
     }
 
+    fn cost_with_gradient(&self) -> f64 {
+        // A gradient needs the search for η to settle fully, which a draw does not.
+        const SETTLING: f64 = 8.0;
+        self.cost() * if self.model.is_exact() { 1.0 } else { SETTLING }
+    }
+
     fn curvature(&self, point: &[f64]) -> Option<Vec<f64>> {
         const STEP: f64 = 1e-6;
         let theta = self.theta(point);

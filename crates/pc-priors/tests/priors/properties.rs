@@ -26,6 +26,7 @@ static PRIORS: LazyLock<Vec<Box<dyn Prior>>> = LazyLock::new(|| {
         Box::new(MaternPc::new(range, sd, 0.5, 3).unwrap()),
         Box::new(BoundedRangePc::on_interval(range, 4.0, 1.0).unwrap()),
         Box::new(BoundedRangePc::on_grid(range, 4.0, 1.5, &[1.0, 1.0], 5, three_halves).unwrap()),
+        Box::new(DegreesOfFreedomPc::new(Tail::new(10.0, 0.5)).unwrap()),
         Box::new(Uniform::new(3)),
         Box::new(JeffreysRule::new(&[0.0, 0.3, 0.35, 1.0, 2.2], 1).unwrap()),
         Box::new(BoundedUniform::range(0.01, 200.0, 0.5).unwrap()),

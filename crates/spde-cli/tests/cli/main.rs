@@ -1,15 +1,19 @@
 //! The `spde` binary, run as a user runs it, on synthetic data.
 
+mod censoring;
 mod counts;
 mod doubts;
+mod families;
 mod fitting;
 mod hazards;
 mod inverting;
 mod places;
+mod points;
 mod predicting;
 mod saved;
 mod terms;
 mod tools;
+mod totals;
 mod varying;
 
 use std::path::{Path, PathBuf};

@@ -112,7 +112,7 @@ impl Approximation for Adaptive {
             .map_or((COMFORTABLE_SECONDS / density.cost()).clamp(MIN_ESS, 1000.0), |ess| ess.max(10) as f64);
         let sampled = self.sample(density, mode, target, rng);
         let good = sampled.as_ref().is_ok_and(|draws| !draws.diagnostics().doubtful);
-        if good || !self.fallback || density.cost() > MAX_FALLBACK_COST {
+        if good || !self.fallback || density.cost_with_gradient() > MAX_FALLBACK_COST {
             return sampled;
         }
         match (Nuts::new().approximate(density, mode, rng), sampled) {

@@ -40,6 +40,8 @@ pub(super) struct Method {
     pub(super) propagates: bool,
     /// Whether the log likelihood may be off by a hundredth or so. That is enough for a draw, but not for a gradient.
     pub(super) is_rough: bool,
+    /// Whether the variances of η matter, and a likelihood that is smooth in θ does not.
+    pub(super) is_for_predictions: bool,
 }
 
 /// Gaussian stand-ins for the rows' likelihoods, with η measured from its prior mean.

@@ -142,12 +142,12 @@ impl Model {
     }
 
     fn for_likelihood(&self) -> Method {
-        Method { propagates: self.propagates(), is_rough: false }
+        Method { propagates: self.propagates(), is_rough: false, is_for_predictions: false }
     }
 
     fn for_predictions(&self) -> Method {
         let propagates = self.correction != Correction::None && !self.is_exact();
-        Method { propagates, is_rough: propagates && self.start.is_some() }
+        Method { propagates, is_rough: propagates && self.start.is_some(), is_for_predictions: propagates }
     }
 
     fn solver(&self, method: Method) -> Solver<'_> {

@@ -120,6 +120,13 @@ impl Conditioner for PrecisionRoute {
         of_eta.iter().zip(variances).map(|(of_eta, variance)| (1.0 - of_eta / variance) / variance).collect()
     }
 
+    fn variance_along(&mut self, tilt: &[f64], _: &[f64]) -> f64 {
+        let on_unknowns = self.layout.design(&self.inputs).transpose_times(tilt);
+        let mut pull = on_unknowns.clone();
+        self.joint.factor.solve(&mut pull);
+        dot(&on_unknowns, &pull)
+    }
+
     fn add_gradient(&mut self, given: Given, tilt: Option<&[f64]>, gradient: &mut [f64]) -> Vec<f64> {
         let design = self.layout.design(&self.inputs);
         let pull = tilt.map(|tilt| {

@@ -22,11 +22,15 @@ const SETTLED: f64 = 1e-6;
 /// The error of the log likelihood is about the sum of the squared mismatches, so a rough solution needs no more than
 /// that sum below this.
 const ROUGHLY_SETTLED: f64 = 0.02;
+/// The same for predictions, whose means are then within a twentieth of a standard deviation.
+const SETTLED_FOR_PREDICTIONS: f64 = 0.0025;
 /// A few rows may drift between rival modes for long. After the last sweep, this much mismatch is let pass.
 const TOLERABLE: f64 = 0.5;
 /// Where rows conflict, taking out a whole pseudo-observation can leave no distribution. So only this power of it is
 /// taken out (Jylänki, Vanhatalo and Vehtari 2011).
 const POWER_AMID_RIVALS: f64 = 0.5;
+/// That makes the variances too small, so predictions first try this many sweeps with the whole.
+const HOPEFUL_SWEEPS: usize = 20;
 /// The least size of a pseudo-observation's precision, and the most negative that it may be, beside its cavity's.
 const LEAST_PRECISION: f64 = 1e-7;
 const MOST_NEGATIVE_PRECISION: f64 = -0.8;
@@ -50,6 +54,8 @@ struct Update {
     least: f64,
     /// How far the mean and the variance are off, each on its own scale.
     mismatch: [f64; 2],
+    /// The slope in η that would mend the mean.
+    tilt: f64,
     /// The row's share of the log likelihood.
     log_likelihood: f64,
 }
@@ -62,14 +68,20 @@ struct Sweep<'a> {
     evidence: &'a Evidence,
     inverse_diagonal: Vec<f64>,
     rule: Rule,
+    /// How much of each pseudo-observation is taken out.
+    power: f64,
+}
+
+fn usual_power(inputs: &Inputs) -> f64 {
+    if inputs.structure.observation.has_rival_modes() { POWER_AMID_RIVALS } else { 1.0 }
 }
 
 impl Sweep<'_> {
     /// A row's marginal posterior, and its likelihood times the cavity: that marginal without its pseudo-observation.
     fn row(&self, row: usize) -> (Belief, Product<'_>) {
-        let power = if self.inputs.structure.observation.has_rival_modes() { POWER_AMID_RIVALS } else { 1.0 };
         let (variance, mean) = (self.variances[row], self.evidence.fitted[row] + self.inputs.prior_mean[row]);
         let unexplained = variance * self.inverse_diagonal[row];
+        let power = if unexplained > 0.0 { self.power } else { usual_power(self.inputs) };
         let marginal = Belief { mean, variance: variance * (1.0 - unexplained) };
         let spread = marginal.variance / (1.0 - power + power * unexplained);
         let cavity = Belief { mean: mean - power * spread * self.evidence.alpha[row], variance: spread };
@@ -99,7 +111,8 @@ impl Sweep<'_> {
             * ((marginal.variance / cavity.variance).ln()
                 - (marginal.mean - cavity.mean).powi(2) / cavity.variance);
         let log_likelihood = (log_mass - of_pseudo) / power;
-        let update = Update { from, to, least: LEAST_PRECISION / cavity.variance, mismatch, log_likelihood };
+        let (least, tilt) = (LEAST_PRECISION / cavity.variance, gap / marginal.variance);
+        let update = Update { from, to, least, mismatch, tilt, log_likelihood };
         (log_likelihood + to.shift + mismatch[1]).is_finite().then_some(update)
     }
 }
@@ -116,6 +129,14 @@ fn advance(updates: &[Update], steps: &[f64], share: f64) -> PseudoData {
     PseudoData { response, variances }
 }
 
+/// The sum of the squared mismatches, or else the squared distance that the posterior has still to move. That is far
+/// larger where many rows that each say little pull the same way, as the empty cells of a point pattern do.
+fn total_mismatch(updates: &[Update], route: &mut dyn Conditioner, variances: &[f64]) -> f64 {
+    let apart: f64 = updates.iter().flat_map(|update| update.mismatch).map(|gap| gap * gap).sum();
+    let tilts: Vec<f64> = updates.iter().map(|update| update.tilt).collect();
+    apart.max(route.variance_along(&tilts, variances))
+}
+
 /// Shortens the step of a row that overshot, and lengthens that of one that fell short.
 fn adapt(step: &mut f64, [a, b]: [f64; 2], [c, d]: [f64; 2]) {
     let remaining = (a * c + b * d) / (a * a + b * b);
@@ -129,7 +150,8 @@ fn adapt(step: &mut f64, [a, b]: [f64; 2], [c, d]: [f64; 2]) {
 fn first_pseudo_data(solver: Solver, route: &mut dyn Conditioner, theta: &[f64]) -> PseudoData {
     let inputs = solver.inputs;
     let at_mode = || {
-        let rough = Solver { method: Method { propagates: false, is_rough: true }, ..solver };
+        let rough =
+            Solver { method: Method { propagates: false, is_rough: true, ..solver.method }, ..solver };
         let solution = laplace::solve(rough, route, theta).ok()?;
         // A negative curvature at the mode can leave a cavity improper.
         Some(solution.without_negative_variances())
@@ -141,10 +163,32 @@ fn first_pseudo_data(solver: Solver, route: &mut dyn Conditioner, theta: &[f64])
 }
 
 pub(super) fn solve(solver: Solver, route: &mut dyn Conditioner, theta: &[f64]) -> Result<Solution> {
+    let power = usual_power(solver.inputs);
+    if solver.method.is_for_predictions
+        && power < 1.0
+        && let Ok(solution) = iterate(solver, route, theta, 1.0, HOPEFUL_SWEEPS)
+    {
+        return Ok(solution);
+    }
+    iterate(solver, route, theta, power, MAX_SWEEPS)
+}
+
+fn iterate(
+    solver: Solver,
+    route: &mut dyn Conditioner,
+    theta: &[f64],
+    power: f64,
+    max_sweeps: usize,
+) -> Result<Solution> {
     let (inputs, own) = (solver.inputs, &solver.inputs.observation_parameters(theta));
     let rows = inputs.prior_mean.len();
     let constants = inputs.log_constants(own)?;
-    let (is_rough, tolerance) = (solver.method.is_rough, SETTLED * (rows as f64 / 1000.0).max(1.0));
+    let Method { is_rough, is_for_predictions, .. } = solver.method;
+    let tolerance = match is_rough {
+        true if is_for_predictions => SETTLED_FOR_PREDICTIONS,
+        true => ROUGHLY_SETTLED,
+        false => SETTLED * (rows as f64 / 1000.0).max(1.0),
+    };
     let rule = if is_rough { Rule::ROUGH } else { Rule::FINE };
     let mut pseudo = first_pseudo_data(solver, route, theta);
     let (mut latest, mut steps) = (Vec::<Update>::new(), vec![1.0; rows]);
@@ -159,6 +203,7 @@ pub(super) fn solve(solver: Solver, route: &mut dyn Conditioner, theta: &[f64]) 
                 evidence: &evidence,
                 inverse_diagonal,
                 rule,
+                power,
             };
             let each = constants.par_iter().enumerate().with_min_len(ROWS_PER_TASK);
             let updates = each.map(|(row, &constant)| sweep.update(row, constant)).collect::<Vec<_>>();
@@ -172,19 +217,15 @@ pub(super) fn solve(solver: Solver, route: &mut dyn Conditioner, theta: &[f64]) 
             pseudo = advance(&latest, &steps, 0.5_f64.powi(retreats as i32));
             continue;
         };
-        let mismatch: f64 = updates.iter().flat_map(|update| update.mismatch).map(|gap| gap * gap).sum();
+        let mismatch = total_mismatch(&updates, route, &pseudo.variances);
         let of_rows = updates.iter().map(|update| update.log_likelihood).sum();
         let solution = Solution::approximate(theta, pseudo, evidence, of_rows);
         let change = (solution.log_likelihood - last_value).abs();
-        let has_settled = if is_rough {
-            mismatch < ROUGHLY_SETTLED
-        } else {
-            mismatch.max(change) < tolerance && sweeps > 1
-        };
-        if has_settled || (sweeps >= MAX_SWEEPS && mismatch < TOLERABLE) {
+        let has_settled = mismatch < tolerance && (is_rough || change < tolerance);
+        if has_settled || (sweeps >= max_sweeps && mismatch < TOLERABLE) {
             return Ok(solution);
         }
-        if sweeps >= MAX_SWEEPS {
+        if sweeps >= max_sweeps {
             break;
         }
         for ((step, before), now) in steps.iter_mut().zip(&latest).zip(&updates) {
@@ -208,7 +249,15 @@ pub(super) fn add_gradient(
     let Solution { variances, evidence, .. } = solution;
     route.add_gradient(solution.given(), None, gradient);
     let inverse_diagonal = route.inverse_diagonal(variances);
-    let sweep = Sweep { inputs, own, variances, evidence, inverse_diagonal, rule: Rule::FINE };
+    let sweep = Sweep {
+        inputs,
+        own,
+        variances,
+        evidence,
+        inverse_diagonal,
+        rule: Rule::FINE,
+        power: usual_power(inputs),
+    };
     if !own.is_empty() {
         add_own(gradient, &inputs.structure.observation_parameters, |scores| {
             (0..variances.len()).for_each(|row| sweep.row(row).1.add_scores(scores));

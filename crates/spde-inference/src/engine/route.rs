@@ -20,6 +20,9 @@ pub(super) trait Conditioner: Send {
     /// The diagonal of M⁻¹.
     fn inverse_diagonal(&mut self, variances: &[f64]) -> Vec<f64>;
 
+    /// tiltᵀ Cov(η | y) tilt.
+    fn variance_along(&mut self, tilt: &[f64], variances: &[f64]) -> f64;
+
     /// Adds the derivative by the components' parameters of log N(y; 0, M) + tiltᵀ E(η | y). With a tilt, returns
     /// Cov(η | y) · tilt.
     fn add_gradient(&mut self, given: Given, tilt: Option<&[f64]>, gradient: &mut [f64]) -> Vec<f64>;

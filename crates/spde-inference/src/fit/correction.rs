@@ -19,12 +19,12 @@ const GRAVE_SHIFT: f64 = 0.5;
 const CHEAP: f64 = 1.5e-3;
 
 /// The correction with which the search for the mode starts. The Laplace approximation would mislead it where the mode
-/// of η lies against the wall of a censored row, or has rivals.
+/// of η lies against the wall of a censored row, or has rivals. It has a spike in θ wherever two such modes merge.
 pub(super) fn for_search(data: &Data, observation: &dyn Observation, options: &FitOptions) -> Correction {
     if observation.gaussian_errors().is_some() && !data.is_censored() {
         return Correction::None;
     }
-    let misleads = data.is_censored() || observation.has_rival_modes();
+    let misleads = data.is_censored() || observation.has_rival_modes() || options.family.is_zero_inflated();
     options.correction.unwrap_or(if misleads { Correction::Whole } else { Correction::Surface })
 }
 
@@ -39,7 +39,9 @@ pub(super) fn settle(found: &mut Found, options: &FitOptions, notes: &mut Vec<St
             return Ok(shift);
         }
         let search = ModeSearch::suiting(corrected.model()).hessian(!options.approximation.is_mode_only());
-        let mode = search.run_from(&Observed::new(&corrected, options, Stage::Mode), &found.mode)?;
+        let density = Observed::new(&corrected, options, Stage::Mode);
+        // The curvature where a search went astray is no guide.
+        let mode = if found.mode.converged() { search.run_from(&density, &found.mode) } else { search.run(&density, found.mode.point()) }?;
         (found.posterior, found.mode) = (corrected.near(mode.point())?, mode);
         found.specification.correction = Correction::Whole;
         notes.extend((shift >= SLIGHT_SHIFT).then(|| {

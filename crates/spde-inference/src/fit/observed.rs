@@ -53,6 +53,10 @@ impl LogDensity for Observed<'_> {
         self.density.cost()
     }
 
+    fn cost_with_gradient(&self) -> f64 {
+        self.density.cost_with_gradient()
+    }
+
     fn curvature(&self, point: &[f64]) -> Option<Vec<f64>> {
         self.density.curvature(point)
     }

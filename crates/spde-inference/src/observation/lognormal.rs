@@ -56,6 +56,10 @@ impl Observation for Lognormal {
         normal_cdf((value.ln() - eta) / sd + sd / 2.0)
     }
 
+    fn log_tails(&self, value: f64, _: Row, eta: f64, theta: &[f64]) -> [f64; 2] {
+        [Censoring::AtMost, Censoring::Above].map(|side| log_likelihood(value, side, [eta, 0.0], theta)[0])
+    }
+
     fn smoothed(
         &self,
         value: f64,

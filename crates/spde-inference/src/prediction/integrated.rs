@@ -233,7 +233,7 @@ impl Predictive for Integrated {
             return from_cdf::quantile_of_count(self, p);
         }
         self.table()
-            .quantile(p)
+            .quantile(self, p)
             .unwrap_or_else(|| from_cdf::quantile(self, p, self.mean, self.variance.sqrt()))
     }
 

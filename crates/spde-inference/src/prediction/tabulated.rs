@@ -19,6 +19,9 @@ const MOST_BEND: f64 = 0.12;
 const SMALL_COUNT: f64 = 24.0;
 /// Runs of more counts than this are integrated, and not summed.
 const LONG_RUN: f64 = 12.0;
+const BISECTIONS: usize = 36;
+/// Each of these makes a quantile about a hundred times closer.
+const CORRECTIONS: usize = 2;
 const MAX_KNOTS: usize = 200;
 /// Less probability than this is lost in the error of the CDF.
 const NEGLIGIBLE: f64 = 1e-9;
@@ -132,8 +135,10 @@ impl Tabulated {
                 .filter_map(|other| self.secant(other))
                 .any(|other| (other - own).abs() * length > MOST_BEND);
             let is_small_count = self.domain == Domain::Counts && from.value < SMALL_COUNT;
+            // An unbounded response has no scale that straightens it, but its CDF is cheap.
+            let most_rise = if self.domain == Domain::Real { MOST_RISE / 2.0 } else { MOST_RISE };
             let matters = from.score < REFINED_SCORE && to.score > -REFINED_SCORE;
-            (matters && (own * length > MOST_RISE || bends || is_small_count)).then_some(())?;
+            (matters && (own * length > most_rise || bends || is_small_count)).then_some(())?;
             let mut value = self.round_value(from.place + length / 2.0, length / 6.0);
             if self.domain == Domain::Counts {
                 value = value.max(from.value + 1.0).min(to.value - 1.0);
@@ -166,8 +171,8 @@ impl Tabulated {
         }
     }
 
-    /// Nothing for a `p` too extreme for the table.
-    pub(super) fn quantile(&self, p: f64) -> Option<f64> {
+    /// Nothing for a `p` too extreme for the table. The table's own error is taken out by the CDF of `predictive`.
+    pub(super) fn quantile(&self, predictive: &dyn Predictive, p: f64) -> Option<f64> {
         if self.zero > 0.0 && p <= self.zero {
             return Some(0.0);
         }
@@ -177,13 +182,20 @@ impl Tabulated {
             return self.knots.get(above).map(|knot| knot.value).filter(|_| self.zero > 0.0);
         }
         (score.abs() < REFINED_SCORE || self.zero > 0.0).then_some(())?;
-        let (cubic, mut low, mut high) =
-            (self.cubic(above - 1), self.knots[above - 1].place, self.knots[above].place);
-        for _ in 0..30 {
-            let middle = f64::midpoint(low, high);
-            if cubic(middle) < score { low = middle } else { high = middle }
+        let (cubic, ends) = (self.cubic(above - 1), [above - 1, above].map(|knot| self.knots[knot].place));
+        let value_at = |score: f64| {
+            let [mut low, mut high] = ends;
+            for _ in 0..BISECTIONS {
+                let middle = f64::midpoint(low, high);
+                if cubic(middle) < score { low = middle } else { high = middle }
+            }
+            self.link().inverse(high)
+        };
+        let mut aim = score;
+        for _ in 0..CORRECTIONS {
+            aim += score - self.knot(predictive, value_at(aim)).score;
         }
-        Some(self.link().inverse(high))
+        Some(value_at(aim))
     }
 
     /// ∫ F² up to `limit`.

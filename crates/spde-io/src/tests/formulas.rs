@@ -98,7 +98,6 @@ fn parse_errors_point_at_the_place() {
         ("y ~ log(x", 9),
         ("y ~ x^2", 5),
         ("y ~ x/2", 5),
-        ("~ x", 0),
         ("y", 1),
         ("y ~ `a", 4),
     ];

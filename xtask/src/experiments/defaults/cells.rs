@@ -45,6 +45,7 @@ impl Coverage {
 pub(super) struct Cell {
     family: &'static str,
     sites: usize,
+    fits: usize,
     /// For each of the [`QUANTITIES`].
     coverage: [Coverage; 3],
     parameters: BTreeMap<String, f64>,
@@ -81,7 +82,7 @@ impl Cell {
             Coverage::of_shares(&each(|fit| fit.surface)),
             Coverage::of_events(&each(|fit| fit.total.into())),
         ];
-        Self { family, sites, coverage, parameters, warnings, errors }
+        Self { family, sites, fits: fits.len(), coverage, parameters, warnings, errors }
     }
 }
 
@@ -125,11 +126,16 @@ pub(super) fn draw(cells: &[Cell], sizes: &[usize], page: &mut Page) {
             cells.iter().map(coverages),
         );
         let doubts = |cell: &&Cell| {
-            [cell.family.into(), cell.errors.len().to_string(), listed(&mut cell.warnings.iter())]
+            [
+                cell.family.into(),
+                cell.fits.to_string(),
+                cell.errors.len().to_string(),
+                listed(&mut cell.warnings.iter()),
+            ]
         };
         page.table(
             "Fits that ended in an error are left out above. Those that warned are not.",
-            ["family", "errors", "percent of fits with each warning"],
+            ["family", "fits", "errors", "percent of fits with each warning"],
             cells.iter().map(doubts),
         );
     }

@@ -20,6 +20,8 @@ use crate::error::Result;
 use crate::reproduce::{DataFolder, Done, Experiment, Findings, Options};
 
 const LEVEL: f64 = 0.95;
+/// A point pattern needs a mesh, and costs this many times as much as a table, so it has fewer replicates.
+const COST_OF_PATTERN: usize = 4;
 
 pub(super) struct Defaults {
     sizes: Vec<usize>,
@@ -117,6 +119,8 @@ impl Experiment for Defaults {
                 jobs.extend(KINDS.map(|(kind, _, family)| Job { kind, size, replicate, family }));
             }
         }
+        let of_patterns = self.replicates.div_ceil(COST_OF_PATTERN).max(2);
+        jobs.retain(|job| job.kind != Kind::Points || job.replicate < of_patterns);
         jobs
     }
 
@@ -128,7 +132,7 @@ impl Experiment for Defaults {
     fn findings(&self, done: &Done<Self>) -> Result<Findings> {
         let cells = Cell::all(done, &self.sizes);
         Ok(Findings {
-            size: format!("{} replicates in each of {} cells", self.replicates, cells.len()),
+            size: format!("{} fits in {} cells", done.len(), cells.len()),
             claims: cells::claims(&cells),
             values: json!(cells),
         })

@@ -16,7 +16,7 @@ use crate::engine::joint::{Joint, Purpose};
 use crate::engine::route::{Conditioner, Evidence, Given};
 use crate::engine::target::{Moments, Reach, Target};
 use crate::error::Result;
-use crate::numeric::add_multiple;
+use crate::numeric::{add_multiple, dot};
 use crate::parameters::add_own;
 
 /// How much of M⁻¹ is known.
@@ -152,6 +152,13 @@ impl DenseRoute {
         let mut by_row = vec![0.0; whitened.len()];
         blocks.order.iter().zip(whitened).for_each(|(&row, value)| by_row[row] = value);
         (quadratic, by_row)
+    }
+
+    /// M⁻¹y, and the mean that the unknowns would have given y.
+    fn solve(&mut self, response: &[f64]) -> (Vec<f64>, Vec<f64>) {
+        let (whitened, mut unknowns) = self.whiten(response);
+        self.joint.factor.solve(&mut unknowns);
+        (self.residuals(whitened, &unknowns).1, unknowns)
     }
 
     /// Within a block, M⁻¹ = D⁻¹ − EP⁻¹Eᵀ with E = D⁻¹Z.
@@ -292,15 +299,18 @@ impl Conditioner for DenseRoute {
         self.diagonal.clone()
     }
 
+    fn variance_along(&mut self, tilt: &[f64], variances: &[f64]) -> f64 {
+        let scaled: Vec<f64> = tilt.iter().zip(variances).map(|(tilt, variance)| tilt * variance).collect();
+        dot(&scaled, tilt) - dot(&scaled, &self.solve(&scaled).0)
+    }
+
     fn add_gradient(&mut self, given: Given, tilt: Option<&[f64]>, gradient: &mut [f64]) -> Vec<f64> {
         self.invert(Inverted::Blocks);
         // The derivative by C is ½(α + 2M⁻¹V tilt) αᵀ − ½M⁻¹, and Cov(η | y) = V − VM⁻¹V.
         let (mut left, mut pull_on_unknowns, mut pull) = (given.alpha.to_vec(), None, Vec::new());
         if let Some(tilt) = tilt {
             pull = tilt.iter().zip(given.variances).map(|(tilt, variance)| tilt * variance).collect();
-            let (whitened, mut unknowns) = self.whiten(&pull);
-            self.joint.factor.solve(&mut unknowns);
-            let (_, solved) = self.residuals(whitened, &unknowns);
+            let (solved, unknowns) = self.solve(&pull);
             add_multiple(&mut left, 2.0, &solved);
             pull.iter_mut().enumerate().for_each(|(row, pull)| *pull -= given.variances[row] * solved[row]);
             pull_on_unknowns = Some(unknowns);

@@ -1,6 +1,7 @@
 //! Matérn fields: their priors, their meshes and the search that refines those, and their checks.
 
 mod checks;
+pub(crate) mod dispersion;
 mod field;
 pub(crate) mod gaps;
 mod mesh_check;

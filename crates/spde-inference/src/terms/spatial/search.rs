@@ -145,7 +145,7 @@ impl Search<'_> {
                 specification.fields[0].support = mesh.clone();
                 start::best_candidate(&specification, self.data, self.geometry, self.sd)?
             }
-            _ => start::pilot(&specification, self.data, self.geometry, self.sd)?,
+            _ => start::pilot(&specification, self.data, self.geometry, self.sd)?.0,
         };
         let mesher = Mesher::new(self.data.sites(), self.geometry, self.options);
         let budget = mesher.budget(level_count(self.data.sites().replicates()));

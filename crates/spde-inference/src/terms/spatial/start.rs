@@ -13,7 +13,7 @@ use crate::parameters::Values;
 use crate::{Data, LogDensity, Mode, ModeSearch, Parameters, Posterior, Specification};
 
 /// The exact covariance of this many rows is fitted in a fraction of a second.
-const PILOT_ROWS: usize = 300;
+pub(super) const PILOT_ROWS: usize = 300;
 
 /// Values of θ for one stationary field plus Gaussian noise, spread over what `data` make plausible.
 ///
@@ -102,7 +102,7 @@ pub(super) fn best_candidate(
     Ok(Values { theta: posterior.theta(&points[best]), parameters })
 }
 
-/// θ for one field with one noise level, from the exact covariance of a few rows.
+/// θ for one field with one noise level, and its model, from the exact covariance of a few rows.
 ///
 /// The rows come in small clusters spread over the table, so that both short and long distances are seen.
 pub(super) fn pilot(
@@ -110,7 +110,7 @@ pub(super) fn pilot(
     data: &Data,
     geometry: &Geometry,
     sd: f64,
-) -> Result<Values> {
+) -> Result<(Values, Posterior)> {
     let mut places: Vec<usize> = (0..geometry.place_count()).collect();
     places.sort_unstable_by_key(|&place| geometry.rows_at(place)[0]);
     let replicates = data.sites().replicates();
@@ -140,6 +140,6 @@ pub(super) fn pilot(
     // A flat prior on so few rows could put the range anywhere.
     exact.prior = PriorFamily::Pc;
     let (parameters, posterior) = exact.assemble(sample)?;
-    let theta = posterior.theta(search(&parameters, &posterior, geometry, sd, 1)?.1.point());
-    Ok(Values { parameters, theta })
+    let (posterior, mode) = search(&parameters, &posterior, geometry, sd, 1)?;
+    Ok((Values { parameters, theta: posterior.theta(mode.point()) }, posterior))
 }
