@@ -28,9 +28,9 @@ use crate::geometry::Geometry;
 use crate::numeric::mean;
 use crate::observation::{Gaussian, require_valid_values};
 use crate::terms::spatial::varying::{self, Estimated};
-use crate::terms::spatial::{Found, Search, dispersion, gaps};
+use crate::terms::spatial::{Found, Search, gaps, wider_family};
 use crate::{
-    Censoring, Correction, Data, Domain, Estimate, Observation, Predictor, Stage, WarningCode, Weighting,
+    Censoring, Correction, Data, Domain, Estimate, Observation, Predictor, Stage, Weighting,
     released,
 };
 
@@ -98,10 +98,8 @@ fn fit_part(data: Data, options: &FitOptions, presence: Option<Predictor>, rng: 
     let (mut fit, lost_weight) = summarise(estimated, presence, &found, background, notes)?;
     let mut warnings =
         checks::Checks { fit: &fit, found: &found, geometry: &geometry, trend: &trend, lost_weight }.run();
-    if warnings.iter().all(|warning| warning.code != WarningCode::Overdispersion) {
-        warnings.extend(dispersion::check(&search, &found));
-        warnings.sort_by_key(|warning| warning.code.rank());
-    }
+    warnings.extend(wider_family::check(&search, &found, &warnings));
+    warnings.sort_by_key(|warning| warning.code.rank());
     match &fit.variation {
         Some(variation) => warnings = [variation.warnings(), warnings].concat(),
         None => warnings.extend(gaps::check(&search, &found, rng)),

@@ -1,7 +1,6 @@
 //! Matérn fields: their priors, their meshes and the search that refines those, and their checks.
 
 mod checks;
-pub(crate) mod dispersion;
 mod field;
 pub(crate) mod gaps;
 mod mesh_check;
@@ -13,6 +12,7 @@ mod start;
 mod support;
 mod variogram;
 pub(crate) mod varying;
+pub(crate) mod wider_family;
 
 pub use field::FieldSpecification;
 pub(crate) use field::{name_in_field, value_in_field};
