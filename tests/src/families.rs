@@ -86,7 +86,7 @@ fn cases_from_r() -> Vec<Case> {
 #[test]
 fn densities_and_tails_are_those_of_r() {
     let (cases, row) = (cases_from_r(), Row::with_trials(1.0));
-    assert_eq!(cases.len(), 41);
+    assert_eq!(cases.len(), 44);
     for Case { observation, theta, value, eta, expected } in cases {
         let [lower, upper] = observation.log_tails(value, row, eta, &theta);
         let found = [observation.log_density(value, row, eta, &theta)[0], lower, upper];

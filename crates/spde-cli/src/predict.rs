@@ -54,7 +54,7 @@ pub(crate) struct Arguments {
     /// Add this many joint posterior draws of the surface
     #[arg(long, value_name = "N", default_value_t = 0, hide_default_value = true, value_parser = value_parser!(u16).range(..=10_000))]
     samples: u16,
-    /// Add `effect[TERM]` and `effect_sd[TERM]` for each term. With any offset, the effects add up to the mean
+    /// Add `effect[TERM]` and `effect_sd[TERM]` for each term. With any offset, the effects add up to the mean, or in a delta model to the log mean amount
     #[arg(long)]
     terms: bool,
     #[command(flatten)]

@@ -84,6 +84,21 @@ impl Component {
         Self { weight: Some(column.into()), ..self }
     }
 
+    /// The prior variance of a level's effect, if this is one number for each level of these `labels`.
+    pub(crate) fn variance_between_levels(&self, labels: &str, theta: &[f64]) -> Option<f64> {
+        let (Latent::Sparse(prior, _), Copies::ByLabels(column)) = (&self.latent, &self.copies) else {
+            return None;
+        };
+        (column == labels
+            && prior.pattern().is_ok_and(|pattern| pattern.size() == 1)
+            && self.weight.is_none())
+        .then(|| {
+            let mut precision = [0.0];
+            prior.fill(&crate::parameters::own(theta, &self.parameters), &mut precision);
+            1.0 / precision[0]
+        })
+    }
+
     pub(crate) fn in_term(self, term: String) -> Self {
         Self { term, ..self }
     }
@@ -136,6 +151,9 @@ impl Component {
         })
     }
 }
+
+/// The label of a row that takes no copy at all.
+pub(crate) const NO_LEVEL: usize = usize::MAX;
 
 /// Which copy of a component each row takes, and how much of it.
 #[derive(Clone, Copy)]

@@ -28,7 +28,7 @@ impl<'a> Censored<'a> {
             if flags.is_some() {
                 fail!(
                     Setting,
-                    "censored rows need a left side that rises or falls with one column, and {} does not; compute it as a column",
+                    "censored rows need a left side that can be undone to give one column, and {} cannot; compute it as a column",
                     quoted(formula.response())
                 );
             }
@@ -38,6 +38,13 @@ impl<'a> Censored<'a> {
             (read.table, read.rows) = (Cow::Owned(bare), marks);
         }
         let Some(flags) = flags else { return Ok(read) };
+        if let Err(error) = table.column(flags) {
+            fail!(
+                Value,
+                "{} flags the censored rows, so the table needs it, with 0 for a measured row ({error})",
+                quoted(flags)
+            );
+        }
         read.rows.resize(table.len(), Censoring::Exact);
         for (row, (marked, flag)) in read.rows.iter_mut().zip(table.censoring_flags(flags)?).enumerate() {
             match (*marked, flag) {

@@ -72,3 +72,22 @@ fn a_censored_row_is_scored_by_the_probability_of_its_event() {
     let chance = spde_inference::spde_scoring::normal_cdf(z);
     assert_close((-scores[0]).exp(), chance, 1e-6);
 }
+
+#[test]
+fn a_level_with_only_limits_is_named_and_its_total_stays_below_them() {
+    let line = |(row, [x, y, value]): (usize, [f64; 3])| match row % 3 {
+        0 => format!("{x},{y},early,<2\n"),
+        _ => format!("{x},{y},late,{}\n", value.exp()),
+    };
+    let folder = Folder::new();
+    folder.write(
+        "data.csv",
+        &format!("x,y,visit,zinc\n{}", String::from_iter(sites(60).into_iter().enumerate().map(line))),
+    );
+    for model in ["log(zinc)~visit", "zinc~visit --family gamma"] {
+        let fit = folder.json(&format!("{FIT} --formula {model} --out fit"));
+        assert!(warning(&fit, "separation")["message"].as_str().unwrap().contains("`early`"));
+        let early = &folder.json("total fit --at data.csv --area 1 --by visit --average")["totals"][0];
+        assert!(number(early, "q025") > 1e-4 && number(early, "mean") < 2.0, "{early}");
+    }
+}

@@ -172,3 +172,21 @@ fn outliers_hardly_move_a_student_map() {
     let clean = error(&sites(120), "gaussian");
     assert!(error(&rows, "student") < 1.3 * clean && error(&rows, "gaussian") > 3.0 * clean);
 }
+
+#[test]
+fn a_change_of_units_on_the_left_is_undone_through_the_link() {
+    let folder = folder(&survey(40));
+    let [plain, scaled] = ["amount", "I(amount/1000)"].map(|left| {
+        folder.ok(&format!("fit data.csv --formula {left}~1 --family gamma --posterior map --out fit"));
+        folder.ok("predict fit --at data.csv --exceed 8 --new-observation")
+    });
+    for name in ["q50_original", "p_exceed_8", "q975_obs", "p_exceed_obs_8"] {
+        assert_close(column(&scaled, name)[0], column(&plain, name)[0], 1e-3 * column(&plain, name)[0]);
+    }
+}
+
+#[test]
+fn amounts_that_are_all_alike_are_refused() {
+    let folder = folder(&survey(30));
+    folder.refuses("fit data.csv --formula I(catch>0)~1 --family tweedie", &["the same", "binomial"]);
+}

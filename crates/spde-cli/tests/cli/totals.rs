@@ -72,3 +72,50 @@ fn the_offset_is_stated_and_an_area_in_it_is_noticed() {
     warning(&found, "area_counted_twice");
     assert!(folder.ok(BY_YEAR).contains("is 4.605 in every cell"));
 }
+
+#[test]
+fn the_logarithm_of_a_ratio_is_undone() {
+    let [of_ratio, plain] =
+        ["log(amount/area)~1", "log(amount)~1"].map(|formula| fitted(formula).json(BY_YEAR));
+    assert_close(
+        100.0 * number(&of_ratio["totals"][0], "mean") / number(&plain["totals"][0], "mean"),
+        1.0,
+        1e-3,
+    );
+}
+
+#[test]
+fn an_absent_group_is_averaged_over_and_its_levels_can_share_one_table() {
+    let folder = fitted("log(amount)~1");
+    let rows = Vec::from_iter(
+        sites(60)
+            .into_iter()
+            .zip((0..4).cycle())
+            .map(|([x, y, value], boat)| [x, y, f64::from(boat), (value + f64::from(boat) / 2.0).exp()]),
+    );
+    folder.write("data.csv", &csv("x,y,boat,amount", &rows));
+    write_cells(&folder, |cells| cells.truncate(100));
+    for model in ["log(amount)~(1|boat)", "amount~(1|boat) --family gamma"] {
+        folder.ok(&format!("fit data.csv --formula {model} --fix sigma_group=0.8 --posterior map --out fit"));
+        let [averaged, one_new] = ["", "--covariate boat=new"].map(|flag| {
+            folder.json(&format!("total fit --at cells.csv --area 1 {flag}"))["totals"][0].clone()
+        });
+        // Both have one mean. The second also varies as a lognormal with the levels' σ.
+        assert_close(number(&averaged, "mean") / number(&one_new, "mean"), 1.0, 0.1);
+        assert!(number(&averaged, "sd") < 0.5 * number(&one_new, "sd"));
+        let each = &folder.json("total fit --at cells.csv --area 1 --by boat")["totals"];
+        assert_close((number(&each[3], "mean") / number(&each[0], "mean")).ln(), 1.5, 0.2);
+    }
+}
+
+#[test]
+fn too_few_drawn_cells_for_a_fine_field_draw_a_warning() {
+    for (range, is_coarse) in [(1, true), (40, false)] {
+        let folder = fitted(&format!("log(amount)~0 --isotropic --fix range={range},sigma=0.5"));
+        folder.write("square.csv", "x,y\n0,0\n100,0\n100,100\n0,100\n");
+        assert_eq!(
+            warns(&folder.json("total fit --over square.csv --grid 1 --draws 200"), "coarse_total"),
+            is_coarse
+        );
+    }
+}

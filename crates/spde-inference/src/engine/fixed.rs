@@ -5,7 +5,7 @@ use nalgebra::{DMatrix, DVector};
 use crate::error::{Result, require_setting};
 use crate::numeric::{add_multiple, dot, largest, mean, spread};
 use crate::observation::working_response;
-use crate::{Data, Link, Observation, Sites};
+use crate::{Censoring, Data, Link, Observation, Sites};
 
 /// The default prior sd of a standardised coefficient, in standard deviations of a Gaussian response.
 const VAGUE_SD: f64 = 100.0;
@@ -14,6 +14,8 @@ const LINK_SD: f64 = 5.0;
 /// A year of zeros says nothing of its amount, and the vague prior would make its expected amount astronomic. So its η
 /// gets this standard deviation about the other rows' mean. The likelihood does not change.
 const UNSEEN_SD: f64 = 1.0;
+/// A level that has only limits would run away too. It gets this many standard deviations of the response.
+const ONLY_LIMITS_SDS: f64 = 2.0;
 /// A combination of columns is unseen if less than this share of its square lies in rows that count.
 const UNSEEN_SHARE: f64 = 1e-10;
 /// A standardised column with less than this outside the span of the earlier ones adds nothing to them.
@@ -97,8 +99,13 @@ impl FixedEffects {
             };
             let mut precision = DMatrix::identity(count, count) / (sd * sd);
             let mut log_determinant = -2.0 * count as f64 * sd.ln();
+            let unseen_sd = match ONLY_LIMITS_SDS * spread(&working, centre) {
+                _ if !data.is_censored() => UNSEEN_SD,
+                wide if has_link => wide.max(UNSEEN_SD),
+                wide => wide,
+            };
             for (direction, reach) in unseen {
-                let narrower = (UNSEEN_SD / reach).min(sd);
+                let narrower = (unseen_sd / reach).min(sd);
                 precision.ger(narrower.powi(-2) - sd.powi(-2), &direction, &direction, 1.0);
                 log_determinant += 2.0 * (sd / narrower).ln();
             }
@@ -179,16 +186,18 @@ fn orthonormalise(columns: &mut [Vec<f64>]) -> DMatrix<f64> {
     rotation
 }
 
-/// The unit combinations of orthonormal `columns` that move only rows which the family ignores, each with the most that
-/// it moves a row.
+/// The unit combinations of orthonormal `columns` that move only rows which are censored or which the family ignores,
+/// each with the most that it moves a row.
 fn unseen_directions(
     columns: &[Vec<f64>],
     data: &Data,
     observation: &dyn Observation,
 ) -> Vec<(DVector<f64>, f64)> {
     let (values, count) = (data.values(), columns.len());
-    let seen: Vec<usize> = (0..values.len()).filter(|&row| !observation.ignores(values[row])).collect();
-    if seen.len() == values.len() || count == 0 {
+    let is_seen =
+        |&row: &usize| !observation.ignores(values[row]) && data.censoring_at(row) == Censoring::Exact;
+    let seen: Vec<usize> = (0..values.len()).filter(is_seen).collect();
+    if seen.len() == values.len() || seen.is_empty() || count == 0 {
         return Vec::new();
     }
     let design = DMatrix::from_fn(seen.len(), count, |row, j| columns[j][seen[row]]);

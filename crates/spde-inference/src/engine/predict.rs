@@ -14,6 +14,7 @@ use super::solution::Solution;
 use super::target::{Effect, Moments, Reach, Target, loadings};
 use super::unknowns::{Unknowns, row_of};
 use crate::Sites;
+use crate::component::NO_LEVEL;
 use crate::error::{InferenceError, Result, require_finite, require_length};
 use crate::latent::PriorState;
 use crate::numeric::{add_multiple, mean, spread};
@@ -107,6 +108,17 @@ impl Model {
         reach: Reach,
     ) -> Result<Vec<Result<Vec<Vec<f64>>>>> {
         self.sample_with_errors(thetas, seeds, sites, reach, 0.0)
+    }
+
+    /// The prior variance that the group effects of these `columns` add to η. Nothing if one has no such effect.
+    pub(crate) fn variance_between_levels(&self, columns: &[&str], theta: &[f64]) -> Option<f64> {
+        let of_column = |column: &&str| {
+            let components = self.inputs.structure.components.iter();
+            components
+                .filter_map(|component| component.variance_between_levels(column, theta))
+                .reduce(|a, b| a + b)
+        };
+        columns.iter().map(of_column).sum()
     }
 
     /// Whether the work of a joint draw grows faster than the number of sites, or with that of the rows too.
@@ -241,7 +253,9 @@ impl Model {
             };
             let placement = self.inputs.component(component).placement(target.sites)?;
             let mut by_copy: BTreeMap<usize, Vec<(usize, f64)>> = BTreeMap::new();
-            for row in (0..target.sites.len()).filter(|&row| placement.copy(row) >= member.copies) {
+            for row in (0..target.sites.len())
+                .filter(|&row| (member.copies..NO_LEVEL).contains(&placement.copy(row)))
+            {
                 by_copy.entry(placement.copy(row)).or_default().push((row, placement.weight(row)));
             }
             if !by_copy.is_empty() {

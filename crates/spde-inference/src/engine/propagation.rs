@@ -40,7 +40,7 @@ const MAX_RETREATS: usize = 6;
 
 /// A pseudo-observation as exp(`shift` · η − `precision` · η²/2).
 #[derive(Clone, Copy)]
-struct Site {
+struct NaturalForm {
     precision: f64,
     shift: f64,
 }
@@ -48,8 +48,8 @@ struct Site {
 /// What one sweep found of a row.
 #[derive(Clone, Copy)]
 struct Update {
-    from: Site,
-    to: Site,
+    from: NaturalForm,
+    to: NaturalForm,
     /// The least size that the precision may have.
     least: f64,
     /// How far the mean and the variance are off, each on its own scale.
@@ -96,12 +96,12 @@ impl Sweep<'_> {
         (marginal.variance > 0.0 && cavity.variance > 0.0).then_some(())?;
         let (log_mass, tilted) = product.moments(log_constant);
         let (fitted, precision) = (self.evidence.fitted[row], 1.0 / self.variances[row]);
-        let from = Site { precision, shift: self.evidence.alpha[row] + precision * fitted };
+        let from = NaturalForm { precision, shift: self.evidence.alpha[row] + precision * fitted };
 
         // Where the precision is held back, the mean is still matched.
         let wanted = (1.0 / tilted.variance).max((1.0 + MOST_NEGATIVE_PRECISION) / cavity.variance);
         let (rise, gap) = (wanted - 1.0 / marginal.variance, tilted.mean - marginal.mean);
-        let to = Site {
+        let to = NaturalForm {
             precision: precision + rise / power,
             shift: from.shift + (rise * fitted + wanted * gap) / power,
         };

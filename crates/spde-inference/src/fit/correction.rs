@@ -35,7 +35,8 @@ pub(super) fn settle(found: &mut Found, options: &FitOptions, notes: &mut Vec<St
     }
     let outcome = measure(found).and_then(|(corrected, shift)| {
         let is_cheap = corrected.cost() < CHEAP && !options.approximation.is_mode_only();
-        if options.correction.is_some() || (shift < SLIGHT_SHIFT && !is_cheap && found.mode.converged()) {
+        let is_worthwhile = shift >= SLIGHT_SHIFT || is_cheap || !found.mode.converged();
+        if options.correction.is_some() || !is_worthwhile {
             return Ok(shift);
         }
         let search = ModeSearch::suiting(corrected.model()).hessian(!options.approximation.is_mode_only());

@@ -15,9 +15,13 @@ const SPIKE: (f64, usize) = (0.1, 5);
 const FAR_TAIL: f64 = 0.00135;
 /// Tails are heavy if they hold this many times their due, and this many rows.
 const HEAVY: (f64, usize) = (4.0, 4);
+/// A field with a larger σ than this on the scale of a link swamps the link's own noise.
+const STRONG_SIGMA: f64 = 2.0;
 
 pub(super) fn run(fit: &Fit) -> impl Iterator<Item = Warning> {
-    [separation(fit), zeros(fit), outliers(fit), heavy_tails(fit), calibration(fit)].into_iter().flatten()
+    [separation(fit), field_like_chance(fit), zeros(fit), outliers(fit), heavy_tails(fit), calibration(fit)]
+        .into_iter()
+        .flatten()
 }
 
 fn domain(fit: &Fit) -> Domain {
@@ -34,14 +38,15 @@ fn separation(fit: &Fit) -> Option<Warning> {
     (domain(fit).has_zeros() && !observation.ignores(0.0)).then_some(())?;
     let has_trials = matches!(observation.link(), Link::Logit | Link::Probit);
     let (values, trials) = (data.values(), data.sites().trials());
-    let events: Vec<usize> = (0..values.len()).filter(|&row| values[row] > 0.0).collect();
+    let events: Vec<usize> =
+        (0..values.len()).filter(|&row| values[row] > 0.0 && !data.censoring_at(row).is_left()).collect();
     // A count with no trials could always have been higher.
     let misses: Vec<usize> =
         (0..values.len()).filter(|&row| !has_trials || values[row] < trials[row]).collect();
     let message = if events.is_empty() {
         "Every count is zero, so the data only bound the rate from above.".into()
     } else if misses.is_empty() {
-        "Every trial is a success, so the data only bound the probability from below.".into()
+        "Every row has the event, in every trial, so the data only bound the probability from below.".into()
     } else {
         let separates = |(_, column): &(&str, &[f64])| {
             let top = |rows: &[usize], sign: f64| largest(rows.iter().map(|&row| sign * column[row]));
@@ -58,6 +63,21 @@ fn separation(fit: &Fit) -> Option<Warning> {
         message,
         "The estimates then depend on the priors. Merge sparse groups, drop the covariate, or state a prior that you believe.",
     ))
+}
+
+/// With one trial in each row, a field that is independent between the sites only rescales the link.
+fn field_like_chance(fit: &Fit) -> Option<Warning> {
+    let is_binary = matches!(fit.specification.family, Family::Binomial(_))
+        && fit.data().sites().trials().iter().all(|&trials| trials <= 1.0);
+    let free_median =
+        |name: &str| fit.parameter(name).filter(|found| !found.held).map(|found| found.estimate.q50);
+    (is_binary && free_median("range")? < fit.background.spacing && free_median("sigma")? > STRONG_SIGMA).then(|| {
+        Warning::new(
+            Code::FieldCollapsed,
+            "The field is finer than the spacing of the sites, which single trials cannot tell from chance. Its sigma, the coefficients and the map at the sites are inflated.",
+            "Use the default posterior in place of the mode alone, or give the range's prior a limit of several times the spacing.",
+        )
+    })
 }
 
 fn zeros(fit: &Fit) -> Option<Warning> {
@@ -115,8 +135,9 @@ fn outliers(fit: &Fit) -> Option<Warning> {
             "Check them for errors. If they are real, transform the response, or use the Student t family, which they cannot pull."
         }
         Family::Student => "Check them for errors. They hardly move this map.",
-        Family::Gamma | Family::Tweedie | Family::DeltaGamma => {
-            "Check them for errors. If they are real, a lognormal amount has a longer tail."
+        Family::Gamma => "Check them for errors. If they are real, the lognormal family has a longer tail.",
+        Family::Tweedie | Family::DeltaGamma => {
+            "Check them for errors. If they are real, the delta-lognormal family has a longer tail."
         }
         _ => {
             "Check them for errors. If they are real, expect large errors more often than the intervals say."

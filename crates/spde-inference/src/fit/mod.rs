@@ -30,8 +30,7 @@ use crate::observation::{Gaussian, require_valid_values};
 use crate::terms::spatial::varying::{self, Estimated};
 use crate::terms::spatial::{Found, Search, gaps, wider_family};
 use crate::{
-    Censoring, Correction, Data, Domain, Estimate, Observation, Predictor, Stage, Weighting,
-    released,
+    Censoring, Correction, Data, Domain, Estimate, Observation, Predictor, Stage, Weighting, released,
 };
 
 /// Fits a Matérn field, fixed effects and any further [terms](FitOptions::term) to `data`: chooses priors and a mesh,
@@ -66,6 +65,9 @@ fn fit_part(data: Data, options: &FitOptions, presence: Option<Predictor>, rng: 
     let scale = defaults::Scale::of(&geometry, &trend, observation.link());
     let mut specification = options.first_specification(data.sites(), exact, scale, &mut notes)?;
     specification.typical_response = typical_response;
+    // Only the orthogonal prior reins in the levels that no measured row informs.
+    specification.orthogonal_fixed_effects |=
+        options.fixed_effect_sd.is_none() && (data.is_censored() || options.family.is_delta());
     specification.correction = correction::for_search(&data, &*observation, options);
     let lacks_noise = options
         .choices
@@ -110,13 +112,17 @@ fn fit_part(data: Data, options: &FitOptions, presence: Option<Predictor>, rng: 
 }
 
 fn require_enough_rows(data: &Data, observation: &dyn Observation) -> Result<()> {
-    let amounts = || data.values().iter().filter(|&&value| value > 0.0).count();
+    let amounts: Vec<f64> = data.values().iter().copied().filter(|&value| value > 0.0).collect();
+    let is_continuous =
+        matches!(observation.domain(), Domain::Positive | Domain::NonNegative | Domain::Shares);
     let problem = if data.values().len() < 3 {
         "there are only two rows to fit; give at least three observations"
-    } else if observation.domain() == Domain::NonNegative && amounts() < 3 {
+    } else if observation.domain() == Domain::NonNegative && amounts.len() < 3 {
         "fewer than three responses are above zero, so nothing shows how large an amount is; fit whether there is any, with the binomial family"
     } else if data.censoring().filter(|&row| row == Censoring::Exact).count() < 3 {
         "fewer than three rows are not censored, so nothing shows the scale; fit whether the limit is passed, with the binomial family"
+    } else if is_continuous && amounts.iter().all(|&amount| amount == amounts[0]) {
+        "every response above zero is the same, so nothing shows how amounts vary; check the formula, or fit zeros and ones with the binomial family"
     } else if data.sites().largest_replicate() == 1 {
         "every row is a replicate of its own, so nothing shows how the field is correlated; check the column of replicates"
     } else {

@@ -184,7 +184,7 @@ impl Fit {
         &self.warnings
     }
 
-    /// A warning if a free quantity's mode is far past the limit in its `statement`. `beyond` gives the prior
+    /// A warning if a free quantity's mode and median are far past the limit in its `statement`. `beyond` gives the prior
     /// probability of passing a value.
     pub(crate) fn prior_conflict(
         &self,
@@ -192,8 +192,10 @@ impl Fit {
         beyond: impl Fn(f64) -> f64,
     ) -> Option<Warning> {
         let Statement { name, tail, side, .. } = statement;
-        let value = self.parameter(name).filter(|found| !found.held)?.mode;
-        (beyond(value) < 0.2 * tail.probability().min(0.05)).then(|| {
+        let found = self.parameter(name).filter(|found| !found.held)?;
+        // A narrow mode may lie far from most of the posterior.
+        let (value, chance) = (found.mode, beyond(found.mode).max(beyond(found.estimate.q50)));
+        (chance < 0.2 * tail.probability().min(0.05)).then(|| {
             Warning::new(
                 WarningCode::PriorConflict,
                 format!(

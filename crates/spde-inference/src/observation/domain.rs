@@ -41,7 +41,7 @@ impl Domain {
                 "divide percentages by 100, or use the gamma family, which takes any value above zero"
             }
             Self::Shares => {
-                "the binomial family takes successes out of trials, and the tweedie family exact zeros; or mark the row as censored"
+                "the binomial family takes successes out of trials, and the tweedie family exact zeros; or write the row as censored at a limit between 0 and 1, such as >0.99"
             }
             _ => "the tweedie, delta-gamma and delta-lognormal families take exact zeros",
         };

@@ -10,6 +10,9 @@ use crate::numeric::{LN_TAU, softplus};
 const STIRLING: f64 = 12.0;
 /// A series or continued fraction takes about the square root of its parameters in terms.
 const MAX_TERMS: usize = 100_000;
+/// A beta variable is all but a gamma one if its second shape is this many times its first plus ten, and it is below
+/// one over this. Its continued fraction would then take very long, and lose digits.
+const LOPSIDED: f64 = 1e4;
 /// Below this, erfc nears underflow and its asymptotic series takes over.
 const FAR_NORMAL_TAIL: f64 = -30.0;
 
@@ -142,6 +145,15 @@ pub(super) fn gamma_tails(shape: f64, x: f64) -> [f64; 2] {
 /// The same for a beta variable with shapes `a` and `b`, at the value that has these `log_odds`.
 pub(super) fn beta_tails(a: f64, b: f64, log_odds: f64) -> [f64; 2] {
     let (log_x, log_rest) = (-softplus(-log_odds), -softplus(log_odds));
+    let as_gamma = |small: f64, large: f64, log_rest: f64| {
+        let is_lopsided = large > LOPSIDED * (small + 10.0) && -log_rest < 1.0 / LOPSIDED;
+        is_lopsided.then(|| gamma_tails(small, -(large + (small - 1.0) / 2.0) * log_rest))
+    };
+    if let Some(tails) =
+        as_gamma(a, b, log_rest).or_else(|| as_gamma(b, a, log_x).map(|[low, high]| [high, low]))
+    {
+        return tails;
+    }
     let log_front = a * log_x + b * log_rest - ln_beta(a, b);
     let near_tail = |a: f64, b: f64, x: f64| {
         let term = |k: usize| {

@@ -37,6 +37,31 @@ impl Link {
         }
     }
 
+    /// On the scale of a link, η has a natural unit of 1. On that of the response it has none.
+    pub(crate) fn unit(self) -> f64 {
+        if self == Self::Identity { f64::INFINITY } else { 1.0 }
+    }
+
+    /// The η that gives the average of the mean over a normal with this centre and `variance`.
+    pub(crate) fn averaged(self, eta: f64, variance: f64) -> f64 {
+        const NODES_EACH_WAY: i32 = 10;
+        const STEP: f64 = 0.6;
+        match self {
+            _ if variance == 0.0 => eta,
+            Self::Identity => eta,
+            Self::Log => eta + variance / 2.0,
+            Self::Probit => eta / (1.0 + variance).sqrt(),
+            Self::Logit => {
+                let [mut successes, mut failures] = [0.0; 2];
+                for z in (-NODES_EACH_WAY..=NODES_EACH_WAY).map(|node| STEP * f64::from(node)) {
+                    let (weight, share) = ((-0.5 * z * z).exp(), self.inverse(eta + z * variance.sqrt()));
+                    (successes, failures) = (successes + weight * share, failures + weight * (1.0 - share));
+                }
+                (successes / failures).ln()
+            }
+        }
+    }
+
     /// What η is called, unless it is on the scale of the response.
     pub fn scale_name(self) -> Option<&'static str> {
         match self {

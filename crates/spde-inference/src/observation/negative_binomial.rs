@@ -1,7 +1,6 @@
 //! Counts that vary more than the Poisson's.
 
-use super::counts::ln_factorial;
-use super::functions::{beta_tails, ln_rising};
+use super::functions::{beta_tails, ln_beta};
 use super::priors::add_precision;
 use super::{Domain, Link, Observation, kernel_plus_constant};
 use crate::error::Result;
@@ -40,22 +39,23 @@ impl Observation for NegativeBinomial {
     }
 
     fn log_kernel(&self, value: f64, _: Row, eta: f64, theta: &[f64]) -> [f64; 4] {
-        let (log_odds, total) = (eta - theta[0], value + theta[0].exp());
+        let (log_odds, dispersion) = (eta - theta[0], theta[0].exp());
         let small_odds = (-log_odds.abs()).exp();
         // μ/(μ + φ), and one less that.
         let [share, rest] = if log_odds > 0.0 { [1.0, small_odds] } else { [small_odds, 1.0] }
             .map(|part| part / (1.0 + small_odds));
-        let second = -total * share * rest;
-        let log_total_odds = log_odds.max(0.0) + small_odds.ln_1p();
-        [value * eta - total * log_total_odds, value - total * share, second, second * (rest - share)]
+        let second = -(value + dispersion) * share * rest;
+        let [log_share, log_rest] = [log_odds, -log_odds].map(|odds| odds.min(0.0) - small_odds.ln_1p());
+        [
+            value * log_share + dispersion * log_rest,
+            value * rest - dispersion * share,
+            second,
+            second * (rest - share),
+        ]
     }
 
     fn log_constant(&self, value: f64, _: Row, theta: &[f64]) -> f64 {
-        if value == 0.0 {
-            0.0
-        } else {
-            ln_rising(theta[0].exp(), value) - value * theta[0] - ln_factorial(value)
-        }
+        if value == 0.0 { 0.0 } else { -ln_beta(theta[0].exp(), value) - value.ln() }
     }
 
     fn mean_and_variance(&self, _: Row, eta: f64, theta: &[f64]) -> (f64, f64) {

@@ -98,15 +98,10 @@ impl Outcome<'_> {
         self.observation.smoothed(self.value, self.censoring, self.row, [mean, variance], self.theta)
     }
 
-    /// On the scale of a link, η has a natural unit of 1. On that of the response it has none.
-    pub(super) fn unit(self) -> f64 {
-        if self.observation.link() == Link::Identity { f64::INFINITY } else { 1.0 }
-    }
-
     /// The distance in η over which the likelihood changes most.
     pub(super) fn width(self) -> f64 {
         let curvature =
             -self.observation.log_kernel(self.cut(), self.row, self.rough_predictor(), self.theta)[2];
-        curvature.abs().powf(-0.5).min(self.unit())
+        curvature.abs().powf(-0.5).min(self.observation.link().unit())
     }
 }

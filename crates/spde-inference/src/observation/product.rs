@@ -108,7 +108,7 @@ impl Product<'_> {
     fn peak(self) -> (f64, f64) {
         let (mut mode, precision) = (self.guess, 1.0 / self.prior.variance);
         let (mut curvature, mut longest_step, mut last_step) =
-            (precision, 2.0 * self.outcome.unit(), 0.0_f64);
+            (precision, 2.0 * self.outcome.observation.link().unit(), 0.0_f64);
         for _ in 0..MAX_NEWTON_STEPS {
             let [_, first, second, _] = self.outcome.log_kernel(mode);
             curvature = precision - self.power * second.min(0.0);
@@ -130,7 +130,8 @@ impl Product<'_> {
     /// logarithm of the integral, without the outcome's constant.
     fn integrate(self, mut visit: impl FnMut(f64, f64)) -> f64 {
         let (Self { outcome, prior, rule, .. }, (mode, curvature)) = (self, self.peak());
-        let mut step = (rule.step_in_sds / curvature.sqrt()).min(rule.step_on_link * outcome.unit());
+        let mut step =
+            (rule.step_in_sds / curvature.sqrt()).min(rule.step_on_link * outcome.observation.link().unit());
         // The rule goes on at least across these two.
         let mut span = [mode; 2];
         let has_rival = outcome.observation.has_rival_modes();

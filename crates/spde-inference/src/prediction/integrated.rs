@@ -25,7 +25,7 @@ const CERTAIN: f64 = 1e-12;
 
 /// One Gaussian of the mixture for η.
 #[derive(Clone, Copy)]
-struct Gaussian {
+struct Normal {
     draw: usize,
     weight: f64,
     mean: f64,
@@ -42,7 +42,7 @@ pub(super) struct Integrated {
     /// The probability that there is any at all. It is 1 unless the model is a delta model.
     presence: f64,
     /// The Gaussians of each of the family's clusters.
-    parts: Vec<Vec<Gaussian>>,
+    parts: Vec<Vec<Normal>>,
     mean: f64,
     variance: f64,
     /// Each cluster's nodes for the CDF, which must resolve the likelihood too.
@@ -57,11 +57,10 @@ pub(super) fn resolvable(mean: f64, variance: f64, link: Link) -> Belief {
 }
 
 /// The total weight of some Gaussians, and the one Gaussian that has their moments.
-fn merged(gaussians: &[Gaussian]) -> (f64, Belief) {
+fn merged(gaussians: &[Normal]) -> (f64, Belief) {
     let total: f64 = gaussians.iter().map(|part| part.weight).sum();
-    let average = |value: &dyn Fn(&Gaussian) -> f64| {
-        gaussians.iter().map(|part| part.weight / total * value(part)).sum()
-    };
+    let average =
+        |value: &dyn Fn(&Normal) -> f64| gaussians.iter().map(|part| part.weight / total * value(part)).sum();
     let mean = average(&|part| part.mean);
     (total, Belief { mean, variance: average(&|part| part.sd * part.sd + (part.mean - mean).powi(2)) })
 }
@@ -78,7 +77,7 @@ impl Integrated {
         let total: f64 = weights.iter().sum();
         let gaussian = |&draw: &usize| {
             let Belief { mean, variance } = beliefs[draw];
-            Gaussian { draw, weight: weights[draw] / total, mean, sd: variance.sqrt() }
+            Normal { draw, weight: weights[draw] / total, mean, sd: variance.sqrt() }
         };
         let parts = (family.clusters.iter())
             .map(|cluster| cluster.draws.iter().map(gaussian).filter(|part| part.weight > 1e-12).collect())
@@ -89,9 +88,8 @@ impl Integrated {
         all
     }
 
-    /// On the scale of a link, η has a natural unit of 1. On that of the response it has none.
     fn unit(&self) -> f64 {
-        if self.family.observation.link() == Link::Identity { f64::INFINITY } else { 1.0 }
+        self.family.observation.link().unit()
     }
 
     fn moments(&self) -> (f64, f64) {
@@ -112,17 +110,11 @@ impl Integrated {
     }
 
     /// The trapezoid rule for a function with this `curvature`, on multiples of a power of two.
-    fn nodes_for(
-        &self,
-        gaussians: &[Gaussian],
-        curvature: f64,
-        reach_above: impl Fn(f64) -> f64,
-    ) -> Vec<Node> {
+    fn nodes_for(&self, gaussians: &[Normal], curvature: f64, reach_above: impl Fn(f64) -> f64) -> Vec<Node> {
         if gaussians.is_empty() {
             return Vec::new();
         }
-        let ends =
-            |part: &Gaussian| [part.mean - REACH * part.sd, part.mean + reach_above(part.sd) * part.sd];
+        let ends = |part: &Normal| [part.mean - REACH * part.sd, part.mean + reach_above(part.sd) * part.sd];
         let low = -largest(gaussians.iter().map(|part| -ends(part)[0]));
         let high = largest(gaussians.iter().map(|part| ends(part)[1]));
         let sharpest = largest(gaussians.iter().map(|part| part.sd.powi(-2))) + curvature;
@@ -150,7 +142,7 @@ impl Integrated {
     }
 
     /// How sharply a typical observation pins η down, at most, where these Gaussians have their mass.
-    fn curvature(&self, gaussians: &[Gaussian], theta: &[f64]) -> f64 {
+    fn curvature(&self, gaussians: &[Normal], theta: &[f64]) -> f64 {
         let (observation, (_, belief)) = (&self.family.observation, merged(gaussians));
         let at = |sds: f64| {
             let eta = (belief.mean + sds * belief.variance.sqrt()).min(LARGEST_ETA * self.unit());
@@ -164,7 +156,7 @@ impl Integrated {
     /// The CDF of the family itself, with η integrated out.
     fn cdf_if_present(&self, value: f64) -> f64 {
         let (observation, clusters) = (&self.family.observation, &self.family.clusters);
-        let in_closed_form = |(cluster, gaussians): (&Cluster, &Vec<Gaussian>)| {
+        let in_closed_form = |(cluster, gaussians): (&Cluster, &Vec<Normal>)| {
             let (weight, Belief { mean, variance }) = merged(gaussians);
             let [log_below, ..] =
                 observation.smoothed(value, Censoring::AtMost, self.row, [mean, variance], &cluster.theta)?;
@@ -245,7 +237,7 @@ impl Predictive for Integrated {
         if observation.ignores(y) {
             return (-self.presence).ln_1p();
         }
-        let term = |part: &Gaussian| {
+        let term = |part: &Normal| {
             let theta = &thetas[part.draw];
             let outcome = Outcome {
                 observation: &**observation,

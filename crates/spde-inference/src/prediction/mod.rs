@@ -7,6 +7,7 @@ mod loo;
 mod predictions;
 mod representatives;
 mod scoring;
+mod summation;
 mod tabulated;
 mod totals;
 mod validation;
@@ -17,7 +18,8 @@ use rand::{Rng, RngExt};
 pub use loo::{LeaveOneOut, Weighting};
 pub use predictions::Predictions;
 pub use scoring::ScoredRow;
-pub use totals::{Summation, Total, Totals};
+pub use summation::Summation;
+pub use totals::{Total, Totals};
 pub use validation::{Fold, cross_validate};
 pub(crate) use validation::{Refit, score_folds};
 
@@ -71,6 +73,11 @@ impl Predictor {
     /// The first part of a delta model. It takes [sites without offsets](Sites::for_presence).
     pub fn presence(&self) -> Option<&Self> {
         self.presence.as_deref()
+    }
+
+    /// Refuses the amount of a delta model alone, which would pass for a model with no zeros.
+    fn require_whole(&self) -> Result<()> {
+        validation::require_both_parts(&self.model, self.presence.is_some())
     }
 
     /// Whether each site is [covered](Model::covers) by every part of the model.

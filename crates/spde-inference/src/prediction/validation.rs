@@ -4,8 +4,8 @@ use rand::Rng;
 use spde_scoring::{Folds, Scores};
 
 use super::Predictor;
-use crate::error::Result;
-use crate::{Approximation, Data, Hierarchy, ModeSearch, Posterior, ScoredRow, Specification};
+use crate::error::{Result, require_setting};
+use crate::{Approximation, Data, Hierarchy, ModeSearch, Model, Posterior, ScoredRow, Specification};
 
 /// The result of predicting one fold from the rest.
 #[derive(Clone, Debug)]
@@ -74,10 +74,10 @@ pub(crate) enum Refit<'a> {
 }
 
 impl Refit<'_> {
-    fn data(&self) -> &Data {
+    fn model(&self) -> &Model {
         match self {
-            Self::Stationary(posterior, _) => posterior.model().data(),
-            Self::Varying(hierarchy, ..) => hierarchy.posterior().model().data(),
+            Self::Stationary(posterior, _) => posterior.model(),
+            Self::Varying(hierarchy, ..) => hierarchy.posterior().model(),
         }
     }
 
@@ -88,7 +88,7 @@ impl Refit<'_> {
         approximation: &dyn Approximation,
         rng: &mut dyn Rng,
     ) -> Result<(Predictor, bool)> {
-        let data = self.data().select(rows)?;
+        let data = self.model().data().select(rows)?;
         let (model, draws, converged) = match self {
             Self::Stationary(posterior, start) => {
                 let start = posterior.point(start);
@@ -112,6 +112,13 @@ impl Refit<'_> {
     }
 }
 
+pub(super) fn require_both_parts(model: &Model, has_presence: bool) -> Result<()> {
+    require_setting(
+        has_presence || !model.observation().ignores(0.0),
+        "this is only the amount of a delta model; give its presence too",
+    )
+}
+
 pub(crate) fn score_folds(
     refit: &Refit,
     of_presence: Option<&Refit>,
@@ -119,9 +126,10 @@ pub(crate) fn score_folds(
     approximation: &dyn Approximation,
     rng: &mut dyn Rng,
 ) -> Result<Vec<Fold>> {
+    require_both_parts(refit.model(), of_presence.is_some())?;
     let score = |fold: usize| {
         let (rows, training) = (folds.held_out(fold).to_vec(), folds.training(fold));
-        let test = refit.data().select(&rows)?;
+        let test = refit.model().data().select(&rows)?;
         let (mut predictor, mut doubtful) = refit.to(&training, approximation, rng)?;
         if let Some(refit) = of_presence {
             let (presence, is_doubtful) = refit.to(&training, approximation, rng)?;

@@ -226,7 +226,7 @@ impl Expression {
         }
         let remedy = match self {
             Self::Call(Function::Log | Function::Log2 | Function::Log10, _) => {
-                "a logarithm needs positive values, so use log1p() or sqrt(), or remove such rows"
+                "a logarithm needs positive values, so remove such rows, or outside an offset use log1p() or sqrt(); for a response with zeros, see the tweedie family"
             }
             _ => "change the formula, or remove such rows",
         };

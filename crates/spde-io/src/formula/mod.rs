@@ -230,6 +230,12 @@ impl Formula {
         Transform::of(&self.response.expression).filter(|_| !self.has_trials())
     }
 
+    /// Failing that, its outer part: for `log(catch / effort)`, the map from the ratio to its logarithm.
+    pub fn outer_transform(&self) -> Option<Transform> {
+        let name = format!("{} on its original scale", self.response());
+        Transform::outside_of(&self.response.expression, name).filter(|_| !self.has_trials())
+    }
+
     /// Visits each part of all that is evaluated, with its variable's label. Saved scalings are in this order.
     fn visit_parts(&mut self, mut visit: impl FnMut(&mut Expression, &str) -> Result<()>) -> Result<()> {
         let Self { response, failures, variables, terms, offsets, random, .. } = self;

@@ -60,8 +60,20 @@ pub struct Transform {
 }
 
 impl Transform {
-    pub(super) fn of(mut expression: &Expression) -> Option<Self> {
+    pub(super) fn of(expression: &Expression) -> Option<Self> {
         let mut steps = Vec::new();
+        Self::peel(expression, &mut steps).map(|column| Self { column, steps })
+    }
+
+    /// As much of `expression` as can be undone from the outside, if any can. What is left is called `name`.
+    pub(super) fn outside_of(expression: &Expression, name: String) -> Option<Self> {
+        let mut steps = Vec::new();
+        let column = Self::peel(expression, &mut steps).unwrap_or(name);
+        (!steps.is_empty()).then_some(Self { column, steps })
+    }
+
+    /// Moves the outer steps to `steps`. Returns the column within them, if that is all that is left.
+    fn peel(mut expression: &Expression, steps: &mut Vec<Step>) -> Option<String> {
         loop {
             expression = match expression {
                 Expression::Number(_)
@@ -73,7 +85,7 @@ impl Transform {
                     inner
                 }
                 Expression::Column(column) | Expression::NumbersOrDays(column) => {
-                    return Some(Self { column: column.clone(), steps });
+                    return Some(column.clone());
                 }
                 Expression::Call(function, inner) => {
                     steps.push(Step::Call(*function));

@@ -61,6 +61,20 @@ pub(super) enum Reading {
 }
 
 impl Column {
+    /// Nothing if its text would be too long for the offsets.
+    pub(super) fn repeated(&self, times: usize) -> Option<Self> {
+        Some(match self {
+            Self::Numbers(values) => Self::Numbers(values.repeat(times)),
+            Self::Written(cells, reading) => {
+                u32::try_from(cells.text.len().checked_mul(times)?).ok()?;
+                Self::Written((0..times).flat_map(|_| cells.iter()).collect(), *reading)
+            }
+            Self::Summed(written, sums) => {
+                Self::Summed(Box::new(written.repeated(times)?), sums.clone().map(|sums| sums.repeat(times)))
+            }
+        })
+    }
+
     pub(super) fn cell(&self, row: usize) -> Cow<'_, str> {
         match self {
             Self::Numbers(values) if values[row].is_nan() => Cow::Borrowed(""),

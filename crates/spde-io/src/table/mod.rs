@@ -137,6 +137,23 @@ impl Table {
         self.with_column(name.into(), labels.len(), Column::Written(Cells::from_iter(labels), Reading::Text))
     }
 
+    /// All its rows once for each of the `labels`, which make a new column. Each row keeps its line.
+    ///
+    /// # Errors
+    /// If a column would hold over 4 GB of text.
+    pub fn for_each_of<S: AsRef<str>>(mut self, name: impl Into<String>, labels: &[S]) -> Result<Self> {
+        let Some(columns) = self.columns.iter().map(|column| column.repeated(labels.len())).collect() else {
+            fail!(
+                Value,
+                "the table is too large to repeat {} times; leave out the columns that are not needed",
+                labels.len()
+            );
+        };
+        let each: Vec<&S> = labels.iter().flat_map(|label| std::iter::repeat_n(label, self.len())).collect();
+        (self.columns, self.lines) = (columns, self.lines.repeat(labels.len()));
+        self.with_labels(name, &each)
+    }
+
     fn with_column(mut self, name: String, length: usize, column: Column) -> Result<Self> {
         if self.columns.is_empty() {
             self.lines = (1..=length).collect();

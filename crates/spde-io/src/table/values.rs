@@ -121,8 +121,9 @@ impl Table {
             censored.next().filter(|_| !is_logical && !self.is_mostly(index, is_word))
         {
             let remedy = if number::limit(&cell).is_some() {
-                "only the response can be censored, and only if the left side rises or falls with it; else give the \
-                 measured values, or use a column of 1 and 0 for whether the limit is exceeded"
+                "only the response can be censored, and only if the left side can be undone to give this column alone; \
+                 else compute the left side as a column, give the measured values, or use a column of 1 and 0 for \
+                 whether the limit is exceeded"
             } else {
                 "write the limit itself, as in `<0.5`, and the response is then fitted as censored"
             };

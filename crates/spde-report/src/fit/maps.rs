@@ -2,7 +2,7 @@
 
 use std::any::Any;
 
-use spde_inference::{GroupEffect, InferenceError, ModelTerm, Predictions, Predictor, Sites};
+use spde_inference::{Censoring, GroupEffect, InferenceError, ModelTerm, Predictions, Predictor, Sites};
 use spde_scoring::Predictive;
 
 use super::FitReport;
@@ -139,7 +139,9 @@ impl FitReport<'_> {
         let remarks = [
             Some(format!("The surface is shown without noise, as {}.", self.scale())),
             self.fit.presence().map(|_| "The mean is the probability of presence times the mean amount.".into()),
-            self.has_covariates().then(|| "The covariates are known only at the sites, so they are held at their means: this is the field alone, not a full prediction. For that, give the covariates to the predict command.".into()),
+            self.fit.specification().family.is_zero_inflated().then(|| "The rate is that before the extra zeros.".into()),
+            (self.has_covariates() && self.points.is_some()).then(|| "The covariates are held at their means, apart from in the map of the whole intensity.".into()),
+            (self.has_covariates() && self.points.is_none()).then(|| "The covariates are known only at the sites, so they are held at their means: this is the field alone, not a full prediction. For that, give the covariates to the predict command.".into()),
             (!self.fit.specification().added_terms.is_empty()).then(|| "The other terms are taken at the means of their covariates, and each group effect at a new level, whose spread is included.".into()),
             (self.points.is_none() && self.sites().offsets().iter().any(|&offset| offset != 0.0)).then(|| "The offset is left out.".into()),
             replicate.map(|label| format!("Of the {} replicates, this is {label}, which has the most rows.", self.replicates.len())),
@@ -293,6 +295,7 @@ impl FitReport<'_> {
                 surface.values(|at| to_original(at.quantile(0.5)))?,
             ));
         }
+        maps.extend((self.has_covariates() && self.points.is_some()).then(|| self.intensity_map()));
         Ok(maps)
     }
 
@@ -302,9 +305,32 @@ impl FitReport<'_> {
             return self.map("Points", |figure| figure.points(&x, &y).black().thickness(1.5));
         }
         let rows = self.main_replicate().1;
-        let (x, y) = self.positions(&rows);
-        self.map("Observations", |figure| {
-            figure.coloured_points(&x, &y, &self.observed(&rows)).colour_label(self.scale())
+        let (values, censoring) = (self.fit.data().values(), Vec::from_iter(self.fit.data().censoring()));
+        let (zeros, others): (Vec<usize>, Vec<usize>) =
+            rows.iter().partition(|&&row| self.observation().ignores(values[row]));
+        let (measured, limits): (Vec<usize>, Vec<usize>) =
+            others.iter().partition(|&&row| censoring[row] == Censoring::Exact);
+        self.map("Observations", |mut figure| {
+            for (rows, label) in
+                [(zeros, "zero"), (limits, "censored")].iter().filter(|(rows, _)| !rows.is_empty())
+            {
+                let (x, y) = self.positions(rows);
+                let drawn = figure.points(&x, &y).thickness(2.5).label(*label);
+                figure = if *label == "zero" { drawn.grey() } else { drawn.black() };
+            }
+            let (x, y) = self.positions(&measured);
+            let label = if self.fit.presence().is_some() { "log amount" } else { self.scale() };
+            figure.coloured_points(&x, &y, &self.observed(&measured)).colour_label(label)
+        })
+    }
+
+    /// A pattern's covariates are known in the cells in which it was counted.
+    fn intensity_map(&self) -> Figure {
+        let (x, y) = self.positions(&Vec::from_iter(0..self.sites().len()));
+        let counts = self.fit.loo_moments().iter().zip(self.sites().offsets());
+        let values: Vec<f64> = counts.map(|((mean, _), log_area)| mean.ln() - log_area).collect();
+        self.map("The whole intensity, with its covariates", |figure| {
+            figure.coloured_points(&x, &y, &values).colour_label(self.scale())
         })
     }
 

@@ -252,9 +252,7 @@ impl FitRequest {
             WorkflowError::in_table(error, table, &rows)
         })?;
 
-        let family = fit.specification().family;
-        let has_named_levels = levels::applies(&*observation)
-            && levels::check(family, fit.data(), &recipe, (table, &rows), log)?;
+        let has_named_levels = levels::check(&fit, &recipe, (table, &rows), log)?;
         for warning in fit
             .warnings()
             .iter()

@@ -150,11 +150,13 @@ fn report_cells(all: &[Piece], kept: &[Piece], projection: &Projection, log: &mu
 }
 
 /// The count in each cell, and what became of each row.
+#[derive(Default)]
 struct Tally {
     counts: Vec<f64>,
     counted: Vec<usize>,
-    /// The rows that lack a coordinate, that lie outside the window, and that lie where a raster has no value.
-    left_out: [Vec<usize>; 3],
+    without_place: Vec<usize>,
+    outside_window: Vec<usize>,
+    without_raster: Vec<usize>,
 }
 
 impl Tally {
@@ -167,7 +169,7 @@ impl Tally {
     ) -> Self {
         let site_of: HashMap<usize, usize> = cells.zip(0..).collect();
         let sites = site_of.values().max().map_or(0, |last| last + 1);
-        let mut tally = Self { counts: vec![0.0; sites], counted: Vec::new(), left_out: Default::default() };
+        let mut tally = Self { counts: vec![0.0; sites], ..Self::default() };
         let [width, height] = grid.cell_size().map(|size| 1e-6 * size);
         for (row, &point) in points.iter().enumerate() {
             let site = || {
@@ -178,14 +180,14 @@ impl Tally {
                 nudged.iter().find_map(|[dx, dy]| site_of.get(&window::cell_of(grid, [x + dx, y + dy])))
             };
             if !is_known(point) {
-                tally.left_out[0].push(row);
+                tally.without_place.push(row);
             } else if !window.contains(point) {
-                tally.left_out[1].push(row);
+                tally.outside_window.push(row);
             } else if let Some(&site) = site() {
                 tally.counts[site] += 1.0;
                 tally.counted.push(row);
             } else {
-                tally.left_out[2].push(row);
+                tally.without_raster.push(row);
             }
         }
         tally
@@ -193,19 +195,24 @@ impl Tally {
 
     fn report(&self, table: &Table, log: &mut Log) -> Result<()> {
         let reasons = [
-            ("lack a coordinate", "Fill in the coordinates."),
+            (&self.without_place, "lack a coordinate", "Fill in the coordinates."),
             (
+                &self.outside_window,
                 "are outside the window",
                 "Check the window's units. It must be all of the area that was searched.",
             ),
-            ("lie where a raster has no value", "Give rasters that cover the whole window."),
+            (
+                &self.without_raster,
+                "lie where a raster has no value",
+                "Give rasters that cover the whole window.",
+            ),
         ];
-        for (rows, (reason, remedy)) in self.left_out.iter().zip(reasons).filter(|(rows, _)| !rows.is_empty())
-        {
+        for (rows, reason, remedy) in reasons.into_iter().filter(|(rows, ..)| !rows.is_empty()) {
             let message = format!("{} of {} points {reason}, and were dropped.", rows.len(), table.len());
             log.warn(Warning::new("rows_dropped", message, remedy).at(table, rows));
         }
-        if self.counted.len() < FEWEST_POINTS.min(table.len()) || 2 * self.left_out[1].len() > table.len() {
+        if self.counted.len() < FEWEST_POINTS.min(table.len()) || 2 * self.outside_window.len() > table.len()
+        {
             refuse!(
                 [Setting::Boundary],
                 "only {} of the {} points can be counted; check that the window and the rasters have the units of the table",

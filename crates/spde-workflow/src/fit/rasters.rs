@@ -49,6 +49,10 @@ impl Rasters {
                     span(bounds(places.iter().copied()), projection.columns())
                 );
             }
+            let gaps = values.iter().filter(|value| value.is_nan()).count();
+            if gaps > 0 {
+                log.note(format!("the raster of `{name}` has no value at {gaps} of {} places", values.len()));
+            }
             table = table.with_numbers(*name, values)?;
         }
         Ok(table)

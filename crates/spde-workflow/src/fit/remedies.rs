@@ -22,6 +22,9 @@ pub(super) fn of(code: WarningCode, fit: &Fit) -> Vec<Remedy> {
         WarningCode::MeshTooCoarse => &[MaxEdge, MaxVertices, Engine],
         WarningCode::BoundaryTooClose => &[Mesh],
         WarningCode::RangeNotIdentified => &[PriorRange],
+        WarningCode::FieldCollapsed if matches!(family, Kind::Binomial(_)) || family.is_delta() => {
+            &[Coords, PriorRange]
+        }
         WarningCode::FieldCollapsed => &[Coords],
         WarningCode::PriorConflict => &[PriorOf, PriorVariation],
         WarningCode::PoorCalibration => &[Formula, Family, NoiseBy, Vary],

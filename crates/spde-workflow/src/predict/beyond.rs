@@ -13,6 +13,8 @@ pub(crate) struct Beyond<'a> {
     found: Vec<Option<Extrapolation>>,
     covariates: Vec<Span<'a>>,
     total: usize,
+    /// What is done about a group effect whose column the places lack.
+    without_level: &'static str,
 }
 
 /// The fitted values of a fixed effect, and the rows that lie further beyond them than they are wide.
@@ -50,7 +52,18 @@ impl<'a> Span<'a> {
 impl<'a> Beyond<'a> {
     pub(crate) fn new(saved: &'a SavedFit) -> Self {
         let covariates = saved.data.sites().covariates().map(Span::of).collect();
-        Self { saved, found: vec![None; saved.specification.added_terms.len()], covariates, total: 0 }
+        let without_level = "the predictions are for a new level, from the population of levels";
+        Self {
+            saved,
+            found: vec![None; saved.specification.added_terms.len()],
+            covariates,
+            total: 0,
+            without_level,
+        }
+    }
+
+    pub(crate) fn of_total(saved: &'a SavedFit) -> Self {
+        Self { without_level: "each cell is averaged over the population of its levels", ..Self::new(saved) }
     }
 
     /// Looks at `sites`, which come from these `rows`.
@@ -86,9 +99,7 @@ impl<'a> Beyond<'a> {
         let mut absent = Vec::new();
         for column in self.saved.recipe.design.formula().group_columns() {
             if columns.column(column).is_err() {
-                log.note(format!(
-                    "there is no column `{column}`, so the predictions are for a new level, from the population of levels"
-                ));
+                log.note(format!("there is no column `{column}`, so {}", self.without_level));
                 absent.push(format!("(1 | {column})"));
             }
         }

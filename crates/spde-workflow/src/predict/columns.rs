@@ -23,6 +23,7 @@ pub(super) struct Extras {
 pub(super) struct Columns {
     pub(super) predictor: Predictor,
     scale: Option<Scale>,
+    scale_of_observations: Option<Scale>,
     response: String,
     /// Whether the mean of an observation differs from that of the surface.
     has_own_mean: bool,
@@ -45,8 +46,10 @@ impl Columns {
         if extras.terms {
             effects = saved.specification.effects(saved.data.sites(), &design.fixed_terms());
         }
+        let scale = Scale::of(design.formula(), &**observation);
         Ok(Self {
-            scale: Scale::of(design.formula(), &**observation),
+            scale_of_observations: scale.as_ref().map(Scale::of_observations),
+            scale,
             response: Scale::of_surface(design.formula(), &**observation).into(),
             has_own_mean: observation.gaussian_errors().is_none(),
             new_observation: extras.new_observation,
@@ -184,12 +187,11 @@ impl Columns {
         };
         values.extend(exceedances(&surface, self.scale.as_ref()));
         if self.new_observation && noise_known {
-            values.extend([0.025, 0.5, 0.975].map(|p| observation.quantile(p)));
-            // A link lies between the surface and the response, but not between an observation and it.
-            values.extend(exceedances(
-                &*observation,
-                self.scale.as_ref().filter(|scale| matches!(scale, Scale::Transformed(_))),
-            ));
+            let scale = self.scale_of_observations.as_ref();
+            let levels = if increasing { [0.025, 0.5, 0.975] } else { [0.975, 0.5, 0.025] };
+            let quantiles = levels.map(|p| observation.quantile(p));
+            values.extend(quantiles.map(|value| scale.map_or(value, |scale| scale.to_user(value))));
+            values.extend(exceedances(&*observation, scale));
         }
         Ok(values)
     }

@@ -203,8 +203,13 @@ impl Job<'_> {
         if !formula.has_response() {
             let unit = places::area_unit(&recipe.projection);
             log.note(format!(
-                "the intensity is in points per unit of area ({unit}), and mean_obs is its mean"
+                "the intensity is in points per unit of area ({unit}), and the _obs columns are of the count in one such unit"
             ));
+        }
+        if self.saved.specification.family.is_zero_inflated() {
+            log.note(
+                "the surface is the rate before the extra zeros; the _obs columns and totals include them",
+            );
         }
         for name in table.names().iter().filter(|name| added.contains(name)) {
             log.note(format!("the table's own column `{name}` is kept with the suffix `_input`"));

@@ -88,7 +88,8 @@ impl<'a> PredictRequest<'a> {
         self
     }
 
-    /// Whether to add `effect[TERM]` and `effect_sd[TERM]` for each term. With any offset, the effects add up to `mean`.
+    /// Whether to add `effect[TERM]` and `effect_sd[TERM]` for each term. With any offset, the effects add up to `mean`;
+    /// in a delta model, to the log mean of the amount.
     pub fn terms(mut self, terms: bool) -> Self {
         self.extras.terms = terms;
         self

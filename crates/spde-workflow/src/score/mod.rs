@@ -8,7 +8,7 @@ use spde_inference::{Data, Predictor, ScoredRow, Weighting, seeded};
 use spde_io::{SavedFit, Table};
 use spde_scoring::{Folds, MeanScores};
 
-use self::rows::Rows;
+use self::rows::{Entry, Rows};
 pub use self::scored::Scored;
 use crate::error::{Result, refuse};
 use crate::fit::points;
@@ -115,7 +115,14 @@ impl<'a> ScoreRequest<'a> {
             self.seed,
         )?;
         if self.keeps_rows {
-            let each = rows.iter().map(|&(row, scored)| (row, data.values()[row], scored));
+            let censoring = Vec::from_iter(data.censoring());
+            let entry = |&(row, prediction): &(usize, ScoredRow)| Entry {
+                row,
+                observed: data.values()[row],
+                censoring: censoring[row],
+                prediction,
+            };
+            let each = rows.iter().map(entry);
             scored.rows = Some(Rows::of_data(data, &self.saved.recipe.projection)?.with(each));
         }
         Ok(scored)
@@ -225,8 +232,14 @@ impl<'a> ScoreRequest<'a> {
             vec![("n_dropped", selection.incomplete.len().into()), ("n_outside", outside.len().into())];
         scored.has_censored_rows = all.is_censored();
         if self.keeps_rows {
-            let each =
-                inside.iter().zip(scores).map(|(&site, row)| (selection.rows[site], all.values()[site], row));
+            let censoring = Vec::from_iter(all.censoring());
+            let entry = |(&site, prediction): (&usize, ScoredRow)| Entry {
+                row: selection.rows[site],
+                observed: all.values()[site],
+                censoring: censoring[site],
+                prediction,
+            };
+            let each = inside.iter().zip(scores).map(entry);
             scored.rows = Some(Rows::of_table(table, columns, &saved.recipe.projection)?.with(each));
         }
         Ok(scored)

@@ -1,14 +1,25 @@
 //! Each row's prediction and scores, as a table.
 
-use spde_inference::{Data, ScoredRow};
+use spde_inference::{Censoring, Data, ScoredRow};
 use spde_io::{Crs, Projection, Table};
 
 use crate::error::Result;
 use crate::output::{Layout, Panel};
 use crate::{Log, Output, Values, inputs, places};
 
-const COLUMNS: [&str; 10] =
-    ["observed", "mean", "sd", "residual", "pit", "log_score", "crps", "dss", "interval_score", "covered95"];
+const COLUMNS: [&str; 11] = [
+    "observed",
+    "censored",
+    "mean",
+    "sd",
+    "residual",
+    "pit",
+    "log_score",
+    "crps",
+    "dss",
+    "interval_score",
+    "covered95",
+];
 
 #[derive(Clone, Debug)]
 pub(super) struct Rows {
@@ -17,8 +28,17 @@ pub(super) struct Rows {
     places: Vec<[f64; 2]>,
     axes: Vec<String>,
     crs: Option<Crs>,
-    /// For each row that was scored, its place in the table, its response and its prediction.
-    scored: Vec<(usize, f64, ScoredRow)>,
+    scored: Vec<Entry>,
+}
+
+/// One row that was scored.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Entry {
+    /// Its place in the table.
+    pub(super) row: usize,
+    pub(super) observed: f64,
+    pub(super) censoring: Censoring,
+    pub(super) prediction: ScoredRow,
 }
 
 impl Rows {
@@ -54,19 +74,21 @@ impl Rows {
         })
     }
 
-    pub(super) fn with(self, scored: impl Iterator<Item = (usize, f64, ScoredRow)>) -> Self {
+    pub(super) fn with(self, scored: impl Iterator<Item = Entry>) -> Self {
         Self { scored: scored.collect(), ..self }
     }
 
     /// `pits` has one value for each scored row.
     pub(super) fn write(&self, pits: &[f64], output: Output, log: &mut Log) -> Result<Values> {
         let mut columns = vec![vec![f64::NAN; self.table.len()]; COLUMNS.len()];
-        for (&(row, observed, ScoredRow { mean, sd, scores, .. }), &pit) in self.scored.iter().zip(pits) {
+        for (&Entry { row, observed, censoring, prediction }, &pit) in self.scored.iter().zip(pits) {
+            let ScoredRow { mean, sd, scores, .. } = prediction;
             // A censored row's error is to the nearest value that it allows.
             let residual = scores.absolute_error.copysign(observed - mean);
             let covered = f64::from(scores.covered95);
             let values = [
                 observed,
+                f64::from(censoring.is_right()) - f64::from(censoring.is_left()),
                 mean,
                 sd,
                 residual,

@@ -22,7 +22,7 @@ pub struct Scored {
     pub means: MeanScores,
     /// −log of the joint predictive density, summed over any folds.
     pub joint_log_score: Option<f64>,
-    /// For a point pattern, the mean log score of a constant intensity.
+    /// For a point pattern, the mean log score of a constant intensity, times any offset.
     pub constant_log_score: Option<f64>,
     /// The randomised PIT of each row.
     pits: Vec<f64>,

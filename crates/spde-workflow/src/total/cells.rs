@@ -47,12 +47,21 @@ impl TotalRequest<'_> {
 
     pub(super) fn cells_of_table(
         &self,
-        table: Table,
+        mut table: Table,
         columns: Vec<String>,
         area: &Area,
         log: &mut Log,
     ) -> Result<Cells> {
         let (recipe, projection) = (&self.saved.recipe, &self.saved.recipe.projection);
+        if let Some((by, levels)) = self.by.as_ref().zip(self.fitted_levels())
+            && table.column(by).is_err()
+        {
+            if table.len() * levels.len() > MOST_CELLS {
+                refuse!([Setting::By], "the groups have over {MOST_CELLS} cells in all; use larger cells");
+            }
+            log.note(format!("there is no column `{by}`, so every row serves for each of its fitted levels"));
+            table = table.for_each_of(by, levels)?;
+        }
         let plane = places::on_plane(&table, projection, &columns)?;
         let table = self.covariates.add_to(table, &places::in_user_system(&plane, projection), recipe)?;
         let (areas, area_column) = match area {

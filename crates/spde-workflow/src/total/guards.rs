@@ -16,6 +16,8 @@ const SAME_AREA: f64 = 0.005;
 const SUITS_SPACING: f64 = 1.5;
 /// Extrapolated cells dominate if they hold this share of a total, and this many times their share of its area.
 const DOMINANT: (f64, f64) = (0.25, 3.0);
+/// Or this share of it, whatever their area.
+const MOSTLY: f64 = 0.5;
 
 /// What went into one group's total.
 #[derive(Clone, Copy, Debug, Default)]
@@ -183,6 +185,26 @@ pub(super) fn offset(recipe: &Recipe, cells: &Cells, sites: &Sites, log: &mut Lo
     (!terms.is_empty()).then(|| Offset { terms: terms.join(" + "), low, high })
 }
 
+/// A sum over a group's cells, and over those of them that lie beyond the data.
+#[derive(Clone, Copy, Default)]
+struct Share {
+    all: f64,
+    beyond: f64,
+}
+
+impl Share {
+    fn add(&mut self, value: f64, is_beyond: bool) {
+        self.all += value;
+        self.beyond += if is_beyond { value } else { 0.0 };
+    }
+}
+
+#[derive(Clone, Default)]
+struct Extrapolated {
+    total: Share,
+    area: Share,
+}
+
 /// Warns of totals that a few cells beyond the data dominate. `parts` are what the `sites`, at these `rows`, add.
 pub(super) fn extrapolation(
     saved: &SavedFit,
@@ -211,16 +233,16 @@ pub(super) fn extrapolation(
         let points = Vec::from_iter(places::points(sites));
         add("their place".into(), &|site| !near.contains(points[site]));
     }
-    // The total and the area of each group: of all its cells, and of those beyond the data.
-    let mut sums = vec![[[0.0; 2]; 2]; cells.group_count()];
+    let mut sums = vec![Extrapolated::default(); cells.group_count()];
     for ((&row, part), &is_beyond) in rows.iter().zip(parts).zip(&is_beyond) {
-        for sum in &mut sums[cells.groups[row]][..1 + usize::from(is_beyond)] {
-            *sum = [sum[0] + part.abs(), sum[1] + cells.areas[row]];
-        }
+        let sum = &mut sums[cells.groups[row]];
+        sum.total.add(part.abs(), is_beyond);
+        sum.area.add(cells.areas[row], is_beyond);
     }
-    let finding = |(group, [all, beyond]): (usize, &[[f64; 2]; 2])| {
-        let [of_total, of_area] = [0, 1].map(|kind| beyond[kind] / all[kind]);
-        (of_total > DOMINANT.0 && of_total > DOMINANT.1 * of_area).then(|| {
+    let finding = |(group, sum): (usize, &Extrapolated)| {
+        let [of_total, of_area] = [sum.total, sum.area].map(|share| share.beyond / share.all);
+        let dominates = of_total > DOMINANT.0 && of_total > DOMINANT.1 * of_area;
+        (dominates || of_total > MOSTLY).then(|| {
             format!("{} of {} on {} of its area", percent(of_total), cells.name(group), percent(of_area))
         })
     };
@@ -242,16 +264,21 @@ pub(super) fn extrapolation(
     }
 }
 
-pub(super) fn long_tails(cells: &Cells, totals: &[Total], log: &mut Log) {
-    let names: Vec<String> = (0..totals.len())
-        .filter(|&group| !totals[group].has_moments)
-        .map(|group| cells.name(group))
-        .collect();
-    log.warn((!names.is_empty()).then(|| {
-        let message = format!(
-            "A few draws carry the mean and sd of {}, which are therefore unreliable.",
-            some_of(names.into_iter())
-        );
+pub(super) fn quality_of_draws(cells: &Cells, totals: &[Total], log: &mut Log) {
+    let names = |is_doubtful: fn(&Total) -> bool| {
+        let groups = Vec::from_iter((0..totals.len()).filter(|&group| is_doubtful(&totals[group])));
+        (!groups.is_empty()).then(|| some_of(groups.into_iter().map(|group| cells.name(group))))
+    };
+    log.warn(names(|total| !total.has_moments).map(|names| {
+        let message =
+            format!("A few draws carry the mean and sd of {names}, which are therefore unreliable.");
         Warning::new("long_tailed_total", message, "Use the median and the interval.")
+    }));
+    log.warn(names(|total| total.is_drawn_coarsely).map(|names| {
+        let message = format!(
+            "Only some cells of {names} were drawn, and the field is finer than their spacing, so the sd and the interval are too wide."
+        );
+        let remedy = "Fit on a mesh, where up to 50,000 cells are drawn, or split the region into groups.";
+        Warning::new("coarse_total", message, remedy).see([Setting::Engine.to("mesh"), Setting::By.into()])
     }));
 }

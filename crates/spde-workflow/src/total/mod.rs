@@ -146,7 +146,7 @@ impl<'a> TotalRequest<'a> {
         })?;
         let sites =
             if usable.len() == covered.len() { selection.sites } else { selection.sites.select(&usable)? };
-        let mut beyond = Beyond::new(saved);
+        let mut beyond = Beyond::of_total(saved);
         beyond.add(&sites, &rows)?;
         beyond.report(table, cells.are_rows, log);
         guards::note_assumptions(recipe, table, log);
@@ -157,7 +157,9 @@ impl<'a> TotalRequest<'a> {
         };
         let weights: Vec<f64> = rows.iter().map(weight).collect();
         let (quantity, summand) = self.summand(log)?;
-        let summation = Summation::new(&sites, &weights).by(&groups).of(&*summand);
+        let mut absent = recipe.design.formula().group_columns();
+        absent.retain(|column| table.column(column).is_err());
+        let summation = Summation::new(&sites, &weights).by(&groups).of(&*summand).averaged_over(&absent);
         log.start("drawing the totals");
         let found = predictor
             .totals(&self.draws.map_or(summation, |draws| summation.draws(draws)), &mut seeded(self.seed))
@@ -166,7 +168,7 @@ impl<'a> TotalRequest<'a> {
         let parts: Vec<f64> =
             found.summands.iter().zip(&weights).map(|(summand, weight)| summand * weight).collect();
         guards::extrapolation(saved, &cells, (&sites, &rows), &parts, log);
-        guards::long_tails(&cells, &found.totals, log);
+        guards::quality_of_draws(&cells, &found.totals, log);
         let offset = guards::offset(recipe, &cells, &sites, log);
         Ok(Totalled::new(
             &cells,
@@ -180,9 +182,9 @@ impl<'a> TotalRequest<'a> {
     /// The name of what is added up, and its expectation given the mean and variance of the left side.
     fn summand(&self, log: &mut Log) -> Result<(String, Summand)> {
         let (formula, family) = (self.saved.recipe.design.formula(), self.saved.specification.family);
-        let Some(transform) = formula.transform() else {
+        let Some(transform) = formula.transform().or_else(|| formula.outer_transform()) else {
             if formula.has_response() && !formula.has_trials() {
-                log.note(format!("{} cannot be undone, and is added up as it stands", formula.response()));
+                log.note(format!("the left side, {}, is added up as it stands", formula.response()));
             }
             return Ok((formula.response().into(), Box::new(|mean, _| mean)));
         };

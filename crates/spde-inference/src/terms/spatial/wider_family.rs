@@ -17,7 +17,12 @@ const CLEAR_GAIN: f64 = 3.0;
 pub(crate) fn check(search: &Search, found: &Found, known: &[Warning]) -> Option<Warning> {
     let (own, sites) = (found.specification.family, search.data.sites());
     let overdispersed = |wider| {
-        (wider, WarningCode::Overdispersion, "The counts are overdispersed", "Use the negative binomial family.")
+        (
+            wider,
+            WarningCode::Overdispersion,
+            "The counts are overdispersed",
+            "Use the negative binomial family.",
+        )
     };
     let (wider, code, finding, remedy) = match own {
         Family::Poisson => overdispersed(Family::NegativeBinomial),
@@ -35,7 +40,8 @@ pub(crate) fn check(search: &Search, found: &Found, known: &[Warning]) -> Option
     let log_likelihood = |family: Family| -> Result<f64> {
         let mut specification = found.specification.clone();
         specification.family = family;
-        specification.correction = if family.is_zero_inflated() { Correction::Whole } else { Correction::None };
+        specification.correction =
+            if family.is_zero_inflated() { Correction::Whole } else { Correction::None };
         let (mode, posterior) = start::pilot(&specification, search.data, search.geometry, search.sd)?;
         posterior.model().with_correction(Correction::Whole).log_likelihood(&mode.theta)
     };
