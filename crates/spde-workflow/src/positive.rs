@@ -1,6 +1,6 @@
 //! A response that is never negative, fitted on a scale that lets it be.
 
-use spde_inference::{Data, Fit, Specification};
+use spde_inference::{Censoring, Data, Fit, Specification};
 use spde_io::{Formula, SavedFit};
 use spde_scoring::normal_cdf;
 
@@ -21,7 +21,9 @@ impl<'a> Positive<'a> {
     /// Nothing if the response is transformed, has a link, or has a negative value.
     pub(crate) fn of(formula: &'a Formula, specification: &Specification, data: &Data) -> Option<Self> {
         let is_plain = specification.family.has_noise() && formula.transform()?.is_identity();
-        (is_plain && data.values().iter().all(|&value| value >= 0.0))
+        let may_be_negative =
+            |(&value, censoring): (&f64, Censoring)| value < 0.0 || (value == 0.0 && censoring.is_left());
+        (is_plain && !data.values().iter().zip(data.censoring()).any(may_be_negative))
             .then(|| Self { response: formula.response(), has_zeros: data.values().contains(&0.0) })
     }
 

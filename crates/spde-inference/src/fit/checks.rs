@@ -37,6 +37,11 @@ impl Checks<'_> {
         let mut warnings: Vec<Warning> =
             of_terms.chain(self.conflicts_of_sds()).chain(general.into_iter().flatten()).collect();
         warnings.extend(family_checks::run(self.fit));
+        if let Some(warning) = family_checks::field_like_chance(self.fit) {
+            // Wider priors would make that worse.
+            warnings.retain(|other| other.code != Code::PriorConflict);
+            warnings.push(warning);
+        }
         warnings.sort_by_key(|warning| warning.code.rank());
         warnings
     }

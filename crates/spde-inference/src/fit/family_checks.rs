@@ -19,9 +19,7 @@ const HEAVY: (f64, usize) = (4.0, 4);
 const STRONG_SIGMA: f64 = 2.0;
 
 pub(super) fn run(fit: &Fit) -> impl Iterator<Item = Warning> {
-    [separation(fit), field_like_chance(fit), zeros(fit), outliers(fit), heavy_tails(fit), calibration(fit)]
-        .into_iter()
-        .flatten()
+    [separation(fit), zeros(fit), outliers(fit), heavy_tails(fit), calibration(fit)].into_iter().flatten()
 }
 
 fn domain(fit: &Fit) -> Domain {
@@ -66,7 +64,7 @@ fn separation(fit: &Fit) -> Option<Warning> {
 }
 
 /// With one trial in each row, a field that is independent between the sites only rescales the link.
-fn field_like_chance(fit: &Fit) -> Option<Warning> {
+pub(super) fn field_like_chance(fit: &Fit) -> Option<Warning> {
     let is_binary = matches!(fit.specification.family, Family::Binomial(_))
         && fit.data().sites().trials().iter().all(|&trials| trials <= 1.0);
     let free_median =

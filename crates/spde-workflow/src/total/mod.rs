@@ -186,7 +186,8 @@ impl<'a> TotalRequest<'a> {
             if formula.has_response() && !formula.has_trials() {
                 log.note(format!("the left side, {}, is added up as it stands", formula.response()));
             }
-            return Ok((formula.response().into(), Box::new(|mean, _| mean)));
+            let name = if formula.has_response() { formula.response() } else { "intensity" };
+            return Ok((name.into(), Box::new(|mean, _| mean)));
         };
         let name = transform.column().to_owned();
         let of_mean = |transform: Transform| Box::new(move |mean, _| transform.inverse(mean));
