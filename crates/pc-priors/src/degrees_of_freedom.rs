@@ -4,6 +4,7 @@ use special::{Beta, Gamma};
 
 use crate::error::require;
 use crate::prior::{finite_or_impossible, with_finite_gradient};
+use crate::roots::bisect;
 use crate::standard_normal::{LOG_SQRT_TAU, log_cdf, lower_quantile};
 use crate::{NormalMap, Prior, PriorError, Tail};
 
@@ -30,7 +31,6 @@ const NUMERATORS: [i32; 18] = [
     -28_558_475,
     1_110_177_193,
 ];
-const BISECTIONS: usize = 64;
 
 /// An exponential prior on the distance √(2 KL) of a t with unit variance from the normal, over log(ν − 2.1).
 ///
@@ -54,15 +54,6 @@ fn distance(df: f64) -> (f64, f64) {
     let entropy = next * (next.digamma() - half.digamma()) + half.ln_beta(0.5) + 0.5 * (df - 2.0).ln();
     let distance = (2.0 * (LOG_SQRT_TAU + 0.5 - entropy)).sqrt();
     (distance, (0.5 * next * (next.trigamma() - half.trigamma()) + 0.5 / (df - 2.0)) / distance)
-}
-
-/// The point between `low` and `high` at which `is_below` stops holding.
-fn bisect(mut low: f64, mut high: f64, is_below: impl Fn(f64) -> bool) -> f64 {
-    for _ in 0..BISECTIONS {
-        let middle = f64::midpoint(low, high);
-        if is_below(middle) { low = middle } else { high = middle }
-    }
-    high
 }
 
 impl DegreesOfFreedomPc {

@@ -17,8 +17,17 @@ const WAVES: usize = 2048;
 /// The waves are spread evenly over log G, so that fine detail is as well sampled as coarse.
 #[derive(Clone, Debug)]
 pub struct RandomWaves {
-    /// Angular frequency, phase and amplitude.
-    waves: Vec<([f64; 3], f64, f64)>,
+    waves: Vec<Wave>,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Wave {
+    /// Angular.
+    frequency: [f64; 3],
+    phase: f64,
+    amplitude: f64,
+    /// Over draws.
+    variance: f64,
 }
 
 impl RandomWaves {
@@ -38,17 +47,37 @@ impl RandomWaves {
                 let [x, y, z]: [f64; 3] = std::array::from_fn(|_| StandardNormal.sample(rng));
                 let energy: f64 = Exp1.sample(rng);
                 let frequency = [xx * x + xy * y, xy * x + yy * y, z].map(|part| part * size);
-                (frequency, TAU * rng.random::<f64>(), (2.0 * energy * share * kernel.variance()).sqrt())
+                let amplitude = (2.0 * energy * share * kernel.variance()).sqrt();
+                Wave {
+                    frequency,
+                    phase: TAU * rng.random::<f64>(),
+                    amplitude,
+                    variance: share * kernel.variance(),
+                }
             })
             .collect();
         Self { waves }
+    }
+
+    /// Replaces the field by `carried` times itself, plus `fresh` times an uncorrelated draw: one step in time.
+    pub fn advance(&mut self, carried: f64, fresh: f64, rng: &mut dyn Rng) {
+        for wave in &mut self.waves {
+            let (sine, cosine) = wave.phase.sin_cos();
+            let [real, imaginary] = [cosine, sine].map(|part| {
+                let noise: f64 = StandardNormal.sample(rng);
+                carried * wave.amplitude * part + fresh * wave.variance.sqrt() * noise
+            });
+            (wave.phase, wave.amplitude) = (imaginary.atan2(real), real.hypot(imaginary));
+        }
     }
 
     /// The field at `point`, which has zeros for the coordinates not in use.
     pub fn at(&self, [x, y, z]: [f64; 3]) -> f64 {
         self.waves
             .iter()
-            .map(|([a, b, c], phase, amplitude)| amplitude * (a * x + b * y + c * z + phase).cos())
+            .map(|Wave { frequency: [a, b, c], phase, amplitude, .. }| {
+                amplitude * (a * x + b * y + c * z + phase).cos()
+            })
             .sum()
     }
 }

@@ -15,6 +15,7 @@ const EXAMPLES: &str = "Examples:
   spde predict rain --at stations.csv > predicted.csv
   spde predict rain --grid 0.05 --covariate elevation=dem.tif --out rain.tif
   spde predict soil --grid 40 --mask field.geojson --exceed 500 --out zinc.png
+  spde predict air --grid 5 --covariate date=2024-01-15,2024-07-15 --out seasons.png
 
 Added columns, on the scale of the formula's left side (or of the family's link):
   mean, sd, q025, q975   the surface, without noise
@@ -42,7 +43,7 @@ pub(crate) struct Arguments {
     /// Predict only inside these polygons [default for a grid: the fit's boundary, else near the sites]
     #[arg(long, value_name = "FILE")]
     mask: Option<PathBuf>,
-    /// Take a column from a raster (GeoTIFF, ESRI ASCII, or an x, y, value table), or set it to one value. May be repeated
+    /// Take a column from a raster (GeoTIFF, ESRI ASCII, or an x, y, value table), or set it to one value. The column of times also takes a list, or `all`. May be repeated
     #[arg(long, value_name = "NAME=RASTER|VALUE", value_parser = assignment)]
     covariate: Vec<(String, String)>,
     /// Add the probability that the surface exceeds X, on the original scale. May be repeated

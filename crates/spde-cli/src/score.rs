@@ -18,6 +18,8 @@ const EXAMPLES: &str = "Examples:
   spde score rain --test other.csv    new observations
   spde score rain --folds 10          refit without each tenth of the rows
   spde score rain --blocks 100        refit without whole blocks, to test how gaps are filled
+  spde score air --by station         refit without whole stations
+  spde score air --forecast 7         predict the next seven times from the past alone
 
 Scores are on the scale of the formula's left side, and lower is better.";
 
@@ -28,7 +30,7 @@ pub(crate) struct Arguments {
     #[arg(value_name = "DIR")]
     fit: PathBuf,
     /// Score the rows of this table
-    #[arg(long, value_name = "TABLE", conflicts_with_all = ["folds", "blocks", "hold_out", "posterior"])]
+    #[arg(long, value_name = "TABLE", conflicts_with_all = ["folds", "blocks", "by", "forecast", "hold_out", "posterior"])]
     test: Option<PathBuf>,
     /// The columns of that table that hold the fit's coordinates [default: found by their names]
     #[arg(long, value_name = "A[,B[,C]]", value_delimiter = ',', requires = "test")]
@@ -37,13 +39,19 @@ pub(crate) struct Arguments {
     #[arg(long, requires = "test")]
     no_joint: bool,
     /// Cross-validate in this many folds
-    #[arg(long, value_name = "K", value_parser = value_parser!(u32).range(2..))]
+    #[arg(long, value_name = "K", value_parser = value_parser!(u32).range(1..))]
     folds: Option<u32>,
     /// Make the folds (5 by default) of square blocks of this size: km for longitude and latitude
     #[arg(long, value_name = "SIZE", value_parser = positive)]
     blocks: Option<f64>,
+    /// Make the folds (5 by default) of whole levels of this column of the fitted table, such as stations
+    #[arg(long, value_name = "COL", conflicts_with = "blocks")]
+    by: Option<String>,
+    /// Make the folds (up to 5 by default) of the last stretches of N distinct times, each predicted from the past alone
+    #[arg(long, value_name = "N", value_parser = value_parser!(u32).range(1..), conflicts_with_all = ["blocks", "by"])]
+    forecast: Option<u32>,
     /// Refit once, without this random share of the rows
-    #[arg(long, value_name = "SHARE", value_parser = probability, conflicts_with_all = ["folds", "blocks"])]
+    #[arg(long, value_name = "SHARE", value_parser = probability, conflicts_with_all = ["folds", "blocks", "by", "forecast"])]
     hold_out: Option<f64>,
     /// The posterior of each refit [default: adaptive, or map if the fit has only its mode]
     #[arg(long, value_name = "METHOD")]
@@ -61,6 +69,11 @@ impl Arguments {
         let in_folds = self
             .blocks
             .map(|size| Folding::Blocks(count, size))
+            .or(self.by.clone().map(|column| Folding::ByColumn(count, column)))
+            .or(self.forecast.map(|horizon| Folding::Forecasts {
+                horizon: horizon as usize,
+                count: self.folds.map(|_| count),
+            }))
             .or(self.folds.map(|_| Folding::Random(count)));
         self.hold_out.map(Folding::HoldOut).or(in_folds)
     }
@@ -81,7 +94,7 @@ pub(crate) fn run(arguments: &Arguments, common: &Common, console: &mut Console)
         (Some(path), _) => request.on_test(&read_table(path, &arguments.reading.options(), log)?, log)?,
         (None, Some(folding)) => request.by_refitting(folding, log)?,
         (None, None) if arguments.posterior.is_some() => {
-            refuse!("--posterior is for refits; add --folds, --blocks or --hold-out")
+            refuse!("--posterior is for refits; add --folds, --blocks, --by, --forecast or --hold-out")
         }
         (None, None) => request.leave_one_out(log)?,
     };

@@ -7,6 +7,7 @@ use sprs::CsMat;
 
 use crate::error::{InferenceError, Result, require_length};
 use crate::latent::DensePrior;
+use crate::latent::time::Process;
 use crate::loading::Points;
 use crate::{LatentPrior, Loading, ParameterId, Sites};
 
@@ -22,6 +23,8 @@ pub struct Component {
     weight: Option<String>,
     /// The vector is conditioned on a zero product with each of these.
     pub(crate) constraints: Vec<Vec<f64>>,
+    /// How a field changes in time. Its parameters follow the field's.
+    pub(crate) process: Option<Process>,
     /// The name of the term that made it.
     pub(crate) term: String,
 }
@@ -64,6 +67,7 @@ impl Component {
             copies: Copies::One,
             weight: None,
             constraints: Vec::new(),
+            process: None,
             term: String::new(),
         }
     }
@@ -99,6 +103,12 @@ impl Component {
         })
     }
 
+    /// Lets a field change in time, by a process with these `parameters`.
+    pub(crate) fn over_time(mut self, process: Process, parameters: &[ParameterId]) -> Self {
+        self.parameters.extend(parameters);
+        Self { process: Some(process), ..self }
+    }
+
     pub(crate) fn in_term(self, term: String) -> Self {
         Self { term, ..self }
     }
@@ -114,7 +124,8 @@ impl Component {
             Latent::Operator(model) => model.parameter_count(),
             Latent::Dense(prior) => prior.parameter_count(),
         };
-        require_length("the list of a component's parameters", self.parameters.len(), expected)
+        let of_process = self.process.map_or(0, Process::parameter_count);
+        require_length("the list of a component's parameters", self.parameters.len(), expected + of_process)
     }
 
     /// Nothing for a dense prior, which is read at the sites themselves.

@@ -16,6 +16,7 @@ pub struct Sites {
     trials: Vec<f64>,
     replicates: Vec<usize>,
     noise_groups: Vec<usize>,
+    times: Option<Vec<f64>>,
 }
 
 impl Sites {
@@ -42,6 +43,7 @@ impl Sites {
             trials: vec![1.0; count],
             replicates: vec![0; count],
             noise_groups: vec![0; count],
+            times: None,
         })
     }
 
@@ -132,6 +134,15 @@ impl Sites {
         Ok(Self { noise_groups, ..self })
     }
 
+    /// Gives each site a time, in any unit, for a field that [changes in time](crate::FitOptions::temporal).
+    ///
+    /// # Errors
+    /// If there is not one finite value for each site.
+    pub fn with_times(self, times: Vec<f64>) -> Result<Self> {
+        self.require_column("the time", &times)?;
+        Ok(Self { times: Some(times), ..self })
+    }
+
     fn require_column(&self, name: &str, values: &[f64]) -> Result<()> {
         require_length(name, values.len(), self.len())?;
         require_finite_rows(name, values, 1)
@@ -218,6 +229,17 @@ impl Sites {
         &self.noise_groups
     }
 
+    /// The time of each site, if they have times.
+    pub fn times(&self) -> Option<&[f64]> {
+        self.times.as_deref()
+    }
+
+    pub(crate) fn required_times(&self) -> Result<&[f64]> {
+        self.times().ok_or_else(|| {
+            InferenceError::Setting("the sites have no times; add them with `with_times`".into())
+        })
+    }
+
     /// These rows, in this order.
     ///
     /// # Errors
@@ -236,6 +258,7 @@ impl Sites {
             trials: pick(&self.trials, rows),
             replicates: pick(&self.replicates, rows),
             noise_groups: pick(&self.noise_groups, rows),
+            times: self.times().map(|times| pick(times, rows)),
         })
     }
 
@@ -271,9 +294,22 @@ impl Sites {
         self.coordinates.chunks(self.dimension).map(padded).collect()
     }
 
+    /// The distinct places, in the order of their coordinates, and the place of each row.
+    pub(crate) fn distinct_places(&self) -> (Vec<[f64; 3]>, Vec<usize>) {
+        let points: Vec<[f64; 3]> = self.points();
+        let mut places = points.clone();
+        places.sort_unstable_by(|a, b| a.partial_cmp(b).expect("coordinates are finite"));
+        places.dedup();
+        let place_of = points.iter().map(|point| places.partition_point(|other| other < point)).collect();
+        (places, place_of)
+    }
+
     /// Checks that a model of `fitted` can be evaluated here.
     pub(crate) fn require_like(&self, fitted: &Self) -> Result<()> {
         require_length("each site", self.dimension, fitted.dimension)?;
+        if fitted.times.is_some() {
+            self.required_times()?;
+        }
         let [found, expected] =
             [self, fitted].map(|sites| sites.covariates().map(|(name, _)| name).collect::<Vec<_>>());
         require_setting(
@@ -435,6 +471,9 @@ impl Data {
         }
         for (name, levels) in &mut sites.labels {
             levels.extend(other.sites.labels(name)?);
+        }
+        if let Some(times) = &mut sites.times {
+            times.extend(other.sites.required_times()?);
         }
         sites.offsets.extend(&other.sites.offsets);
         sites.trials.extend(&other.sites.trials);

@@ -113,6 +113,15 @@ impl Geometry {
         &self.rows[self.starts[place]..self.starts[place + 1]]
     }
 
+    /// Places without end, in steps of the golden ratio through the table, which spread evenly however early they stop.
+    pub(crate) fn spread_places(&self) -> impl Iterator<Item = usize> {
+        let mut places: Vec<usize> = (0..self.place_count()).collect();
+        places.sort_unstable_by_key(|&place| self.rows_at(place)[0]);
+        (0_u32..).map(move |step| {
+            places[((f64::from(step) * 0.618_033_988_75).fract() * places.len() as f64) as usize]
+        })
+    }
+
     /// The first two coordinates of each place.
     pub(crate) fn places(&self, sites: &Sites) -> Vec<[f64; 2]> {
         (0..self.place_count()).map(|place| padded(sites.site(self.rows_at(place)[0]))).collect()

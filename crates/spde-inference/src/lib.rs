@@ -64,6 +64,7 @@ pub use terms::spatial::{
     PriorFamily, Shape, Strength, Support, Variation, VariationSummary, Variogram, VaryingPart,
     starting_points,
 };
+pub use terms::time::{Autocorrelation, Temporal, TimeField};
 pub use terms::{Extrapolation, GroupEffect, ModelTerm, Smooth, SpatialSlope};
 pub use warning::{Warning, WarningCode};
 

@@ -6,13 +6,15 @@ use gmrf_linalg::SparseSolver;
 use pc_priors::Tail;
 use spde_assembly::Matern;
 
+use crate::component::Latent;
 use crate::data::level_count;
 use crate::engine::distinct_replicate_sizes;
 use crate::error::{InferenceError, Result};
 use crate::observation::Gaussian;
 use crate::{
     Choices, Component, Correction, Data, Family, FieldSpecification, Model, ModelTerm, Observation,
-    Parameter, ParameterId, Parameters, Posterior, PriorFamily, Route, Sites, Support, VaryingPart,
+    Parameter, ParameterId, Parameters, Posterior, PriorFamily, Route, Sites, Support, TimeField,
+    VaryingPart,
 };
 
 /// Each term with its parameters.
@@ -42,6 +44,8 @@ pub struct Specification {
     pub held: Vec<(Parameter, f64)>,
     /// The ways in which the first field varies.
     pub terms: Vec<VaryingPart>,
+    /// The field that changes in time, if there is one.
+    pub time: Option<TimeField>,
     /// The terms of the linear predictor besides the fields and the fixed effects.
     pub added_terms: Vec<Arc<dyn ModelTerm>>,
     /// The distribution of the observations, where the family is [`Family::Custom`].
@@ -74,6 +78,7 @@ impl Specification {
             orthogonal_fixed_effects: false,
             held: Vec::new(),
             terms: Vec::new(),
+            time: None,
             added_terms: Vec::new(),
             custom_observation: None,
             noise_labels: Vec::new(),
@@ -94,10 +99,10 @@ impl Specification {
         self.family.observation(noise, self.typical_response, self.custom_observation.as_ref())
     }
 
-    /// Every term but the fixed effects: the fields, and then those that were added.
+    /// Every term but the fixed effects: the static fields, that in time, and then those that were added.
     pub fn model_terms(&self) -> Vec<Arc<dyn ModelTerm>> {
         let fields = self.spatial_fields().map(|field| Arc::new(field) as Arc<dyn ModelTerm>);
-        fields.chain(self.added_terms.iter().cloned()).collect()
+        fields.chain(self.time_term()).chain(self.added_terms.iter().cloned()).collect()
     }
 
     /// The table of θ for a fit at `sites`: each term's parameters in turn, and then those of the observations.
@@ -169,6 +174,13 @@ impl Specification {
         } else {
             distinct_replicate_sizes(sites, &*self.observation()?)
         })
+    }
+
+    /// The number of fields of all kinds.
+    pub(crate) fn exact_field_count(&self) -> Result<usize> {
+        let exact = self.without_meshes();
+        let components = exact.components_of(&exact.declare_terms()?.1)?;
+        Ok(components.iter().filter(|component| matches!(component.latent, Latent::Dense(_))).count())
     }
 
     /// The length of θ before the parameters of the observations.

@@ -68,6 +68,8 @@ pub enum WarningCode {
     CheckFailed,
     /// A finding of a term from outside the crates.
     Custom,
+    /// A station's residuals follow each other in time.
+    ResidualsInTime,
 }
 
 impl std::fmt::Display for WarningCode {
@@ -105,6 +107,7 @@ impl std::fmt::Display for WarningCode {
             Self::LaplaceError => "laplace_error",
             Self::CheckFailed => "check_failed",
             Self::Custom => "custom",
+            Self::ResidualsInTime => "residuals_in_time",
         })
     }
 }

@@ -2,6 +2,7 @@
 
 mod axis;
 mod boundary;
+mod calendar;
 mod censored;
 mod coordinates;
 mod error;
@@ -18,6 +19,7 @@ mod table;
 #[cfg(test)]
 mod tests;
 mod text;
+mod time;
 
 pub use boundary::Boundary;
 pub use coordinates::{Converter, Crs, CrsChoice, Projection, find_coordinates};
@@ -29,8 +31,9 @@ pub use output::ParquetWriter;
 pub use output::{AtomicFile, CsvWriter, GeoJsonWriter, GeoTiffWriter, OutputFolder, write_atomically};
 pub use raster::{Raster, RasterGrid};
 pub use recipe::{Grouping, Recipe, Roles, Selection};
-pub use saved::{SavedFit, SavedPresence, SavedWarning};
+pub use saved::{SavedFit, SavedLabels, SavedPresence, SavedWarning};
 pub use table::{Decimal, FactorColumn, ReadOptions, Separator, SuspectedCode, Table};
+pub use time::{TimeColumn, TimeFormat, TimeStep};
 
 // Their types appear in signatures here, so callers need these very versions.
 pub use spde_inference;

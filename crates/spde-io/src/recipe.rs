@@ -11,7 +11,10 @@ use crate::error::{Result, fail};
 use crate::formula::{Frame, Required};
 use crate::table::plain;
 use crate::text::{folded, listed, quoted};
-use crate::{Design, FactorColumn, Formula, IncompleteRow, IoError, Projection, Table};
+use crate::{
+    Design, FactorColumn, Formula, IncompleteRow, IoError, Projection, Table, TimeColumn, TimeFormat,
+    TimeStep,
+};
 
 /// Longer numbers lose digits as doubles, so two different labels could compare equal.
 const LONGEST_EXACT_LABEL: f64 = 1e15;
@@ -24,6 +27,9 @@ pub struct Roles {
     replicate: Option<String>,
     noise_group: Option<String>,
     censored: Option<String>,
+    time: Option<String>,
+    time_format: Option<TimeFormat>,
+    time_step: Option<TimeStep>,
 }
 
 impl Roles {
@@ -53,7 +59,36 @@ impl Roles {
         Self { censored: Some(column.into()), ..self }
     }
 
-    /// Whether there are no such columns.
+    /// The time of each row, as numbers or dates.
+    pub fn time(self, column: impl Into<String>) -> Self {
+        Self { time: Some(column.into()), ..self }
+    }
+
+    /// How that column is spelt, where it could be read in two ways.
+    pub fn time_format(self, format: TimeFormat) -> Self {
+        Self { time_format: Some(format), ..self }
+    }
+
+    /// Moves each time to the start of its step.
+    pub fn time_step(self, step: TimeStep) -> Self {
+        Self { time_step: Some(step), ..self }
+    }
+
+    /// How a table's times are read, if a column has that role.
+    ///
+    /// # Errors
+    /// As [`TimeColumn::of`], or if there is a format or a step without a column.
+    pub fn time_column(&self, table: &Table) -> Result<Option<TimeColumn>> {
+        if self.time.is_none() && (self.time_format.is_some() || self.time_step.is_some()) {
+            fail!(Setting, "--time-format and --time-step need a column of times; name it with --time");
+        }
+        self.time
+            .as_ref()
+            .map(|column| TimeColumn::of(table, column, self.time_format, self.time_step))
+            .transpose()
+    }
+
+    /// Whether there are no such columns, apart from any of times.
     pub fn is_empty(&self) -> bool {
         [&self.trials, &self.replicate, &self.noise_group, &self.censored].iter().all(|role| role.is_none())
     }
@@ -137,6 +172,9 @@ pub struct Recipe {
     /// For a point pattern, the width and height of the cells in which it was counted, in the user's coordinates.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub cell_size: Option<[f64; 2]>,
+    /// The column of times.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub time: Option<TimeColumn>,
 }
 
 /// The complete rows of a table, as a model takes them.
@@ -180,7 +218,9 @@ impl Recipe {
         let groups = formula.group_columns();
         let censored = Censored::read(table, formula, roles.censored.as_deref())?;
         let located = with_own_coordinates(&censored.table, projection.columns(), formula, &projection)?;
-        let frame = formula.bind(&located, &roles.required(projection.columns(), &groups))?;
+        let time = roles.time_column(table)?;
+        let required = roles.required(projection.columns(), &groups).times(time.as_ref(), table)?;
+        let frame = formula.bind(&located, &required)?;
         let grouping =
             |column: &str| Grouping { column: column.into(), levels: frame.labels[column].levels.clone() };
         let recipe = Self {
@@ -191,10 +231,14 @@ impl Recipe {
             trials: roles.trials.clone(),
             censored: roles.censored.clone(),
             cell_size: None,
+            time,
             projection,
         };
-        let selection = recipe.select(table, recipe.projection.columns(), roles, frame)?;
-        let selection = recipe.with_censoring(selection, &censored);
+        let selection = recipe.select(table, recipe.projection.columns(), roles, &required, frame)?;
+        let mut selection = recipe.with_censoring(selection, &censored);
+        selection.notes.extend(
+            recipe.time.as_ref().zip(selection.sites.times()).map(|(time, times)| time.description(times)),
+        );
         Ok((recipe, selection))
     }
 
@@ -216,12 +260,13 @@ impl Recipe {
         let present = |column: Option<String>| column.filter(|name| table.column(name).is_ok());
         let Roles { trials, replicate, noise_group, .. } = self.roles();
         let roles =
-            Roles { trials: present(trials), replicate, noise_group: present(noise_group), censored: None };
+            Roles { trials: present(trials), replicate, noise_group: present(noise_group), ..Roles::new() };
         let mut groups = self.design.formula().group_columns();
         groups.retain(|column| table.column(column).is_ok());
         let located = with_own_coordinates(table, coordinates, self.design.formula(), &self.projection)?;
-        let frame = self.design.apply(&located, &roles.required(coordinates, &groups))?;
-        self.select(table, coordinates, &roles, frame)
+        let required = roles.required(coordinates, &groups).times(self.time.as_ref(), table)?;
+        let frame = self.design.apply(&located, &required)?;
+        self.select(table, coordinates, &roles, &required, frame)
     }
 
     /// Reads new observations.
@@ -238,12 +283,14 @@ impl Recipe {
     /// As [`Recipe::sites`].
     pub fn observations_at(&self, table: &Table, coordinates: &[String]) -> Result<Selection> {
         let roles = self.roles();
-        let required = roles.required(coordinates, &self.design.formula().group_columns());
+        let required = roles
+            .required(coordinates, &self.design.formula().group_columns())
+            .times(self.time.as_ref(), table)?;
         let censored = Censored::read(table, self.design.formula(), self.censored.as_deref())?;
         let located =
             with_own_coordinates(&censored.table, coordinates, self.design.formula(), &self.projection)?;
         let frame = self.design.apply_with_response(&located, &required)?;
-        Ok(self.with_censoring(self.select(table, coordinates, &roles, frame)?, &censored))
+        Ok(self.with_censoring(self.select(table, coordinates, &roles, &required, frame)?, &censored))
     }
 
     fn with_censoring(&self, selection: Selection, censored: &Censored) -> Selection {
@@ -258,6 +305,7 @@ impl Recipe {
             replicate: column(&self.replicates),
             noise_group: column(&self.noise_groups),
             censored: self.censored.clone(),
+            ..Roles::new()
         }
     }
 
@@ -266,6 +314,7 @@ impl Recipe {
         table: &Table,
         coordinates: &[String],
         roles: &Roles,
+        required: &Required,
         frame: Frame,
     ) -> Result<Selection> {
         let Frame {
@@ -296,6 +345,9 @@ impl Recipe {
         }
         if let Some(trials) = trials.or_else(|| roles.trials.is_some().then(|| numbers.swap_remove(0))) {
             sites = sites.with_trials(trials).map_err(refused)?;
+        }
+        if let Some((_, times)) = &required.times {
+            sites = sites.with_times(rows.iter().map(|&row| times[row]).collect()).map_err(refused)?;
         }
         for (name, values) in slopes {
             sites = sites.with_column(name, values).map_err(refused)?;

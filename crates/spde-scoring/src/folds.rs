@@ -14,6 +14,8 @@ use crate::error::{Allowed, require_at_least, require_length};
 pub struct Folds {
     observations: usize,
     held_out: Vec<Vec<usize>>,
+    /// Whether each fold is predicted from those before it alone, and from what none holds.
+    are_forecasts: bool,
 }
 
 impl Folds {
@@ -74,7 +76,42 @@ impl Folds {
         if blocks.len() < k {
             return Err(ScoreError::TooFewBlocks { blocks: blocks.len(), folds: k });
         }
-        let mut blocks: Vec<Vec<usize>> = blocks.into_values().collect();
+        Ok(Self::dealt(coordinates.len() / dimension, blocks.into_values().collect(), k, rng))
+    }
+
+    /// Deals whole groups, such as stations, into `k` folds, as blocks are dealt. With fewer groups, each is a fold.
+    ///
+    /// # Errors
+    /// If `k` is below 2, or there is only one group.
+    pub fn by_group(groups: &[usize], k: usize, rng: &mut dyn Rng) -> Result<Self, ScoreError> {
+        require_at_least("folds", k, 2)?;
+        let mut members = BTreeMap::<usize, Vec<usize>>::new();
+        groups.iter().enumerate().for_each(|(index, &group)| members.entry(group).or_default().push(index));
+        require_at_least("groups", members.len(), 2)?;
+        let count = k.min(members.len());
+        Ok(Self::dealt(groups.len(), members.into_values().collect(), count, rng))
+    }
+
+    /// `k` folds of `horizon` distinct times each, which end at the last. Each is predicted from earlier times alone.
+    ///
+    /// # Errors
+    /// If a time is not finite, `k` or the horizon is 0, or fewer than two times come before the first fold.
+    pub fn forecasts(times: &[f64], horizon: usize, k: usize) -> Result<Self, ScoreError> {
+        require_at_least("folds", k, 1)?;
+        require_at_least("times to forecast", horizon, 1)?;
+        for (index, &time) in times.iter().enumerate() {
+            Allowed::Finite.entry("time", index, time)?;
+        }
+        let mut order = Vec::from_iter(0..times.len());
+        order.sort_by(|&a, &b| times[a].total_cmp(&times[b]));
+        let at_each: Vec<&[usize]> = order.chunk_by(|&a, &b| times[a] == times[b]).collect();
+        let forecast = horizon.saturating_mul(k);
+        require_at_least("distinct times for those forecasts", at_each.len(), forecast.saturating_add(2))?;
+        let held_out = at_each[at_each.len() - forecast..].chunks(horizon).map(<[_]>::concat).collect();
+        Ok(Self { are_forecasts: true, ..Self::sorted(times.len(), held_out) })
+    }
+
+    fn dealt(observations: usize, mut blocks: Vec<Vec<usize>>, k: usize, rng: &mut dyn Rng) -> Self {
         blocks.shuffle(rng);
         let mut held_out = vec![Vec::new(); k];
         let mut smallest: BinaryHeap<_> = (0..k).map(|fold| Reverse((0, fold))).collect();
@@ -85,7 +122,7 @@ impl Folds {
                 held_out[*fold].extend(block);
             }
         }
-        Ok(Self::sorted(coordinates.len() / dimension, held_out))
+        Self::sorted(observations, held_out)
     }
 
     /// The number of folds.
@@ -100,13 +137,15 @@ impl Folds {
 
     /// The observations that `fold` leaves for fitting, in increasing order.
     pub fn training(&self, fold: usize) -> Vec<usize> {
-        let held_out = self.held_out(fold);
-        (0..self.observations).filter(|index| held_out.binary_search(index).is_err()).collect()
+        let end = if self.are_forecasts { self.count() } else { fold.saturating_add(1) };
+        let mut is_unseen = vec![false; self.observations];
+        (fold..end).flat_map(|fold| self.held_out(fold)).for_each(|&index| is_unseen[index] = true);
+        (0..self.observations).filter(|&index| !is_unseen[index]).collect()
     }
 
     fn sorted(observations: usize, mut held_out: Vec<Vec<usize>>) -> Self {
         held_out.iter_mut().for_each(|fold| fold.sort_unstable());
-        Self { observations, held_out }
+        Self { observations, held_out, are_forecasts: false }
     }
 }
 

@@ -8,7 +8,7 @@ use spde_scoring::{Difference, MeanScores, Scores};
 
 use crate::error::{Result, refuse};
 use crate::summary::{difference_json, scores_json};
-use crate::{Log, Summary, doubts};
+use crate::{Log, Summary, doubts, times};
 
 type Loss = (&'static str, fn(&Scores) -> f64);
 const LOSSES: [Loss; 6] = [
@@ -55,6 +55,7 @@ pub fn compare<'a>(
     if entries.iter().any(|entry| !entry.saved.specification.terms.is_empty()) {
         log.note("leave-one-out scores flatter a field that varies; compare it on a test table, or by cross-validation");
     }
+    entries.iter().for_each(|entry| times::note_flattery(entry.saved, log));
     let mut ranking = Vec::from_iter(0..entries.len());
     ranking.sort_by(|&a, &b| entries[a].means.log_score.total_cmp(&entries[b].means.log_score));
     Ok(Comparison { entries, ranking })

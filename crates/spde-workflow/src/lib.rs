@@ -21,6 +21,7 @@ mod scale;
 mod score;
 mod simulate;
 mod summary;
+mod times;
 mod total;
 mod warning;
 mod window;

@@ -34,6 +34,8 @@ pub enum Setting {
     Fields,
     /// The parameters that are held.
     Fix,
+    /// The number of times that each fold forecasts.
+    Forecast,
     /// The formula.
     Formula,
     /// The size of the cells of a map.
@@ -52,6 +54,8 @@ pub enum Setting {
     Mesh,
     /// Further spellings of a missing value.
     Na,
+    /// Whether the static field is left out.
+    NoStaticField,
     /// The noise level of an inversion.
     Noise,
     /// The column of noise groups.
@@ -72,12 +76,22 @@ pub enum Setting {
     PriorVariation,
     /// The ratio of the ranges of a simulated field.
     Ratio,
+    /// The column of independent fields.
+    Replicate,
     /// The sampler of an inversion.
     Sampler,
+    /// Whether the field in time has a range of its own.
+    SeparateRanges,
     /// The region of a simulation.
     Size,
     /// The smoothness of the fields.
     Smoothness,
+    /// How a field changes in time.
+    Temporal,
+    /// The column of times.
+    Time,
+    /// The step to which times are rounded.
+    TimeStep,
     /// The column that an inversion takes.
     Value,
     /// The ways in which a field varies.
@@ -105,6 +119,7 @@ impl Setting {
             Self::Family => "family",
             Self::Fields => "fields",
             Self::Fix => "fix",
+            Self::Forecast => "forecast",
             Self::Formula => "formula",
             Self::Grid => "grid",
             Self::Isotropic => "isotropic",
@@ -114,6 +129,7 @@ impl Setting {
             Self::MaxVertices => "max_vertices",
             Self::Mesh => "mesh",
             Self::Na => "na",
+            Self::NoStaticField => "no_static_field",
             Self::Noise => "noise",
             Self::NoiseBy => "noise_by",
             Self::Out => "out",
@@ -124,9 +140,14 @@ impl Setting {
             Self::PriorRange => "prior_range",
             Self::PriorVariation => "prior_variation",
             Self::Ratio => "ratio",
+            Self::Replicate => "replicate",
             Self::Sampler => "sampler",
+            Self::SeparateRanges => "separate_ranges",
             Self::Size => "size",
             Self::Smoothness => "smoothness",
+            Self::Temporal => "temporal",
+            Self::Time => "time",
+            Self::TimeStep => "time_step",
             Self::Value => "value",
             Self::Vary => "vary",
             Self::ZeroInflated => "zero_inflated",
@@ -150,6 +171,10 @@ impl Setting {
             Of::Hold => Self::Fix,
             Of::PriorOf => Self::PriorOf,
             Of::Variation => Self::Vary,
+            Of::Temporal => Self::Temporal,
+            Of::StaticField => Self::NoStaticField,
+            Of::SeparateRanges => Self::SeparateRanges,
+            Of::Times => Self::TimeStep,
             _ => return None,
         })
     }

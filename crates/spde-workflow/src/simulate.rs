@@ -198,6 +198,7 @@ impl SimulateRequest {
             crs,
             grid,
             rows: table.len(),
+            times: None,
             panels: vec![Panel::new("value", "Simulated field", "value")],
             outline: Vec::new(),
         })?;

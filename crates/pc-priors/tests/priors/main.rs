@@ -2,6 +2,7 @@
 
 mod anisotropic;
 mod bounded;
+mod correlation;
 mod degrees_of_freedom;
 mod errors;
 mod matern;

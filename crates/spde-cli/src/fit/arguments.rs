@@ -17,7 +17,8 @@ const EXAMPLES: &str = "Examples:
   spde fit villages.csv --formula 'positive ~ 1' --family binomial --trials tested
   spde fit wells.csv --formula 'nitrate ~ s(depth) + (1 | lab) + crops + spatial(crops)'
   spde fit counts.csv --formula 'count ~ offset(log(time))' --family nbinom --json
-  spde fit trawls.csv --formula 'density ~ factor(year)' --family tweedie --out cod
+  spde fit trawls.csv --formula 'density ~ factor(year)' --family tweedie --time year --out cod
+  spde fit monitors.csv --formula 'log(pm10) ~ wind' --time date --out air
   spde fit trees.csv --formula '~ slope' --family points --boundary plot.csv --covariate slope=slope.tif
 
 Lengths in flags and mesh files are in the model's plane: km for longitude and latitude, else the
@@ -40,6 +41,8 @@ pub(crate) struct Arguments {
     pub(super) observations: super::family::Observations,
     #[command(flatten)]
     pub(super) model: Model,
+    #[command(flatten)]
+    pub(super) time: super::time::Time,
     #[command(flatten)]
     pub(super) varying: super::varying::Varying,
     #[command(flatten)]
@@ -215,7 +218,9 @@ impl Arguments {
         if self.posterior == Method::Map && self.draws.is_some() {
             log.note("--draws has no effect with --posterior map");
         }
-        let options = FitOptions::new()
+        let options = self
+            .time
+            .options()
             .isotropic(model.isotropic)
             .family(family)
             .with(self.observations.correction(), FitOptions::correction)

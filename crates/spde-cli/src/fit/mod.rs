@@ -2,6 +2,7 @@
 
 mod arguments;
 mod family;
+mod time;
 mod varying;
 
 use spde_io::{MeshFile, Roles};
@@ -14,7 +15,9 @@ use crate::failure::Result;
 
 pub(crate) fn run(arguments: &Arguments, common: &Common, console: &mut Console) -> Result<()> {
     let (model, observations, log) = (&arguments.model, &arguments.observations, &mut console.log);
-    let roles = Roles::new()
+    let roles = arguments
+        .time
+        .roles()
         .with(observations.trials.as_ref(), Roles::trials)
         .with(observations.censored.as_ref(), Roles::censored)
         .with(model.replicate.as_ref(), Roles::replicate)

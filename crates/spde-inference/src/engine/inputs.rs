@@ -14,6 +14,8 @@ use crate::{Component, Data, GaussianErrors, Observation, ParameterId, Sites};
 const MOST_ROUNDING: f64 = 0.003;
 
 /// How a field on a mesh is integrated out. The routes give the same numbers.
+///
+/// An exact field that changes in time has the same choice: a filter over its stations, or one dense covariance.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Route {
@@ -41,6 +43,10 @@ pub(crate) struct Structure {
 }
 
 impl Structure {
+    pub(super) fn changes_in_time(&self) -> bool {
+        self.components.iter().any(|component| component.process.is_some())
+    }
+
     pub(super) fn require_known_groups(&self, sites: &Sites) -> Result<()> {
         let (labels, count) = (sites.replicates(), self.replicates);
         if let Some(row) = labels.iter().position(|&label| label >= count) {

@@ -3,6 +3,7 @@
 //! It knows components and an observation model only through their traits.
 
 mod dense;
+mod filter;
 mod fixed;
 mod information;
 mod inputs;
@@ -13,6 +14,7 @@ mod method;
 mod plan;
 mod precision;
 mod predict;
+mod probes;
 mod propagation;
 mod route;
 mod solution;
@@ -23,7 +25,8 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use gmrf_linalg::LANES;
 
-pub(crate) use self::dense::{distinct_replicate_sizes, require_dense_fits};
+pub(crate) use self::dense::{dense_cost, distinct_replicate_sizes, require_dense_fits};
+pub(crate) use self::filter::FilterSize;
 pub(crate) use self::fixed::{FixedEffects, FixedPrior};
 pub use self::inputs::Route;
 pub(crate) use self::inputs::Structure;
@@ -253,9 +256,14 @@ impl Model {
 
     /// The average of the observed and expected information about θ, row by row, where it is cheap.
     pub(crate) fn information(&self, theta: &[f64]) -> Option<Vec<f64>> {
-        let Plan::Precision(layout) = &self.plan else { return None };
+        let layout = match &self.plan {
+            Plan::Precision(layout) => layout,
+            Plan::Filter(plan) => &plan.layout,
+            Plan::Dense(plan) if self.inputs.structure.changes_in_time() => &plan.layout,
+            Plan::Dense(_) => return None,
+        };
         let average = |route: &mut dyn Conditioner, solution: &Solution| {
-            Ok(information::average(&self.inputs, layout, route.joint(), solution))
+            information::average(&self.inputs, layout, route, solution)
         };
         self.solved(self.for_likelihood(), theta, average).ok()
     }

@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use sprs::CsMat;
 
-use super::dense::{DensePlan, DenseRoute, least_cost};
+use super::dense::{DensePlan, DenseRoute, dense_cost, least_cost, require_dense_fits};
+use super::filter::{FilterPlan, FilterRoute, FilterSize};
 use super::inputs::{Inputs, Route};
 use super::joint::Purpose;
 use super::layout::Layout;
@@ -21,6 +22,7 @@ const FACTORS_PER_COPY: f64 = 4.0;
 pub(super) enum Plan {
     Precision(Arc<Layout>),
     Dense(Arc<DensePlan>),
+    Filter(Arc<FilterPlan>),
 }
 
 impl Plan {
@@ -28,6 +30,9 @@ impl Plan {
         let mut loaded = Vec::new();
         for index in 0..inputs.structure.components.len() {
             loaded.extend(Loaded::new(inputs, index)?.map(Arc::new));
+        }
+        if inputs.structure.changes_in_time() {
+            return Self::over_time(inputs, loaded);
         }
         let (fields, others): (Vec<_>, Vec<_>) =
             loaded.iter().cloned().partition(|member| splits_by_replicate(inputs, member));
@@ -57,6 +62,38 @@ impl Plan {
         Self::by_precision(inputs, Arc::new(Unknowns::new(inputs, loaded)?), None)
     }
 
+    /// The fields of such a model are all on meshes, or all exact.
+    fn over_time(inputs: &Inputs, loaded: Vec<Arc<Loaded>>) -> Result<Self> {
+        let (route, rows) = (inputs.structure.route, inputs.sites().len());
+        let exact_fields = inputs.structure.components.len() - loaded.len();
+        if loaded.iter().any(|member| member.timeline.is_some()) {
+            require_setting(
+                exact_fields == 0,
+                "a field on a mesh that changes in time needs a mesh for every field",
+            )?;
+            require_setting(
+                route != Route::Covariance,
+                "a field on a mesh that changes in time needs some noise; fix sigma_noise at a small number",
+            )?;
+            return Self::by_precision(inputs, Arc::new(Unknowns::new(inputs, loaded)?), None);
+        }
+        let others = inputs.design.len() + loaded.iter().map(|member| member.unknown_count()).sum::<usize>();
+        let filter = FilterSize::of(inputs.sites(), exact_fields - 1, others)?;
+        let by_filter = match route {
+            Route::Auto if require_dense_fits([rows].into_iter()).is_ok() => {
+                filter.require_room().is_ok() && filter.cost() < dense_cost(rows, exact_fields)
+            }
+            Route::Auto | Route::Precision => true,
+            Route::Covariance => false,
+        };
+        Ok(if by_filter {
+            filter.require_room()?;
+            Self::Filter(Arc::new(FilterPlan::new(inputs, loaded)?))
+        } else {
+            Self::Dense(Arc::new(DensePlan::new(inputs, Vec::new(), loaded)?))
+        })
+    }
+
     /// The precision route, whose selected inverse also serves the rows of `wanted`.
     pub(super) fn by_precision(
         inputs: &Inputs,
@@ -70,6 +107,7 @@ impl Plan {
         match self {
             Self::Precision(layout) => layout.cost(),
             Self::Dense(plan) => plan.cost_of_blocks() + plan.layout.cost(),
+            Self::Filter(plan) => plan.size().cost(),
         }
     }
 
@@ -77,6 +115,7 @@ impl Plan {
         match self {
             Self::Precision(layout) => Box::new(PrecisionRoute::new(layout.clone(), inputs.clone(), purpose)),
             Self::Dense(plan) => Box::new(DenseRoute::new(plan.clone(), inputs.clone(), purpose)),
+            Self::Filter(plan) => Box::new(FilterRoute::new(plan.clone(), inputs.clone(), purpose)),
         }
     }
 }

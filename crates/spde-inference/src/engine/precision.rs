@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::inputs::Inputs;
 use super::joint::{Joint, Purpose};
 use super::layout::Layout;
-use super::route::{Conditioner, Evidence, Given};
+use super::route::{Conditioner, Evidence, Given, weighed, weighed_residuals};
 use super::target::{Moments, Target};
 use super::unknowns::{Design, pairs};
 use crate::error::Result;
@@ -95,14 +95,11 @@ impl Conditioner for PrecisionRoute {
     fn condition(&mut self, response: &[f64], variances: &[f64]) -> Result<Evidence> {
         self.fill_gram(variances);
         let design = self.layout.design(&self.inputs);
-        let weigh = |values: &[f64]| -> Vec<f64> {
-            values.iter().zip(variances).map(|(value, variance)| value / variance).collect()
-        };
-        let of_unknowns = self.joint.condition(design.transpose_times(&weigh(response)))?;
+        let of_unknowns = self.joint.condition(design.transpose_times(&weighed(response, variances)))?;
         let fitted = design.times(&self.joint.mean);
         let residuals: Vec<f64> =
             response.iter().zip(&fitted).map(|(value, fitted)| value - fitted).collect();
-        let alpha = weigh(&residuals);
+        let alpha = weighed(&residuals, variances);
         let log_determinant = of_unknowns + variances.iter().map(|variance| variance.abs().ln()).sum::<f64>();
         // This form of yᵀM⁻¹y is stationary in the mean, so the error of the solve enters only squared.
         let quadratic = dot(&residuals, &alpha) + self.joint.prior_quadratic();
@@ -118,6 +115,20 @@ impl Conditioner for PrecisionRoute {
         let of_eta =
             variances_of(layout.design(&self.inputs), &layout.pair_entries, layout, self.joint.inverse());
         of_eta.iter().zip(variances).map(|(of_eta, variance)| (1.0 - of_eta / variance) / variance).collect()
+    }
+
+    /// M⁻¹u = W(u − ZP⁻¹ZᵀWu).
+    fn multiply_by_inverse(&mut self, vectors: &[f64], variances: &[f64]) -> Vec<f64> {
+        let (design, rows) = (self.layout.design(&self.inputs), variances.len());
+        let mut unknowns: Vec<f64> = vectors
+            .chunks(rows)
+            .flat_map(|vector| design.transpose_times(&weighed(vector, variances)))
+            .collect();
+        self.joint.factor.solve(&mut unknowns);
+        let solved = |(vector, unknowns): (&[f64], &[f64])| {
+            weighed_residuals(vector, &design.times(unknowns), variances)
+        };
+        vectors.chunks(rows).zip(unknowns.chunks(self.joint.mean.len())).flat_map(solved).collect()
     }
 
     fn variance_along(&mut self, tilt: &[f64], _: &[f64]) -> f64 {

@@ -123,7 +123,11 @@ impl Model {
 
     /// Whether the work of a joint draw grows faster than the number of sites, or with that of the rows too.
     pub(crate) fn draws_densely(&self) -> bool {
-        matches!(&self.plan, Plan::Dense(plan) if plan.has_dense_prior() || self.inputs.structure.replicates > 1)
+        match &self.plan {
+            Plan::Precision(_) => false,
+            Plan::Dense(plan) => plan.has_dense_prior() || self.inputs.structure.replicates > 1,
+            Plan::Filter(_) => true,
+        }
     }
 
     /// Draws of η at the fitted sites from its prior, for Gaussian observations.
@@ -172,7 +176,14 @@ impl Model {
         self.inputs.structure.require_known_groups(sites)?;
         self.release_memory();
         let (unknowns, fields, plan) = match &self.plan {
-            Plan::Precision(layout) => (layout.unknowns.clone(), Vec::new(), Some(self.plan.clone())),
+            Plan::Precision(layout) => match layout.unknowns.widened(&self.inputs, sites)? {
+                Some(wider) => (Arc::new(wider), Vec::new(), None),
+                None => (layout.unknowns.clone(), Vec::new(), Some(self.plan.clone())),
+            },
+            Plan::Filter(plan) => {
+                let wider = plan.widened(&self.inputs, sites)?.map_or_else(|| plan.clone(), Arc::new);
+                (plan.layout.unknowns.clone(), Vec::new(), Some(Plan::Filter(wider)))
+            }
             // For one copy of a mesh, a selected inverse serves any number of places at little cost for each.
             Plan::Dense(plan) if self.inputs.structure.replicates == 1 && !plan.has_dense_prior() => {
                 let others = plan.layout.unknowns.members.iter().map(|(member, _)| member.clone());
@@ -225,7 +236,7 @@ impl Model {
     ) -> Vec<Result<T>> {
         let values = self.data().values();
         let least_error = match plan {
-            Plan::Precision(_) => least_error.max(NEGLIGIBLE_ERROR),
+            Plan::Precision(_) | Plan::Filter(_) => least_error.max(NEGLIGIBLE_ERROR),
             Plan::Dense(_) => least_error,
         };
         let floor = (least_error * spread(values, mean(values))).powi(2);

@@ -20,6 +20,9 @@ pub(super) trait Conditioner: Send {
     /// The diagonal of M⁻¹.
     fn inverse_diagonal(&mut self, variances: &[f64]) -> Vec<f64>;
 
+    /// M⁻¹u for each vector u.
+    fn multiply_by_inverse(&mut self, vectors: &[f64], variances: &[f64]) -> Vec<f64>;
+
     /// tiltᵀ Cov(η | y) tilt.
     fn variance_along(&mut self, tilt: &[f64], variances: &[f64]) -> f64;
 
@@ -62,4 +65,19 @@ pub(super) struct Given<'a> {
     pub(super) response: &'a [f64],
     pub(super) variances: &'a [f64],
     pub(super) alpha: &'a [f64],
+}
+
+/// V⁻¹y.
+pub(super) fn weighed(values: &[f64], variances: &[f64]) -> Vec<f64> {
+    values.iter().zip(variances).map(|(value, variance)| value / variance).collect()
+}
+
+/// V⁻¹(y − fitted).
+pub(super) fn weighed_residuals(values: &[f64], fitted: &[f64], variances: &[f64]) -> Vec<f64> {
+    values
+        .iter()
+        .zip(fitted)
+        .zip(variances)
+        .map(|((value, fitted), variance)| (value - fitted) / variance)
+        .collect()
 }

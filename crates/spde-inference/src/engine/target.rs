@@ -57,19 +57,27 @@ pub(super) fn loadings<'a>(
 ) -> Result<Vec<Option<CsMat<f64>>>> {
     let mut matrices = vec![None; inputs.structure.components.len()];
     for member in loaded {
-        matrices[member.component] =
-            Some(inputs.component(member.component).matrix(sites, member.prior.size())?);
+        matrices[member.component] = Some(member.matrix_at(inputs, sites)?);
     }
     Ok(matrices)
 }
 
 /// Where a joint draw must hold.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Reach {
-    /// A seed gives the same surface whatever the sites are.
+pub(crate) enum Reach<'a> {
+    /// A seed gives the same surface whatever the sites are, if they have the same set of times.
     Anywhere,
-    /// Only at these sites, which are few enough for a dense covariance. That is far quicker for an exact field.
-    TheseSites,
+    /// Only within batches of sites, which have these sizes and follow each other. Each is small enough for a dense
+    /// covariance, which is far quicker for an exact field.
+    Within(&'a [usize]),
+}
+
+impl Reach<'_> {
+    /// The batch of each of this many sites.
+    pub(super) fn batches(self, count: usize) -> Vec<usize> {
+        let Self::Within(sizes) = self else { return vec![0; count] };
+        sizes.iter().enumerate().flat_map(|(batch, &size)| std::iter::repeat_n(batch, size)).collect()
+    }
 }
 
 /// η, or one effect, at new sites.
@@ -83,7 +91,7 @@ pub(super) struct Target<'a> {
     pub(super) prior_mean: Vec<f64>,
     /// For variances on the precision route: the entry of each pair of each row of the projector.
     pub(super) pair_entries: Vec<u32>,
-    pub(super) reach: Reach,
+    pub(super) reach: Reach<'a>,
 }
 
 impl<'a> Target<'a> {

@@ -9,7 +9,8 @@ use crate::Sites;
 use crate::component::{Copies, Latent};
 use crate::data::level_count;
 use crate::error::{InferenceError, Result, require_setting};
-use crate::latent::{AnalysedPrior, OperatorPrior, SparsePrior};
+use crate::latent::time::Timeline;
+use crate::latent::{AnalysedPrior, Kronecker, OperatorPrior, SparsePrior, slab_length};
 use crate::numeric::{add_multiple, dot};
 
 /// A factor, its selected inverse and their scratch memory take about 16 GB at this size.
@@ -26,8 +27,10 @@ pub(super) struct Loaded {
     /// Its place among the model's components.
     pub(super) component: usize,
     pub(super) prior: Arc<dyn SparsePrior>,
-    /// The same prior, if it is a field's.
+    /// The same prior, if it is that of a field which does not change in time.
     pub(super) operator: Option<Arc<OperatorPrior>>,
+    /// The times at which a field that changes has its nodes.
+    pub(super) timeline: Option<Timeline>,
     /// The loading of one copy.
     pub(super) matrix: CsMat<f64>,
     pub(super) copies: usize,
@@ -36,6 +39,18 @@ pub(super) struct Loaded {
 impl Loaded {
     /// Nothing for a dense component.
     pub(super) fn new(inputs: &Inputs, index: usize) -> Result<Option<Self>> {
+        let timeline =
+            inputs.component(index).process.map(|_| inputs.sites().required_times().map(Timeline::of));
+        Self::on(inputs, index, timeline.transpose()?)
+    }
+
+    /// The same with nodes at the times of these new `sites` too, unless it needs none.
+    pub(super) fn widened(&self, inputs: &Inputs, sites: &Sites) -> Result<Option<Self>> {
+        let wider = self.timeline.as_ref().zip(sites.times()).and_then(|(own, times)| own.widened(times));
+        wider.map_or(Ok(None), |timeline| Self::on(inputs, self.component, Some(timeline)))
+    }
+
+    fn on(inputs: &Inputs, index: usize, timeline: Option<Timeline>) -> Result<Option<Self>> {
         let (component, sites, solver) = (inputs.component(index), inputs.sites(), &*inputs.structure.solver);
         let (prior, operator): (Arc<dyn SparsePrior>, _) = match &component.latent {
             Latent::Dense(_) => return Ok(None),
@@ -45,7 +60,10 @@ impl Loaded {
                     [] => OperatorPrior::new(field.clone(), solver)?,
                     constraints => OperatorPrior::whole(field.clone(), solver, constraints)?,
                 });
-                (prior.clone(), Some(prior))
+                match component.process.zip(timeline.clone()) {
+                    Some((process, timeline)) => (Arc::new(Kronecker::new(prior, process, timeline)?), None),
+                    None => (prior.clone(), Some(prior)),
+                }
             }
         };
         let copies = match &component.copies {
@@ -58,17 +76,38 @@ impl Loaded {
                 count
             }
         };
-        let matrix = component.matrix(sites, prior.size())?;
-        Ok(Some(Self { component: index, prior, operator, matrix, copies }))
+        let mut loaded =
+            Self { component: index, prior, operator, timeline, matrix: CsMat::zero((0, 0)), copies };
+        loaded.matrix = loaded.matrix_at(inputs, sites)?;
+        Ok(Some(loaded))
+    }
+
+    /// The loading of one copy at any sites whose times it has.
+    pub(super) fn matrix_at(&self, inputs: &Inputs, sites: &Sites) -> Result<CsMat<f64>> {
+        let (component, size) = (inputs.component(self.component), self.prior.size());
+        let Some(timeline) = &self.timeline else { return component.matrix(sites, size) };
+        let width = size / timeline.len();
+        let (starts, mut columns, values) = component.matrix(sites, width)?.into_raw_storage();
+        for (ends, node) in starts.windows(2).zip(timeline.nodes(sites.required_times()?)) {
+            columns[ends[0]..ends[1]].iter_mut().for_each(|column| *column += node * width);
+        }
+        Ok(CsMat::new((sites.len(), size), starts, columns, values))
     }
 
     pub(super) fn unknown_count(&self) -> usize {
         self.copies.saturating_mul(self.prior.size())
     }
 
-    /// Whether the ordering may mix its unknowns with a mesh's nodes.
-    pub(super) fn is_ordered_freely(&self) -> bool {
-        self.operator.is_some() || self.unknown_count() > FEW_UNKNOWNS
+    /// Whether it has so many times that the ordering should cut between them.
+    fn is_long(&self) -> bool {
+        self.timeline.as_ref().is_some_and(|times| times.len() > slab_length(self.prior.size() / times.len()))
+    }
+
+    /// Whether the ordering may mix its unknowns with a mesh's nodes. `beside_long` one, all that lasts through time
+    /// would tie the times together, and so comes last.
+    fn is_ordered_freely(&self, beside_long: bool) -> bool {
+        self.timeline.is_some()
+            || (!beside_long && (self.operator.is_some() || self.unknown_count() > FEW_UNKNOWNS))
     }
 }
 
@@ -84,7 +123,8 @@ pub(super) struct Unknowns {
 
 impl Unknowns {
     pub(super) fn new(inputs: &Inputs, mut loaded: Vec<Arc<Loaded>>) -> Result<Self> {
-        loaded.sort_by_key(|member| !member.is_ordered_freely());
+        let has_long = loaded.iter().any(|member| member.is_long());
+        loaded.sort_by_key(|member| !member.is_ordered_freely(has_long));
         let (mut members, mut count) = (Vec::new(), 0_usize);
         for member in loaded {
             let next = count.saturating_add(member.unknown_count());
@@ -96,6 +136,17 @@ impl Unknowns {
         let mut unknowns = Self { members, count, projector: CsMat::zero((0, count)) };
         unknowns.projector = unknowns.stack(inputs, inputs.sites(), |member| Some(&member.matrix))?;
         Ok(unknowns)
+    }
+
+    /// The same with nodes at the times of these new `sites` too, unless it needs none.
+    pub(super) fn widened(&self, inputs: &Inputs, sites: &Sites) -> Result<Option<Self>> {
+        let (mut members, mut has_grown) = (Vec::new(), false);
+        for (member, _) in &self.members {
+            let wider = member.widened(inputs, sites)?;
+            has_grown |= wider.is_some();
+            members.push(wider.map_or_else(|| member.clone(), Arc::new));
+        }
+        has_grown.then(|| Self::new(inputs, members)).transpose()
     }
 
     /// The members' loadings side by side, weighted, with each row moved to the unknowns of its copy. A member
@@ -130,9 +181,10 @@ impl Unknowns {
 
     /// Where the freely ordered unknowns lie, if any belongs to a mesh. Others lie amid the rows that see them.
     pub(super) fn positions(&self, sites: &Sites) -> Option<Vec<[f64; 2]>> {
-        self.members.iter().find(|(member, _)| member.operator.is_some())?;
+        self.members.iter().find(|(member, _)| member.operator.is_some() || member.timeline.is_some())?;
+        let has_long = self.members.iter().any(|(member, _)| member.is_long());
         let mut positions = Vec::new();
-        for (member, first) in self.members.iter().filter(|(member, _)| member.is_ordered_freely()) {
+        for (member, first) in self.members.iter().filter(|(member, _)| member.is_ordered_freely(has_long)) {
             positions.extend(match member.prior.positions() {
                 Some(own) => own.repeat(member.copies),
                 None => self.centroids(*first..first + member.unknown_count(), sites),
@@ -163,7 +215,7 @@ pub(super) fn require_room(unknowns: usize, entries: usize) -> Result<()> {
     }
     Err(InferenceError::TooLarge(format!(
         "a model with {unknowns} nodes needs about {:.0} GB, and the limit is 16 GB; use a coarser mesh, or fewer \
-         replicates or covariates",
+         replicates, times or covariates",
         16.0 * entries as f64 / MAX_FACTOR_ENTRIES as f64
     )))
 }

@@ -11,7 +11,7 @@ use crate::geometry::Geometry;
 use crate::observation::Gaussian;
 use crate::{
     Engine, FieldSpecification, FitOptions, Link, Observation, Parameters, PriorFamily, Sites, Specification,
-    Support,
+    Support, TimeField,
 };
 
 /// The sizes to which default priors are relative.
@@ -70,7 +70,13 @@ impl FitOptions {
             sigma: self.sigma.unwrap_or(Parameters::default_sd_tail(scale.sd)),
         };
         let noise = self.noise.unwrap_or(Gaussian::default_tail(scale.sd));
+        let time = self.temporal.map(|temporal| TimeField::new(sites, temporal)).transpose()?;
         let mut specification = Specification {
+            time: time.map(|time| TimeField {
+                has_static_field: self.static_field,
+                has_own_range: self.separate_ranges,
+                ..time
+            }),
             family: self.family,
             prior: self.prior,
             fixed_effect_sd: self.fixed_effect_sd,

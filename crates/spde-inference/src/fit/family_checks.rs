@@ -69,7 +69,8 @@ pub(super) fn field_like_chance(fit: &Fit) -> Option<Warning> {
         && fit.data().sites().trials().iter().all(|&trials| trials <= 1.0);
     let free_median =
         |name: &str| fit.parameter(name).filter(|found| !found.held).map(|found| found.estimate.q50);
-    (is_binary && free_median("range")? < fit.background.spacing && free_median("sigma")? > STRONG_SIGMA).then(|| {
+    let sigma = fit.specification.leading_sigma(free_median);
+    (is_binary && free_median("range")? < fit.background.spacing && free_median(sigma)? > STRONG_SIGMA).then(|| {
         Warning::new(
             Code::FieldCollapsed,
             "The field is finer than the spacing of the sites, which single trials cannot tell from chance. Its sigma, the coefficients and the map at the sites are inflated.",

@@ -8,7 +8,7 @@ use spde_mesh::{Region, TriangleMesh};
 
 use crate::{
     Adaptive, Approximation, Choices, Correction, CustomMesh, Family, ModelTerm, Observation, PriorFamily,
-    Progress, Stage, Support, Variation,
+    Progress, Stage, Support, Temporal, Variation,
 };
 
 /// How the field is represented.
@@ -51,6 +51,9 @@ pub struct FitOptions {
     pub(crate) approximation: Arc<dyn Approximation>,
     pub(crate) variation: Variation,
     pub(crate) correction: Option<Correction>,
+    pub(crate) temporal: Option<Temporal>,
+    pub(crate) static_field: bool,
+    pub(crate) separate_ranges: bool,
     pub(super) observer: Option<Arc<dyn Fn(Progress) + Send + Sync>>,
 }
 
@@ -80,6 +83,9 @@ impl Default for FitOptions {
             approximation: Arc::new(Adaptive::new()),
             variation: Variation::new(),
             correction: None,
+            temporal: None,
+            static_field: true,
+            separate_ranges: false,
             observer: None,
         }
     }
@@ -130,6 +136,26 @@ impl FitOptions {
     /// The number of fields that are added up. Those after the first are isotropic, with ever longer ranges.
     pub fn fields(self, fields: usize) -> Self {
         Self { fields, ..self }
+    }
+
+    /// Adds a [field that changes](crate::TimeField) with the sites' [times](crate::Sites::with_times).
+    pub fn temporal(self, temporal: Temporal) -> Self {
+        Self { temporal: Some(temporal), ..self }
+    }
+
+    /// Whether a field that does not change stands beside that one, as it does by default.
+    pub fn static_field(self, static_field: bool) -> Self {
+        Self { static_field, ..self }
+    }
+
+    /// How the field changes in time, if that has been [said](Self::temporal).
+    pub fn chosen_temporal(&self) -> Option<Temporal> {
+        self.temporal
+    }
+
+    /// Whether the static field and the one in time have a range each. By default they share one.
+    pub fn separate_ranges(self, separate_ranges: bool) -> Self {
+        Self { separate_ranges, ..self }
     }
 
     /// The mesh of the first field. It is checked, but not changed.

@@ -27,6 +27,14 @@ pub enum Setting {
     PriorOf,
     /// [`FitOptions::variation`](crate::FitOptions::variation).
     Variation,
+    /// [`FitOptions::temporal`](crate::FitOptions::temporal).
+    Temporal,
+    /// [`FitOptions::static_field`](crate::FitOptions::static_field).
+    StaticField,
+    /// [`FitOptions::separate_ranges`](crate::FitOptions::separate_ranges).
+    SeparateRanges,
+    /// The number of distinct [times](crate::Sites::with_times).
+    Times,
 }
 
 /// An error, and the settings that its remedy speaks of.

@@ -6,7 +6,10 @@ use super::defaults::Scale;
 use super::delta::SUFFIX;
 use super::{Refusal, Setting};
 use crate::engine::require_dense_fits;
-use crate::{Engine, FieldSpecification, FitOptions, InferenceError, Sites, Specification, Support};
+use crate::terms::time;
+use crate::{
+    Engine, FieldSpecification, FitOptions, InferenceError, Sites, Specification, Support, TimeField,
+};
 
 /// Up to this many rows, the exact covariance is about as quick as a mesh fine enough to match it.
 const EXACT_ROWS: usize = 500;
@@ -38,7 +41,12 @@ impl FitOptions {
     pub(super) fn choose_exact(&self, sites: &Sites, notes: &mut Vec<String>) -> Result<bool, Refusal> {
         self.variation.check(self, sites)?;
         self.check_mesh(sites.dimension())?;
-        let blocks = self.checked_outline(sites)?.exact_block_sizes(sites)?;
+        self.check_time(sites)?;
+        let outline = self.checked_outline(sites)?;
+        if outline.time.is_some() {
+            return time::choose_exact(self, &outline, sites, notes);
+        }
+        let blocks = outline.exact_block_sizes(sites)?;
         let fits =
             require_dense_fits(blocks.iter().copied()).map_err(|error| Refusal::of(Setting::Engine, error));
         if self.engine == Engine::Exact {
@@ -65,6 +73,32 @@ impl FitOptions {
         };
         notes.push(format!("The exact engine is used, with no mesh, because {reason}."));
         Ok(true)
+    }
+
+    fn check_time(&self, sites: &Sites) -> Result<(), Refusal> {
+        let Some(temporal) = self.temporal else {
+            Refusal::unless(
+                self.static_field,
+                Setting::StaticField,
+                "without time, the static field is the only one",
+            )?;
+            return Refusal::unless(
+                !self.separate_ranges,
+                Setting::SeparateRanges,
+                "without time, there is only one range",
+            );
+        };
+        TimeField::new(sites, temporal).map_err(|error| Refusal::of(Setting::Times, error))?;
+        Refusal::unless(
+            sites.replicates().iter().all(|&replicate| replicate == 0),
+            Setting::Temporal,
+            "replicates do not go with time; fit each by itself, or let the field be independent between the times",
+        )?;
+        Refusal::unless(
+            self.static_field || (self.fields == 1 && !self.separate_ranges && self.variation.is_empty()),
+            Setting::StaticField,
+            "several fields, separate ranges and variation over the map all need the static field; keep it",
+        )
     }
 
     fn check_mesh(&self, dimension: usize) -> Result<(), Refusal> {

@@ -3,6 +3,7 @@
 use rand::Rng;
 use spde_assembly::{Kernel, MaternCovariance, RandomWaves};
 
+use super::time::{Chain, Step};
 use super::{Covariance, DensePrior, Point};
 
 fn lag(a: Point, b: Point) -> Point {
@@ -42,5 +43,14 @@ impl Covariance for Kernel<'_> {
     fn draw(&self, rng: &mut dyn Rng) -> Box<dyn Fn(Point) -> f64> {
         let waves = RandomWaves::new(self, rng);
         Box::new(move |point| waves.at(point))
+    }
+
+    fn draw_over_time(&self, chain: &Chain, points: &[Vec<Point>], rng: &mut dyn Rng) -> Vec<Vec<f64>> {
+        let mut waves = RandomWaves::new(self, rng);
+        let at_node = |(&Step { carried, variance }, points): (&Step, &Vec<Point>)| {
+            waves.advance(carried, variance.sqrt(), rng);
+            points.iter().map(|&point| waves.at(point)).collect()
+        };
+        chain.steps.iter().zip(points).map(at_node).collect()
     }
 }

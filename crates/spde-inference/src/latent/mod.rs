@@ -1,10 +1,12 @@
 //! Gaussian priors for the latent vectors of a model. They know nothing of its rows.
 
 mod constrained;
+mod kronecker;
 mod matern;
 mod operator;
 mod scaled;
 mod sparse;
+pub(crate) mod time;
 mod whole_field;
 
 use std::sync::Arc;
@@ -13,6 +15,7 @@ use gmrf_linalg::{Symbolic, SymmetricPattern};
 use rand::Rng;
 
 pub(crate) use self::constrained::constrained;
+pub(crate) use self::kronecker::{Kronecker, kronecker_cost, require_kronecker_room, slab_length};
 pub(crate) use self::operator::{OperatorFactor, OperatorPrior, half_entries};
 pub(crate) use self::scaled::Scaled;
 pub(crate) use self::sparse::AnalysedPrior;
@@ -119,6 +122,16 @@ pub(crate) trait Covariance {
 
     /// One draw, which can be read anywhere.
     fn draw(&self, rng: &mut dyn Rng) -> Box<dyn Fn(Point) -> f64>;
+
+    /// One draw that changes as `chain` does, read at the `points` of each of its nodes.
+    fn draw_over_time(&self, chain: &time::Chain, points: &[Vec<Point>], rng: &mut dyn Rng) -> Vec<Vec<f64>>;
+
+    /// The variance at a point.
+    fn variance_at(&self, point: Point) -> f64 {
+        let mut variance = [0.0];
+        self.add_column(point, &[point], &mut variance);
+        variance[0]
+    }
 }
 
 /// About how many seconds one factorisation takes.

@@ -10,6 +10,7 @@ pub use choices::Choices;
 pub use estimate::{Estimate, ParameterEstimate};
 pub use table::{ParameterId, Parameters, Side, Statement, Unit};
 pub use transform::Transform;
+pub(crate) use transform::signed_power;
 pub(crate) use values::Values;
 
 /// The entries of θ for these parameters, in their order.

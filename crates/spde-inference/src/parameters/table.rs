@@ -200,14 +200,24 @@ impl Parameters {
 
     /// Adds a parameter that no summary shows.
     pub(crate) fn add_hidden(&mut self, name: &str, transform: Transform, start: f64) -> Result<ParameterId> {
-        require_setting(
-            self.id(name).is_none(),
-            format!("the model has `{name}` twice; give each term once"),
-        )?;
         let theta = transform.to_theta(start);
         require_setting(
             theta.is_finite(),
             format!("`{name}` starts at {start}, but must be {}", transform.domain()),
+        )?;
+        self.add_hidden_at(name, transform, theta)
+    }
+
+    /// The same, with its start on the scale of θ.
+    pub(crate) fn add_hidden_at(
+        &mut self,
+        name: &str,
+        transform: Transform,
+        theta: f64,
+    ) -> Result<ParameterId> {
+        require_setting(
+            self.id(name).is_none(),
+            format!("the model has `{name}` twice; give each term once"),
         )?;
         let entry = Entry {
             name: name.into(),
@@ -250,11 +260,20 @@ impl Parameters {
     }
 
     pub(crate) fn state(&mut self, name: &str, default: Tail, side: Side) -> Tail {
-        let tail = chosen(&self.choices.tails, name).unwrap_or(default);
+        let tail = self.tail_of(name, default);
         if !self.choices.has_prior(name) {
             self.statements.push(Statement { name: name.into(), tail, side, form: None });
         }
         tail
+    }
+
+    /// The user's statement about `name`, or else `default`, without setting a prior by it.
+    pub(crate) fn tail_of(&self, name: &str, default: Tail) -> Tail {
+        chosen(&self.choices.tails, name).unwrap_or(default)
+    }
+
+    pub(crate) fn has_tail(&self, name: &str) -> bool {
+        chosen(&self.choices.tails, name).is_some()
     }
 
     /// Says what kind of prior the statement about `name` sets.
@@ -272,7 +291,12 @@ impl Parameters {
 
     /// Holds a parameter as the model, or the user's choice of some other quantity, requires.
     pub(crate) fn hold(&mut self, id: ParameterId, value: f64) {
-        self.entries[id.0].held = Some(self.entries[id.0].transform.to_theta(value));
+        self.hold_at(id, self.entries[id.0].transform.to_theta(value));
+    }
+
+    /// The same on the scale of θ.
+    pub(crate) fn hold_at(&mut self, id: ParameterId, theta: f64) {
+        self.entries[id.0].held = Some(theta);
     }
 
     /// The value at which the user wants `name` held.

@@ -14,6 +14,14 @@ pub enum Transform {
     Logit(f64, f64),
     /// log(x − c), for an x above this c.
     LogAbove(f64),
+    /// For a correlation x one unit apart: the log odds of the place between `least` and 1 of that `lag` apart, which
+    /// is |x| to the power `lag`, with the sign of x.
+    Correlation {
+        /// A gap at which the data show the correlation.
+        lag: f64,
+        /// −1 or 0.
+        least: f64,
+    },
 }
 
 impl Transform {
@@ -25,6 +33,7 @@ impl Transform {
             Self::LogReciprocal(numerator) => (numerator / value).ln(),
             Self::Logit(low, high) => ((value - low) / (high - value)).ln(),
             Self::LogAbove(low) => (value - low).ln(),
+            Self::Correlation { lag, least } => Self::Logit(least, 1.0).to_theta(signed_power(value, lag)),
         }
     }
 
@@ -36,6 +45,9 @@ impl Transform {
             Self::LogReciprocal(numerator) => numerator / theta.exp(),
             Self::Logit(low, high) => low + (high - low) / (1.0 + (-theta).exp()),
             Self::LogAbove(low) => low + theta.exp(),
+            Self::Correlation { lag, least } => {
+                signed_power(Self::Logit(least, 1.0).to_value(theta), 1.0 / lag)
+            }
         }
     }
 
@@ -46,6 +58,15 @@ impl Transform {
             Self::Log | Self::LogReciprocal(_) => "a finite number above zero".into(),
             Self::Logit(low, high) => format!("a number strictly between {low} and {high}"),
             Self::LogAbove(low) => format!("a finite number above {low}"),
+            Self::Correlation { least: 0.0, .. } => {
+                "a number strictly between 0 and 1, since the gaps between the times are not a few whole steps".into()
+            }
+            Self::Correlation { least, .. } => Self::Logit(least, 1.0).domain(),
         }
     }
+}
+
+/// |x| to a power, with the sign of x.
+pub(crate) fn signed_power(x: f64, power: f64) -> f64 {
+    x.abs().powf(power).copysign(x)
 }

@@ -76,11 +76,12 @@ impl<'a> Plan<'a> {
         summation: &Summation,
         draws: Range<usize>,
         sites: &Sites,
+        batches: &[usize],
     ) -> Result<Vec<Option<Surface>>> {
         let runs = self.draws[draws].chunk_by(|a, b| a.0 == b.0);
         let (thetas, seeds): (Vec<&[f64]>, Vec<Vec<u64>>) =
             runs.map(|run| (self.pool.point(run[0].0), run.iter().map(|(_, seed)| *seed).collect())).unzip();
-        let each = self.predictor.model.sample_each(&thetas, &seeds, sites, Reach::TheseSites)?;
+        let each = self.predictor.model.sample_each(&thetas, &seeds, sites, Reach::Within(batches))?;
         let mut surfaces = Vec::new();
         for ((result, theta), seeds) in each.into_iter().zip(thetas).zip(&seeds) {
             let response = Arc::new(summation.at(self.predictor, theta)?);
@@ -167,10 +168,10 @@ impl Predictor {
             let mut cells = 0;
             let fits = |group: &&Group| {
                 cells += group.representatives.len();
-                cells <= most
+                cells <= MOST_SPARSE_CELLS
             };
             let count = rest.iter().take(MAX_MOMENTS / summation.draws).take_while(fits).count().max(1);
-            let draws = draw_batch(summation, &rest[..count], &plan, of_presence.as_ref())?;
+            let draws = draw_batch(summation, &rest[..count], most, &plan, of_presence.as_ref())?;
             totals.lost_weight = totals.lost_weight.max(1.0 - draws.len() as f64 / summation.draws as f64);
             let summarise =
                 |group: usize| Total::of(&draws.iter().map(|draw| draw[group]).collect::<Vec<_>>());
@@ -227,18 +228,28 @@ struct Drawn {
 fn draw_batch(
     summation: &Summation,
     groups: &[Group],
+    most_together: usize,
     plan: &Plan,
     of_presence: Option<&Plan>,
 ) -> Result<Vec<Vec<Drawn>>> {
     let cells: Vec<usize> =
         groups.iter().flat_map(|group| &group.representatives).map(|chosen| chosen.cell).collect();
     let (sites, mut all) = (summation.cells(&cells)?, Vec::new());
+    // The groups need not be drawn jointly, though they share each solution of the model.
+    let mut batches = vec![0];
+    for size in groups.iter().map(|group| group.representatives.len()) {
+        match batches.last_mut() {
+            Some(last) if *last + size <= most_together => *last += size,
+            _ => batches.push(size),
+        }
+    }
     let at_once = MAX_MOMENTS / cells.len().max(1);
     for first in (0..summation.draws).step_by(at_once) {
         let draws = first..summation.draws.min(first + at_once);
-        let surfaces = plan.surfaces(summation, draws.clone(), &sites)?;
-        let log_odds =
-            of_presence.map(|plan| plan.surfaces(summation, draws, &sites.for_presence())).transpose()?;
+        let surfaces = plan.surfaces(summation, draws.clone(), &sites, &batches)?;
+        let log_odds = of_presence
+            .map(|plan| plan.surfaces(summation, draws, &sites.for_presence(), &batches))
+            .transpose()?;
         let of_draw = |(index, surface): (usize, &Option<Surface>)| {
             let (surface, mut places) = (surface.as_ref()?, 0..);
             let log_odds = log_odds.as_ref().map_or(Some(None), |all| all[index].as_ref().map(Some))?;

@@ -13,7 +13,7 @@ impl Specification {
         let columns: Vec<(&str, &[f64])> = fitted.covariates().collect();
         let intercept = fitted.intercept();
         let (mut of_terms, mut lines) = (Vec::new(), Vec::new());
-        for term in self.model_terms() {
+        for term in self.model_terms().into_iter().skip(usize::from(!self.has_static_field())) {
             let line = columns.iter().position(|(name, _)| Some(*name) == term.linear_part());
             let centre =
                 line.filter(|_| intercept.is_some()).map(|column| (column, -mean(columns[column].1)));

@@ -6,6 +6,7 @@ mod slope;
 mod smooth;
 pub(crate) mod spatial;
 mod spline;
+pub(crate) mod time;
 
 use std::any::Any;
 

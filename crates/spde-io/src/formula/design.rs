@@ -127,6 +127,11 @@ impl Design {
                 .filter(|&row| missing[row])
                 .for_each(|row| lacking.entry(row).or_default().push(name));
         }
+        if let Some((name, times)) = &required.times {
+            (0..table.len())
+                .filter(|&row| times[row].is_nan())
+                .for_each(|row| lacking.entry(row).or_default().push(name));
+        }
         let rows = (0..table.len()).filter(|row| !lacking.contains_key(row)).collect();
         let incomplete = lacking.into_iter().map(|(row, names)| IncompleteRow {
             row,

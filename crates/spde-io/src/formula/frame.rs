@@ -11,6 +11,8 @@ pub(crate) struct Required {
     pub(super) numbers: Vec<String>,
     pub(super) labels: Vec<String>,
     pub(super) reserved: Vec<String>,
+    /// A column that has been read already, with NaN where a row lacks it.
+    pub(crate) times: Option<(String, Vec<f64>)>,
 }
 
 impl Required {
@@ -29,6 +31,19 @@ impl Required {
     pub(crate) fn reserved(mut self, name: &Option<String>) -> Self {
         self.reserved.extend(name.clone());
         self
+    }
+
+    /// Adds the column of times, if there is one.
+    pub(crate) fn times(
+        mut self,
+        time: Option<&crate::TimeColumn>,
+        table: &crate::Table,
+    ) -> crate::error::Result<Self> {
+        if let Some(time) = time {
+            self.reserved.push(time.column.clone());
+            self.times = Some((time.column.clone(), time.read(table)?));
+        }
+        Ok(self)
     }
 
     /// Adds columns of labels, which come back in [`Frame::labels`].

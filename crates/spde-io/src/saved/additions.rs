@@ -1,4 +1,4 @@
-//! The stored form of what version 2 adds to a model: further terms, choices by name, and what the later
+//! The stored form of what version 2 adds to a model: further terms, choices by name, time, and what the later
 //! families need.
 
 use std::any::Any;
@@ -7,7 +7,7 @@ use std::sync::Arc;
 use pc_priors::Tail;
 use serde::{Deserialize, Serialize};
 use spde_inference::{
-    Correction, Family, GroupEffect, ModelTerm, Sites, Smooth, SpatialSlope, Specification,
+    Correction, Family, GroupEffect, ModelTerm, Sites, Smooth, SpatialSlope, Specification, TimeField,
 };
 
 use super::model::{name_of, named};
@@ -29,6 +29,34 @@ pub(super) struct StoredAdditions {
     typical_response: Option<f64>,
     #[serde(default)]
     correction: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    time: Option<StoredTimeField>,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct StoredTimeField {
+    temporal: String,
+    has_static_field: bool,
+    has_own_range: bool,
+    origin: f64,
+    typical_gap: f64,
+    step: Option<f64>,
+}
+
+impl StoredTimeField {
+    fn of(field: TimeField) -> Self {
+        let TimeField { temporal, has_static_field, has_own_range, origin, typical_gap, step, .. } = field;
+        Self { temporal: temporal.to_string(), has_static_field, has_own_range, origin, typical_gap, step }
+    }
+
+    fn restore(self, sites: &Sites) -> Checked<TimeField> {
+        require(self.typical_gap > 0.0 && self.step.is_none_or(|step| step > 0.0), "its times have no gaps")?;
+        let mut field = TimeField::new(sites, self.temporal.parse()?)?;
+        (field.has_static_field, field.has_own_range) = (self.has_static_field, self.has_own_range);
+        (field.origin, field.typical_gap, field.step) = (self.origin, self.typical_gap, self.step);
+        Ok(field)
+    }
 }
 
 #[derive(Serialize, Deserialize)]
@@ -58,10 +86,12 @@ impl StoredAdditions {
             noise_labels: specification.noise_labels.clone(),
             typical_response: Some(specification.typical_response),
             correction: Some(name_of(&CORRECTIONS, specification.correction)?),
+            time: specification.time.map(StoredTimeField::of),
         };
         let is_of_first_release =
             matches!(specification.family, Family::Gaussian | Family::Binomial(_) | Family::Poisson)
-                && specification.correction == Correction::None;
+                && specification.correction == Correction::None
+                && specification.time.is_none();
         Ok(Some(stored).filter(|_| !terms.is_empty() || !choices.is_empty() || !is_of_first_release))
     }
 
@@ -76,6 +106,7 @@ impl StoredAdditions {
             .into_iter()
             .map(|(name, [limit, probability])| (name, Tail::new(limit, probability)))
             .collect();
+        specification.time = self.time.map(|time| time.restore(sites)).transpose()?;
         specification.noise_labels = self.noise_labels;
         specification.typical_response = self.typical_response.unwrap_or(1.0);
         specification.correction =

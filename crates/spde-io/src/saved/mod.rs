@@ -1,6 +1,7 @@
 //! A fit as one versioned, self-contained JSON file.
 
 mod additions;
+mod labels;
 mod model;
 mod packed;
 mod part;
@@ -15,6 +16,8 @@ use spde_inference::{Data, Draws, Fit, InferenceError, Predictor, Specification,
 use spde_mesh::Region;
 use spde_scoring::Scores;
 
+pub use self::labels::SavedLabels;
+use self::labels::StoredLabels;
 use self::packed::Packed;
 pub use self::part::SavedPresence;
 use self::part::StoredEstimate;
@@ -63,6 +66,8 @@ pub struct SavedFit {
     pub log_marginal_likelihood: Option<f64>,
     /// The reasons to doubt the fit, or nothing if it was saved without them.
     pub warnings: Option<Vec<SavedWarning>>,
+    /// The columns of the fitted table by which its rows can be held out.
+    pub labels: Vec<SavedLabels>,
 }
 
 #[derive(Deserialize)]
@@ -87,6 +92,8 @@ struct Stored {
     boundary: Option<Vec<Packed>>,
     data: StoredData,
     loo: StoredScores,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    labels: Vec<StoredLabels>,
 }
 
 impl SavedFit {
@@ -112,6 +119,7 @@ impl SavedFit {
             log_likelihood: fit.log_likelihood(),
             log_marginal_likelihood: fit.log_marginal_likelihood(),
             warnings: Some(fit.warnings().iter().map(kept).collect()),
+            labels: Vec::new(),
         }
     }
 
@@ -184,6 +192,7 @@ impl SavedFit {
             specification.family.is_delta() == stored.presence.is_some(),
             "its parts do not match its family",
         )?;
+        require(recipe.time.is_some() == sites.times().is_some(), "its times do not match their column")?;
         let presence = stored.presence.map(|part| part.restore(sites, Vec::new())).transpose()?;
         let has_cells = recipe.cell_size.is_some_and(|sizes| sizes.iter().all(|&size| size > 0.0))
             && stored.boundary.is_some();
@@ -202,6 +211,11 @@ impl SavedFit {
             }),
             boundary: boundary.transpose()?,
             loo_scores: stored.loo.restore(data.values().len())?,
+            labels: stored
+                .labels
+                .into_iter()
+                .map(|labels| labels.restore(sites.len()))
+                .collect::<Checked<_>>()?,
             data,
             log_likelihood: stored.log_likelihood,
             log_marginal_likelihood: stored.log_marginal_likelihood,
@@ -243,6 +257,7 @@ impl SavedFit {
                 boundary: self.boundary.as_ref().map(rings),
                 data: StoredData::of(&self.data),
                 loo: StoredScores::of(&self.loo_scores),
+                labels: self.labels.iter().map(StoredLabels::of).collect(),
             };
             let mut bytes = serde_json::to_vec_pretty(&stored)?;
             bytes.push(b'\n');

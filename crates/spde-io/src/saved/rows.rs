@@ -26,6 +26,8 @@ pub(super) struct StoredData {
     labels: Vec<(String, Packed)>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     censoring: Option<Packed>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    times: Option<Packed>,
 }
 
 impl StoredData {
@@ -34,6 +36,7 @@ impl StoredData {
         let code = |row: Censoring| CENSORING.iter().take_while(|&&known| known != row).count() as f64;
         Self {
             censoring: data.is_censored().then(|| Packed(data.censoring().map(code).collect())),
+            times: sites.times().map(Into::into),
             coordinates: sites.coordinates().into(),
             values: data.values().into(),
             covariates: sites.covariates().map(|(name, values)| (name.into(), values.into())).collect(),
@@ -63,6 +66,9 @@ impl StoredData {
         }
         for (name, levels) in self.labels {
             sites = sites.with_labels(name, levels.indices())?;
+        }
+        if let Some(times) = self.times {
+            sites = sites.with_times(times.0)?;
         }
         let data = Data::new(sites, self.values.0)?;
         let Some(codes) = self.censoring else { return Ok(data) };

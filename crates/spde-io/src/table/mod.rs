@@ -13,10 +13,12 @@ mod layout;
 mod limits;
 mod number;
 mod options;
+mod period;
 mod points;
 mod reading;
 mod stored;
 mod summary;
+mod times;
 mod values;
 mod workbook;
 
@@ -26,8 +28,6 @@ use std::path::Path;
 pub use codes::SuspectedCode;
 pub(crate) use column::Cells;
 use column::{Column, Reading, Source};
-#[cfg(feature = "parquet")]
-pub(crate) use date::{clock, timestamp};
 pub(crate) use number::{format_number, plain};
 pub use options::{Decimal, ReadOptions, Separator};
 pub(crate) use values::Cell;

@@ -90,13 +90,13 @@ impl Table {
     }
 
     /// The rows of a column that are not missing, with their text.
-    fn present(&self, index: usize) -> impl Iterator<Item = (usize, Cow<'_, str>)> {
+    pub(super) fn present(&self, index: usize) -> impl Iterator<Item = (usize, Cow<'_, str>)> {
         let cells = (0..self.len()).map(move |row| (row, self.columns[index].cell(row)));
         cells.filter(|(_, cell)| !number::is_missing_number(cell) && !self.is_declared_missing(cell))
     }
 
     /// Whether a column holds labels, of which more than half pass a test.
-    fn is_mostly(&self, index: usize, test: impl Fn(&str) -> bool) -> bool {
+    pub(super) fn is_mostly(&self, index: usize, test: impl Fn(&str) -> bool) -> bool {
         let vote = |(_, cell): (usize, Cow<str>)| if test(&cell) { 1 } else { -1 };
         matches!(self.columns[index], Column::Written(_, Reading::Text))
             && self.present(index).map(vote).sum::<i64>() > 0
@@ -106,7 +106,7 @@ impl Table {
         self.is_mostly(index, |cell| number::logical(cell).is_some())
     }
 
-    fn describe(&self, row: usize, index: usize) -> String {
+    pub(super) fn describe(&self, row: usize, index: usize) -> String {
         let cell = quoted(&self.columns[index].cell(row));
         format!("{}: {cell} in column {}", self.place(row), quoted(&self.names[index]))
     }
@@ -203,6 +203,19 @@ impl Table {
             levels: sorted.into_iter().map(|entry| entry.2.into_owned()).collect(),
             codes: codes.into_iter().map(|code| code.map(|code| rank[code])).collect(),
         })
+    }
+
+    /// A column as labels, if it may sort the rows into from 2 to `most` groups: it has no fractions, and its
+    /// labels repeat.
+    pub(crate) fn groups_in(&self, index: usize, most: usize) -> Option<FactorColumn> {
+        let (mut seen, most) = (HashSet::new(), most.min(self.len() / 2));
+        for (row, cell) in self.present(index) {
+            let is_fraction = || self.columns[index].number(row).is_some_and(|value| value.fract() != 0.0);
+            if seen.insert(cell) && (seen.len() > most || is_fraction()) {
+                return None;
+            }
+        }
+        self.factor(&self.names[index]).ok().filter(|factor| factor.levels.len() > 1)
     }
 
     pub(super) fn is_declared_missing(&self, cell: &str) -> bool {

@@ -24,6 +24,7 @@ impl FitReport<'_> {
         let page = &mut Page::new(&self.formula);
         self.headline(page);
         self.surface_section(page);
+        self.time_section(page);
         self.terms_section(page);
         self.variation_section(page);
 
@@ -48,6 +49,9 @@ impl FitReport<'_> {
             Some(_) => "The count in each cell is predicted from all the others.",
             None => "Each observation is predicted from all the others.",
         });
+        if self.fit.specification().time.is_some() {
+            page.note(super::time::FLATTERY);
+        }
         if self.fit.data().is_censored() {
             page.note("Censored rows are scored by their probability in the log score. The other scores flatter them.");
         }
@@ -87,6 +91,8 @@ impl FitReport<'_> {
             ("range", "Range"),
             ("ratio", "Anisotropy ratio"),
             ("sigma", "Field sd"),
+            ("sigma_time", "Sd in time"),
+            ("rho_gap", "Correlation over a gap"),
             (NOISE, noise),
             ("dispersion", "Dispersion"),
         ];

@@ -41,7 +41,7 @@ pub(super) struct Cells {
 }
 
 /// Predictions at those of some places that the model covers.
-struct Surface {
+pub(super) struct Surface {
     predictions: Predictions,
     /// The place of each prediction.
     covered: Vec<usize>,
@@ -49,7 +49,7 @@ struct Surface {
 }
 
 impl Surface {
-    fn values(&self, summary: impl Fn(&dyn Predictive) -> f64) -> Result<Vec<f64>> {
+    pub(super) fn values(&self, summary: impl Fn(&dyn Predictive) -> f64) -> Result<Vec<f64>> {
         let mut values = vec![f64::NAN; self.places];
         for (row, &place) in self.covered.iter().enumerate() {
             values[place] = summary(&self.predictions.surface(row)?);
@@ -114,13 +114,15 @@ impl FitReport<'_> {
         rings.fold(figure, |figure, ring| figure.outline(&self.all_shown(ring)))
     }
 
-    /// The replicate with the most rows, and those rows.
+    /// The replicate with the most rows, and those rows. With time, they are those of the main time.
     pub(super) fn main_replicate(&self) -> (usize, Vec<usize>) {
         let replicates = self.sites().replicates();
         let mut counts = vec![0_usize; replicates.iter().max().map_or(1, |last| last + 1)];
         replicates.iter().for_each(|&replicate| counts[replicate] += 1);
         let main = (0..counts.len()).rev().max_by_key(|&replicate| counts[replicate]).unwrap_or(0);
-        (main, (0..replicates.len()).filter(|&row| replicates[row] == main).collect())
+        let (times, shown) = (self.sites().times(), self.main_time());
+        let is_shown = |&row: &usize| replicates[row] == main && times.map(|times| times[row]) == shown;
+        (main, (0..replicates.len()).filter(is_shown).collect())
     }
 
     fn has_covariates(&self) -> bool {
@@ -138,6 +140,7 @@ impl FitReport<'_> {
         let replicate = self.replicates.get(self.main_replicate().0).filter(|_| self.replicates.len() > 1);
         let remarks = [
             Some(format!("The surface is shown without noise, as {}.", self.scale())),
+            self.time_remark(),
             self.fit.presence().map(|_| "The mean is the probability of presence times the mean amount.".into()),
             self.fit.specification().family.is_zero_inflated().then(|| "The rate is that before the extra zeros.".into()),
             (self.has_covariates() && self.points.is_some()).then(|| "The covariates are held at their means, apart from in the map of the whole intensity.".into()),
@@ -177,6 +180,9 @@ impl FitReport<'_> {
             };
             sites = sites.with_labels(name, levels)?;
         }
+        if let Some(time) = self.main_time() {
+            sites = sites.with_times(vec![time; places])?;
+        }
         sites.with_replicates(vec![self.main_replicate().0; places])
     }
 
@@ -184,15 +190,23 @@ impl FitReport<'_> {
     pub(super) fn quick_predictor(&self) -> Predictor {
         let nodes: usize =
             self.fit.specification().fields.iter().filter_map(|field| field.support.node_count()).sum();
-        let is_costly = nodes * self.replicates.len().max(1) > 50_000;
+        let is_costly = nodes * self.replicates.len().max(self.times().len()).max(1) > 50_000;
         self.fit.predictor().clone().with_components(if is_costly { 1 } else { 6 })
     }
 
     /// The surface at the `wanted` ones of some places, with the covariates at their means.
     fn surface(&self, coordinates: Vec<f64>, wanted: impl Fn(usize) -> bool) -> Result<Surface> {
-        let (sites, predictor) = (self.typical_sites(coordinates)?, self.quick_predictor());
+        self.surface_at(&self.typical_sites(coordinates)?, &self.quick_predictor(), wanted)
+    }
+
+    pub(super) fn surface_at(
+        &self,
+        sites: &Sites,
+        predictor: &Predictor,
+        wanted: impl Fn(usize) -> bool,
+    ) -> Result<Surface> {
         let places = sites.len();
-        let inside = predictor.model().covers(&sites);
+        let inside = predictor.model().covers(sites);
         let covered: Vec<usize> = (0..places).filter(|&place| inside[place] && wanted(place)).collect();
         Ok(Surface { predictions: predictor.predict(&sites.select(&covered)?)?, covered, places })
     }
@@ -246,14 +260,21 @@ impl FitReport<'_> {
     }
 
     pub(super) fn cells(&self) -> Cells {
+        self.cells_of_share(1.0)
+    }
+
+    /// With this share of the usual number of cells.
+    pub(super) fn cells_of_share(&self, share: f64) -> Cells {
         let window @ [low, high] = self.window();
-        // The exact engine's work for each cell grows with the square of the number of rows.
+        // The exact engine's work for each cell grows with the square of the number of rows, or in time of places.
         let is_exact = self.fit.specification().fields[0].support.node_count().is_none();
-        let cells = if is_exact {
-            (CELLS * (300.0 / self.main_replicate().1.len() as f64).powi(2)).clamp(1500.0, CELLS)
+        let size = if self.sites().times().is_some() {
+            self.stations().len()
         } else {
-            CELLS
+            self.main_replicate().1.len()
         };
+        let cells = share
+            * if is_exact { (CELLS * (300.0 / size as f64).powi(2)).clamp(1500.0, CELLS) } else { CELLS };
         let shape = (high[0] - low[0]) / (self.aspect(window) * (high[1] - low[1]));
         let [across, down] =
             [cells * shape, cells / shape].map(|square| square.sqrt().clamp(8.0, 600.0) as usize);

@@ -7,6 +7,7 @@ mod maps;
 mod residuals;
 mod terms;
 mod text;
+mod time;
 mod variation;
 mod words;
 
@@ -41,6 +42,7 @@ pub struct FitReport<'a> {
     levels: Vec<(String, Vec<String>)>,
     /// Those of a point pattern, on the plane.
     points: Option<&'a [[f64; 2]]>,
+    time: time::Spelling<'a>,
     dropped: usize,
     remarks: Remarks,
 }
@@ -63,6 +65,11 @@ impl<'a> FitReport<'a> {
             noise_groups: Vec::new(),
             levels: Vec::new(),
             points: None,
+            time: time::Spelling {
+                column: "time".into(),
+                are_dates: false,
+                label: Rc::new(|time| time.to_string()),
+            },
             dropped: 0,
             remarks: Remarks::of(fit.notes(), fit.warnings()),
         }
@@ -106,6 +113,16 @@ impl<'a> FitReport<'a> {
     /// Says that the observations are the counts, in small cells, of these points on the model's plane.
     pub fn point_pattern(self, points: &'a [[f64; 2]]) -> Self {
         Self { points: Some(points), ..self }
+    }
+
+    /// The name of the column of times, whether they are days since 1970-01-01, and how one is written.
+    pub fn time(
+        self,
+        column: impl Into<String>,
+        are_dates: bool,
+        label: impl Fn(f64) -> String + 'a,
+    ) -> Self {
+        Self { time: time::Spelling { column: column.into(), are_dates, label: Rc::new(label) }, ..self }
     }
 
     /// The number of rows that were left out.

@@ -20,6 +20,7 @@ impl FitReport<'_> {
         blocks.extend(variation.map(|(caption, rows)| format!("{caption}\n{}", text_table(&rows, 1))));
         blocks.push(format!("Priors\n{priors}"));
         blocks.push(format!("Leave-one-out scores (lower is better)\n{}", text_table(&self.score_rows(), 0)));
+        blocks.extend(self.fit.specification().time.map(|_| wrapped("", super::time::FLATTERY)));
         blocks.push(wrapped("", &self.evidence()));
         blocks.join("\n")
     }

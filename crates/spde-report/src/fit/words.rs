@@ -105,6 +105,7 @@ impl FitReport<'_> {
             ("Engine", self.engine()),
             ("Posterior", self.diagnostics()),
         ];
+        rows.splice(4..4, self.time_overview().map(|time| ("Time", time)));
         rows.extend(self.approximation().map(|method| ("Integration", method.into())));
         if let Some(presence) = self.presence() {
             let parts = [
@@ -237,13 +238,22 @@ impl FitReport<'_> {
             let Some((range, sigma)) = range.zip(sigma) else { continue };
             sentences.push(format!(
                 "{} has a standard deviation of {} in {}, and its correlation fades over a distance of {}.",
-                if count > 1 { format!("Field {}", field + 1) } else { "The field".into() },
+                if count > 1 {
+                    format!("Field {}", field + 1)
+                } else if self.fit.specification().time.is_some() {
+                    "The static field".into()
+                } else {
+                    "The field".into()
+                },
                 self.told(sigma),
                 self.scale(),
                 self.told(range),
             ));
             sentences.extend(self.anisotropy().filter(|_| field == 0));
         }
+        let lacks_static_field = sentences.is_empty();
+        sentences.extend(self.time_findings().unwrap_or_default());
+        sentences.extend(self.anisotropy().filter(|_| lacks_static_field));
         sentences.extend(self.term_findings());
         let noise: Vec<&ParameterEstimate> = self.noise_levels().collect();
         let levels = || noise.iter().map(|found| found.estimate.q50);

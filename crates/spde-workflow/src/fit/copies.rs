@@ -60,7 +60,7 @@ impl<'a> Order<'a> {
         Self {
             dimension: sites.dimension(),
             coordinates: sites.coordinates(),
-            numbers: numbers.chain([sites.offsets()]).collect(),
+            numbers: numbers.chain([sites.offsets()]).chain(sites.times()).collect(),
             labels: labels.chain([sites.replicates(), sites.noise_groups()]).collect(),
         }
     }

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use spde_inference::{Fit, seeded};
-use spde_io::{Grouping, Recipe, SavedFit, SavedWarning};
+use spde_io::{Grouping, Recipe, SavedFit, SavedLabels, SavedWarning};
 use spde_mesh::Region;
 use spde_report::FitReport;
 
@@ -21,6 +21,7 @@ pub struct Fitted {
     pub(super) boundary: Option<Region>,
     /// The points of a pattern, on the model's plane.
     pub(super) points: Option<Vec<[f64; 2]>>,
+    pub(super) labels: Vec<SavedLabels>,
     pub(super) dropped: usize,
     pub(super) method: Option<Method>,
     pub(super) seed: u64,
@@ -43,6 +44,7 @@ impl Fitted {
         let mut saved = SavedFit::new(&self.fit, self.recipe.clone(), self.boundary.clone());
         let kept = |warning: &Warning| SavedWarning::new(&warning.code, &warning.message, &warning.remedy);
         saved.warnings = Some(self.log.warnings()[self.first_warning..].iter().map(kept).collect());
+        saved.labels = self.labels.clone();
         saved
     }
 
@@ -104,6 +106,9 @@ impl Fitted {
         }
         if let Some(scale) = Scale::of(formula, &**self.fit.predictor().model().observation()) {
             report = report.original_scale(scale.name().to_owned(), move |value| scale.to_user(value));
+        }
+        if let Some(time) = &recipe.time {
+            report = report.time(&time.column, time.format.is_of_dates(), |value| time.label(value));
         }
         if let Some(points) = &self.points {
             report = report.point_pattern(points);

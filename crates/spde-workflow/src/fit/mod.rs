@@ -15,7 +15,9 @@ use spde_inference::{
     Aspect, Data, Domain, Family, Fit, FitOptions, InferenceError, Link, Progress, Sites, Stage, Variation,
     WarningCode, seeded,
 };
-use spde_io::{Boundary, Design, Formula, MeshFile, Projection, Raster, Recipe, Roles, Selection, Table};
+use spde_io::{
+    Boundary, Design, Formula, MeshFile, Projection, Raster, Recipe, Roles, SavedLabels, Selection, Table,
+};
 use spde_mesh::Region;
 
 pub use self::fitted::Fitted;
@@ -26,6 +28,7 @@ use crate::error::{Result, refuse};
 use crate::positive::Positive;
 use crate::{
     Coordinates, DEFAULT_SEED, Log, Method, Setting, Task, Warning, WorkflowError, codes, inputs, places,
+    times,
 };
 
 /// What to fit. Everything but the formula has a default that follows the data.
@@ -45,6 +48,14 @@ pub struct FitRequest {
     is_point_pattern: bool,
     cell_size: Option<f64>,
     seed: u64,
+}
+
+struct FittedRows {
+    fit: Fit,
+    recipe: Recipe,
+    boundary: Option<Region>,
+    /// The row of the table for each site.
+    rows: Vec<usize>,
 }
 
 impl FitRequest {
@@ -75,7 +86,8 @@ impl FitRequest {
         Self { coordinates, ..self }
     }
 
-    /// The columns of trials, replicates, noise groups and censoring.
+    /// The columns of trials, replicates, noise groups, censoring and times. Times add a field that changes, by
+    /// default as an autoregression.
     pub fn roles(self, roles: Roles) -> Self {
         Self { roles, ..self }
     }
@@ -139,6 +151,7 @@ impl FitRequest {
         let (seed, method, first_warning) =
             (self.seed, self.posterior.map(|(method, _)| method), log.warnings().len());
         let projection = inputs::projection(table, &self.coordinates, Some(&self.formula), log)?;
+        let mut labels = Vec::new();
         let (fit, recipe, boundary, used, points) = if self.is_point_pattern {
             let Counted { recipe, data, window, points } = self.count_points(table, projection, log)?;
             self.options = self.options.family(Family::Poisson);
@@ -148,15 +161,16 @@ impl FitRequest {
             fit.warnings().iter().for_each(|warning| log.warn(remedies::for_points(warning, &fit)));
             (fit, recipe, Some(window), points.len(), Some(points))
         } else {
-            let (fit, recipe, boundary) = self.fit_rows(table, projection, log)?;
-            let used = fit.data().values().len();
-            (fit, recipe, boundary, used, None)
+            let FittedRows { fit, recipe, boundary, rows } = self.fit_rows(table, projection, log)?;
+            labels = SavedLabels::of(table, &rows);
+            (fit, recipe, boundary, rows.len(), None)
         };
         Ok(Fitted {
             fit,
             recipe,
             boundary,
             points,
+            labels,
             dropped: table.len() - used,
             method,
             seed,
@@ -205,16 +219,12 @@ impl FitRequest {
             window,
             rasters: &self.covariates,
             cell_size: self.cell_size,
+            time: self.roles.time_column(table)?,
         }
         .count(table, log)
     }
 
-    fn fit_rows(
-        self,
-        table: &Table,
-        projection: Projection,
-        log: &mut Log,
-    ) -> Result<(Fit, Recipe, Option<Region>)> {
+    fn fit_rows(self, table: &Table, projection: Projection, log: &mut Log) -> Result<FittedRows> {
         let (columns, mut table) = (projection.columns().to_vec(), Cow::Borrowed(table));
         if !self.covariates.0.is_empty() {
             let places =
@@ -264,7 +274,8 @@ impl FitRequest {
         }
         let positive = Positive::of(recipe.design.formula(), fit.specification(), fit.data());
         log.warn(positive.and_then(|positive| positive.check_fit(&fit)));
-        Ok((fit, recipe, boundary))
+        log.warn(times::suggest(&fit, &recipe, table, &rows));
+        Ok(FittedRows { fit, recipe, boundary, rows })
     }
 
     /// `placed` says where in the user's files an error lies.
@@ -294,12 +305,19 @@ impl FitRequest {
             variation = Some(variation.unwrap_or_default().covariate(aspect, name, values));
         }
         let listener = log.listener();
+        let temporal = match (&recipe.time, self.options.chosen_temporal()) {
+            (None, Some(_)) => {
+                refuse!([Setting::Time], "a field that changes in time needs a column of times")
+            }
+            (time, chosen) => time.as_ref().map(|_| chosen.unwrap_or_default()),
+        };
         let options = (self.formula.model_terms(sites)?.into_iter().fold(self.options, FitOptions::term))
             .with(
                 self.posterior.map(|(method, draws)| method.approximation(draws)),
                 FitOptions::approximation,
             )
             .with(recipe.noise_groups.as_ref().map(|groups| groups.levels.clone()), FitOptions::noise_labels)
+            .with(temporal, FitOptions::temporal)
             .with(mesh, FitOptions::mesh)
             .with(variation, FitOptions::variation);
         Ok(options.observer(move |progress| listener.progress(task(progress))))

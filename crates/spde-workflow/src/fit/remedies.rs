@@ -35,6 +35,7 @@ pub(super) fn of(code: WarningCode, fit: &Fit) -> Vec<Remedy> {
         WarningCode::ModeOutsideDraws => &[Fix, PriorOf],
         WarningCode::Overdispersion | WarningCode::LopsidedSmooth => &[Formula],
         WarningCode::Separation => &[PriorFixedSd],
+        WarningCode::ResidualsInTime => &[Formula, Temporal],
         _ => &[],
     };
     let applies = |setting: &&Setting| match setting {

@@ -2,7 +2,7 @@
 
 use serde_json::{Map, Value, json};
 use spde_inference::{Censoring, Estimate, Fit, MeshReference, ParameterEstimate, PriorFamily};
-use spde_io::Recipe;
+use spde_io::{Recipe, TimeColumn};
 
 use crate::Method;
 use crate::summary::{estimate_json, scores_json, tail_json};
@@ -45,6 +45,7 @@ pub(super) fn document(fit: &Fit, recipe: &Recipe, method: Option<Method>, dropp
             "distortion": projection.distortion(),
             "description": projection.description(),
         },
+        "time": time(fit, recipe),
         "posterior": method.map_or(diagnostics.method.as_ref(), |method| method.name()),
         "log_likelihood": fit.log_likelihood(),
         "log_marginal_likelihood": fit.log_marginal_likelihood(),
@@ -59,6 +60,23 @@ pub(super) fn document(fit: &Fit, recipe: &Recipe, method: Option<Method>, dropp
         document.extend(own);
     }
     document
+}
+
+fn time(fit: &Fit, recipe: &Recipe) -> Option<Value> {
+    let (column, field) = (recipe.time.as_ref()?, fit.specification().time?);
+    let times = TimeColumn::distinct(fit.data().sites().times()?);
+    Some(json!({
+        "column": column.column,
+        "format": column.format.to_string(),
+        "step": column.step.map(|step| step.to_string()),
+        "unit": column.unit(),
+        "n_times": times.len(),
+        "first": column.label(*times.first()?),
+        "last": column.label(*times.last()?),
+        "typical_gap": field.typical_gap,
+        "temporal": field.temporal.to_string(),
+        "static_field": field.has_static_field,
+    }))
 }
 
 /// What each part of a delta model has for itself.

@@ -20,10 +20,14 @@ fn cell_at(grid: &RasterGrid, [x, y]: [f64; 2]) -> Option<usize> {
 }
 
 /// The grid whose centres the points are, if there is one.
-pub(super) fn lattice(points: &[[f64; 2]]) -> Option<RasterGrid> {
-    let column = |axis: usize| {
-        points.iter().filter(|[x, y]| (x + y).is_finite()).map(|point| point[axis]).collect::<Vec<_>>()
-    };
+pub(super) fn lattice(points: &[[f64; 2]], repeats: bool) -> Option<RasterGrid> {
+    let mut points: Vec<[f64; 2]> = points.iter().copied().filter(|[x, y]| (x + y).is_finite()).collect();
+    // A place repeats at each time.
+    if repeats {
+        points.sort_unstable_by(|a, b| a[0].total_cmp(&b[0]).then(a[1].total_cmp(&b[1])));
+        points.dedup();
+    }
+    let column = |axis: usize| points.iter().map(|point| point[axis]).collect::<Vec<_>>();
     let table = Table::from_columns([("x", column(0)), ("y", column(1)), ("value", column(0))]).ok()?;
     Some(*Raster::from_table(&table, None).ok()?.grid())
 }
@@ -52,11 +56,13 @@ impl<W: Write> Bands<W> {
         Self { writer, grid, pending: vec![Vec::new(); bands], next_cell: 0 }
     }
 
-    pub(super) fn write(&mut self, points: &[[f64; 2]], bands: &[Vec<f64>]) -> Result<()> {
-        for (row, &point) in points.iter().enumerate() {
+    /// With more bands than `columns`, each cell has a row for each time in turn.
+    pub(super) fn write(&mut self, points: &[[f64; 2]], columns: &[Vec<f64>]) -> Result<()> {
+        let times = self.pending.len() / columns.len();
+        for (row, &point) in points.iter().enumerate().step_by(times) {
             if let Some(cell) = cell_at(&self.grid, point) {
                 self.skip_to(cell)?;
-                self.push(|band| bands[band][row])?;
+                self.push(|band| columns[band / times][row + band % times])?;
             }
         }
         Ok(())

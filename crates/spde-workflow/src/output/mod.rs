@@ -9,10 +9,13 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use serde_json::{Value, json};
-use spde_io::{AtomicFile, CsvWriter, GeoJsonWriter, GeoTiffWriter, OutputFolder, SavedFit, Table};
+use spde_io::{
+    AtomicFile, CsvWriter, GeoJsonWriter, GeoTiffWriter, OutputFolder, SavedFit, Table, TimeColumn,
+};
 
 pub(crate) use self::cells::tidy;
-pub(crate) use self::layout::{Layout, Panel};
+use self::layout::HeldRows;
+pub(crate) use self::layout::{Layout, Panel, Times};
 pub(crate) use self::picture::map_frame;
 use crate::Setting;
 use crate::error::{Result, refuse};
@@ -61,6 +64,8 @@ pub struct Values {
     rows: usize,
     pub(crate) columns: Vec<(String, Vec<f64>)>,
     is_for_summary: bool,
+    /// How a column of times is spelt in JSON.
+    time: Option<TimeColumn>,
 }
 
 impl Values {
@@ -69,7 +74,8 @@ impl Values {
         self.rows
     }
 
-    /// The name and values of each coordinate and each result, with NaN where there is none.
+    /// The name and values of each coordinate, any time and each result, with NaN where there is none. Dates are days
+    /// since 1970-01-01.
     pub fn columns(&self) -> impl Iterator<Item = (&str, &[f64])> {
         self.columns.iter().map(|(name, values)| (&name[..], &values[..]))
     }
@@ -80,10 +86,14 @@ impl Values {
     }
 
     pub(crate) fn to_json(&self) -> Value {
-        json!(
-            self.is_for_summary
-                .then(|| self.columns().map(|(name, values)| (name, json!(values))).collect::<Value>())
-        )
+        let entry = |(name, values): (&str, &[f64])| {
+            let spelt = self.time.as_ref().filter(|time| time.column == name && time.unit().is_some());
+            let labels = spelt.map(|time| {
+                values.iter().map(|&value| json!((!value.is_nan()).then(|| time.label(value)))).collect()
+            });
+            (name.to_owned(), labels.unwrap_or_else(|| json!(values)))
+        };
+        json!(self.is_for_summary.then(|| self.columns().map(entry).collect::<Value>()))
     }
 }
 
@@ -147,6 +157,9 @@ impl Output {
             }
             _ => {}
         }
+        if self.format == Format::Png {
+            picture::require_few_panels(&layout)?;
+        }
         let stream = match self.destination {
             Destination::File(path) => Stream::File(AtomicFile::create(&path)?),
             Destination::Stream(writer) => Stream::Other(writer),
@@ -161,9 +174,9 @@ impl Output {
                 None => spde_io::ParquetWriter::new(stream, kept, added),
             })),
             (Format::GeoTiff, Some(grid)) => Writer::Cells(cells::Bands::new(
-                GeoTiffWriter::new(stream, grid, added, *crs)?,
+                GeoTiffWriter::new(stream, grid, &layout.bands(), *crs)?,
                 *grid,
-                added.len(),
+                layout.bands().len(),
             )),
             (format, _) => {
                 let numbers = layout
@@ -178,7 +191,11 @@ impl Output {
                         8e-9 * numbers as f64
                     );
                 }
-                Writer::Held { stream, format, points: Vec::new(), columns: vec![Vec::new(); added.len()] }
+                Writer::Held {
+                    stream,
+                    format,
+                    rows: HeldRows { columns: vec![Vec::new(); added.len()], ..HeldRows::default() },
+                }
             }
         };
         Ok(Sink { writer, layout, rows: 0 })
@@ -224,8 +241,7 @@ enum Writer {
     Held {
         stream: Stream,
         format: Format,
-        points: Vec<[f64; 2]>,
-        columns: Vec<Vec<f64>>,
+        rows: HeldRows,
     },
 }
 
@@ -245,6 +261,17 @@ impl Sink {
         places: &[[f64; 2]],
         added: &[Vec<f64>],
     ) -> Result<()> {
+        self.write_over_time(table, rows, (places, &[]), added)
+    }
+
+    /// The same, with the place of each row's time among those of the layout.
+    pub(crate) fn write_over_time(
+        &mut self,
+        table: &Table,
+        rows: Range<usize>,
+        (places, ranks): (&[[f64; 2]], &[Option<usize>]),
+        added: &[Vec<f64>],
+    ) -> Result<()> {
         self.rows += rows.len();
         match &mut self.writer {
             Writer::Csv(writer) => writer.write(table, rows, added)?,
@@ -252,9 +279,10 @@ impl Sink {
             #[cfg(feature = "parquet")]
             Writer::Parquet(writer) => writer.write(table, rows, places, added)?,
             Writer::Cells(bands) => bands.write(places, added)?,
-            Writer::Held { points, columns, .. } => {
-                points.extend(places);
-                columns.iter_mut().zip(added).for_each(|(column, more)| column.extend(more));
+            Writer::Held { rows: held, .. } => {
+                held.points.extend(places);
+                held.ranks.extend(ranks);
+                held.columns.iter_mut().zip(added).for_each(|(column, more)| column.extend(more));
             }
         }
         Ok(())
@@ -269,29 +297,43 @@ impl Sink {
             #[cfg(feature = "parquet")]
             Writer::Parquet(writer) => writer.finish()?,
             Writer::Cells(bands) => bands.finish()?,
-            Writer::Held { format: format @ (Format::Memory | Format::Json), points, columns, .. } => {
+            Writer::Held {
+                format: format @ (Format::Memory | Format::Json),
+                rows: HeldRows { points, ranks, columns },
+                ..
+            } => {
                 let axis = |(axis, name): (usize, &String)| {
                     (name.clone(), points.iter().map(|point| point[axis]).collect())
                 };
                 let added = layout.added.iter().cloned().zip(columns);
-                let columns = layout.axes.iter().take(2).enumerate().map(axis).chain(added).collect();
-                return Ok(Values { rows: self.rows, columns, is_for_summary: format == Format::Json });
+                let times = layout.times.as_ref().map(|Times { column, values }| {
+                    (
+                        column.column.clone(),
+                        ranks.iter().map(|rank| rank.map_or(f64::NAN, |rank| values[rank])).collect(),
+                    )
+                });
+                let columns =
+                    layout.axes.iter().take(2).enumerate().map(axis).chain(times).chain(added).collect();
+                let time = layout.times.as_ref().map(|times| times.column.clone());
+                return Ok(Values { rows: self.rows, columns, is_for_summary: format == Format::Json, time });
             }
-            Writer::Held { mut stream, format: Format::Png, points, columns } => {
-                stream.write_all(&picture::draw(layout, &points, &columns)?)?;
+            Writer::Held { mut stream, format: Format::Png, rows } => {
+                stream.write_all(&picture::draw(layout, &rows.by_time(layout.layers().len()))?)?;
                 stream
             }
-            Writer::Held { stream, points, columns, .. } => {
-                let Some(grid) = cells::lattice(&points) else {
+            Writer::Held { stream, rows, .. } => {
+                let Some(grid) = cells::lattice(&rows.points, !layout.layers().is_empty()) else {
                     refuse!(
                         [Setting::Grid],
                         "a GeoTIFF needs places on a regular grid, and these are not; use a grid, or write a .csv or .geojson file"
                     );
                 };
-                let mut writer = GeoTiffWriter::new(stream, &grid, &layout.added, layout.crs)?;
-                writer.write(
-                    &columns.iter().map(|column| cells::spread(&grid, &points, column)).collect::<Vec<_>>(),
-                )?;
+                let mut writer = GeoTiffWriter::new(stream, &grid, &layout.bands(), layout.crs)?;
+                let layers = rows.by_time(layout.layers().len());
+                let bands = (0..layout.added.len()).flat_map(|column| {
+                    layers.iter().map(move |rows| cells::spread(&grid, &rows.points, &rows.columns[column]))
+                });
+                writer.write(&bands.collect::<Vec<_>>())?;
                 writer.finish()?
             }
         };

@@ -5,6 +5,7 @@ use spde_io::{SavedFit, Table};
 use spde_report::format_number;
 
 use crate::error::Result;
+use crate::times::NewTimes;
 use crate::{Log, Warning};
 
 pub(crate) struct Beyond<'a> {
@@ -12,6 +13,7 @@ pub(crate) struct Beyond<'a> {
     /// For each of the added terms, what it has found so far, with rows of the table if the places are one.
     found: Vec<Option<Extrapolation>>,
     covariates: Vec<Span<'a>>,
+    times: Option<NewTimes<'a>>,
     total: usize,
     /// What is done about a group effect whose column the places lack.
     without_level: &'static str,
@@ -57,6 +59,7 @@ impl<'a> Beyond<'a> {
             saved,
             found: vec![None; saved.specification.added_terms.len()],
             covariates,
+            times: NewTimes::of(saved),
             total: 0,
             without_level,
         }
@@ -69,6 +72,7 @@ impl<'a> Beyond<'a> {
     /// Looks at `sites`, which come from these `rows`.
     pub(crate) fn add(&mut self, sites: &Sites, rows: &[usize]) -> Result<()> {
         self.total += sites.len();
+        self.times.iter_mut().for_each(|times| times.add(sites, rows));
         for (span, (_, values)) in self.covariates.iter_mut().zip(sites.covariates()) {
             span.add(values, rows);
         }
@@ -83,6 +87,9 @@ impl<'a> Beyond<'a> {
     /// `columns` is a table with the columns that the places had. Its lines are named if they are its rows.
     pub(crate) fn report(self, columns: &Table, are_rows: bool, log: &mut Log) {
         let kind = if are_rows { "rows" } else { "cells" };
+        if let Some(times) = &self.times {
+            times.report(&format!("{} {kind}", self.total), are_rows.then_some(columns), log);
+        }
         for span in self.covariates.iter().filter(|span| !span.far_rows.is_empty()) {
             let [furthest, low, high] =
                 [span.furthest, span.low, span.high].map(|value| format_number(value, 5));

@@ -34,6 +34,8 @@ pub(super) struct Columns {
     samples: usize,
     /// Every chunk starts from this seed, so that each sample is one surface throughout.
     seed: u64,
+    /// The distinct times of the whole job. Every chunk is drawn at all of them, for the same reason.
+    pub(super) times: Vec<f64>,
     /// The most posterior weight that any chunk has left out.
     pub(super) lost_weight: f64,
 }
@@ -57,6 +59,7 @@ impl Columns {
             thresholds: extras.thresholds.clone(),
             samples: extras.samples,
             seed,
+            times: Vec::new(),
             lost_weight: 0.0,
             predictor,
         })
@@ -148,14 +151,24 @@ impl Columns {
             }
         }
         if self.samples > 0 {
-            let surfaces =
-                self.predictor.sample(sites, self.samples, &mut spde_inference::seeded(self.seed))?;
+            let surfaces = self.predictor.sample(
+                &self.at_every_time(sites)?,
+                self.samples,
+                &mut spde_inference::seeded(self.seed),
+            )?;
             let first = columns.len() - self.samples;
             for (column, surface) in columns[first..].iter_mut().zip(surfaces) {
                 rows.iter().zip(surface).for_each(|(&row, value)| column[row] = value);
             }
         }
         Ok(columns)
+    }
+
+    /// The sites, and after them the first one at each of the job's times.
+    fn at_every_time(&self, sites: &Sites) -> Result<Sites, InferenceError> {
+        let rows: Vec<usize> = (0..sites.len()).chain(self.times.iter().map(|_| 0)).collect();
+        let all = sites.select(&rows)?;
+        sites.times().into_iter().try_fold(all, |all, own| all.with_times([own, &self.times].concat()))
     }
 
     fn summarise(

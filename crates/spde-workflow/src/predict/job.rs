@@ -1,6 +1,6 @@
 //! Predicting at rows or cells, chunk by chunk, and accounting for every one.
 
-use spde_io::{RasterGrid, SavedFit, Selection, Table};
+use spde_io::{RasterGrid, SavedFit, Selection, Table, TimeColumn};
 use spde_mesh::Region;
 
 use super::beyond::Beyond;
@@ -8,8 +8,8 @@ use super::columns::Columns;
 use super::covariates::Covariates;
 use super::grid;
 use crate::error::{Result, refuse};
-use crate::output::{Layout, Sink};
-use crate::{Log, Output, Setting, Values, Warning, WorkflowError, codes, extents, inputs, places};
+use crate::output::{Layout, Sink, Times};
+use crate::{Log, Output, Setting, Values, Warning, WorkflowError, codes, extents, inputs, places, times};
 
 const PREDICTING: &str = "predicting";
 
@@ -41,6 +41,7 @@ impl Job<'_> {
         log: &mut Log,
     ) -> Result<Values> {
         let (recipe, projection) = (&self.saved.recipe, &self.saved.recipe.projection);
+        let table = self.covariates.at_each_time(table, recipe)?;
         let plane = places::on_plane(&table, projection, columns)?;
         let places = places::in_user_system(&plane, projection);
         let table = self.covariates.add_to(table, &places, recipe)?;
@@ -73,6 +74,9 @@ impl Job<'_> {
             ));
         }
 
+        let times = recipe.time.as_ref().map_or(Ok(Vec::new()), |column| column.read(&table))?;
+        self.columns.times = TimeColumn::distinct(&times);
+        let ranks = times::ranks(&times, &self.columns.times);
         let mut sink = self.open(output, &table, None, table.len(), log)?;
         let (size, mut beyond) = (self.columns.chunk_size(), Beyond::new(self.saved));
         for start in (0..table.len()).step_by(size) {
@@ -81,7 +85,12 @@ impl Job<'_> {
             let [first, end] =
                 [rows.start, rows.end].map(|row| usable.partition_point(|&site| selection.rows[site] < row));
             let values = self.evaluate(&table, &selection, &usable[first..end], rows.clone(), &mut beyond)?;
-            sink.write(&table, rows.clone(), &places[rows], &values)?;
+            sink.write_over_time(
+                &table,
+                rows.clone(),
+                (&places[rows.clone()], ranks.get(rows).unwrap_or_default()),
+                &values,
+            )?;
         }
         beyond.report(&table, true, log);
         sink.finish()
@@ -106,20 +115,34 @@ impl Job<'_> {
             log.warn(region.as_ref().and_then(|region| grid::sites_left_out(saved, region)));
         }
         let grid = grid::covering(saved, region.as_ref(), cell, log)?;
+        self.columns.times = self.covariates.times().to_vec();
+        let labels = self.covariates.time_labels(&saved.recipe);
+        let copies = labels.len().max(1);
+        let total = grid.cell_count().saturating_mul(copies);
         let table_of = |job: &Self, centres: &[[f64; 2]]| {
             let axes = projection.columns().iter().enumerate();
-            let table = Table::from_columns(
+            let mut table = Table::from_columns(
                 axes.map(|(axis, name)| (name, centres.iter().map(|centre| centre[axis]).collect())),
             )?;
+            if let Some(column) = saved.recipe.time.as_ref().filter(|_| !labels.is_empty()) {
+                table = times::with_column(
+                    table,
+                    column,
+                    &Vec::from_iter(labels.iter().cycle().take(centres.len())),
+                )?;
+            }
             job.covariates.add_to(table, centres, &saved.recipe)
         };
         let template = table_of(self, &[grid.centre(grid.cell_count() / 2)])?;
-        let mut sink = self.open(output, &template, Some(grid), grid.cell_count(), log)?;
+        let mut sink = self.open(output, &template, Some(grid), total, log)?;
         let mut beyond = Beyond::new(saved);
         let mut cells = grid::cells(&grid, region.as_ref(), projection).peekable();
         while cells.peek().is_some() {
-            let (numbers, centres): (Vec<usize>, Vec<[f64; 2]>) =
-                cells.by_ref().take(self.columns.chunk_size()).unzip();
+            let (numbers, centres): (Vec<usize>, Vec<[f64; 2]>) = cells
+                .by_ref()
+                .take(self.columns.chunk_size().div_ceil(copies))
+                .flat_map(|cell| std::iter::repeat_n(cell, copies))
+                .unzip();
             log.progress(PREDICTING, numbers[0], grid.cell_count());
             let table = table_of(self, &centres)?;
             let selection = saved
@@ -132,11 +155,12 @@ impl Job<'_> {
             self.tally.outside += covered.len() - usable.len();
             self.tally.missing += selection.incomplete.len();
             let values = self.evaluate(&table, &selection, &usable, 0..table.len(), &mut beyond)?;
-            sink.write(&table, 0..table.len(), &centres, &values)?;
+            let ranks: Vec<Option<usize>> = (0..labels.len()).map(Some).cycle().take(table.len()).collect();
+            sink.write_over_time(&table, 0..table.len(), (&centres, &ranks), &values)?;
         }
         beyond.report(&template, false, log);
         let Tally { predicted, missing, outside, .. } = self.tally;
-        self.tally.masked = grid.cell_count() - predicted - missing - outside;
+        self.tally.masked = total - predicted - missing - outside;
         self.require_some(&corners)?;
         log.warn(self.outside_warning("cells", &corners));
         if missing > 0 {
@@ -225,6 +249,7 @@ impl Job<'_> {
             crs: recipe.projection.crs(),
             grid,
             rows,
+            times: recipe.time.clone().map(|column| Times { column, values: self.columns.times.clone() }),
             panels: self.columns.panels(),
             outline: drawn.map(|region| places::outline(region, &recipe.projection)).unwrap_or_default(),
         })

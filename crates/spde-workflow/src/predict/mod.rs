@@ -111,7 +111,7 @@ impl<'a> PredictRequest<'a> {
     /// # Errors
     /// If the fit does not use it, or it was given before.
     pub fn covariate(mut self, name: &str, covariate: Covariate) -> Result<Self> {
-        self.covariates.add(name, covariate, &self.saved.recipe).map(|()| self)
+        self.covariates.add(name, covariate, self.saved).map(|()| self)
     }
 
     /// The seed of the samples. The default is 1.

@@ -1,13 +1,15 @@
 //! The scores of a fit's predictions: leave-one-out, on a test table, or by cross-validation.
 
+mod folding;
 mod rows;
 mod scored;
 
 use serde_json::Value;
 use spde_inference::{Data, Predictor, ScoredRow, Weighting, seeded};
 use spde_io::{SavedFit, Table};
-use spde_scoring::{Folds, MeanScores};
+use spde_scoring::MeanScores;
 
+pub use self::folding::Folding;
 use self::rows::{Entry, Rows};
 pub use self::scored::Scored;
 use crate::error::{Result, refuse};
@@ -15,23 +17,11 @@ use crate::fit::points;
 use crate::predict::Beyond;
 use crate::summary::scores_json;
 use crate::{
-    DEFAULT_SEED, Log, Method, Setting, Warning, WorkflowError, codes, doubts, extents, inputs, places,
+    DEFAULT_SEED, Log, Method, Setting, Warning, WorkflowError, codes, doubts, extents, inputs, places, times,
 };
 
 /// The joint score factorises a dense matrix of the fitted and test rows at each θ.
 const MOST_JOINT_ROWS_EXACT: usize = 2000;
-
-/// Which rows each refit leaves out.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub enum Folding {
-    /// Each of this many random folds.
-    Random(usize),
-    /// Each of this many folds of square blocks, whose size is in the model's plane.
-    Blocks(usize, f64),
-    /// This random share, once.
-    HoldOut(f64),
-}
 
 /// How to score a fit. Scores are on the scale of the formula's left side, and lower is better.
 #[derive(Clone, Debug)]
@@ -90,6 +80,7 @@ impl<'a> ScoreRequest<'a> {
     /// If it holds none.
     pub fn leave_one_out(&self, log: &mut Log) -> Result<Scored> {
         doubts::repeat(self.saved, None, log);
+        times::note_flattery(self.saved, log);
         let (saved, title) = (self.saved, "Leave-one-out".into());
         if !self.keeps_rows {
             return Scored::new(saved, "loo", title, saved.loo_scores.clone(), self.seed);
@@ -123,7 +114,7 @@ impl<'a> ScoreRequest<'a> {
                 prediction,
             };
             let each = rows.iter().map(entry);
-            scored.rows = Some(Rows::of_data(data, &self.saved.recipe.projection)?.with(each));
+            scored.rows = Some(Rows::of_data(data, &self.saved.recipe)?.with(each));
         }
         Ok(scored)
     }
@@ -152,7 +143,11 @@ impl<'a> ScoreRequest<'a> {
     fn joint_score(&self, predictor: &Predictor, test: &Data, log: &mut Log) -> Option<f64> {
         self.joint.then_some(())?;
         let is_exact = self.saved.specification.fields[0].support.node_count().is_none();
-        if is_exact && largest_block(test, self.saved) > MOST_JOINT_ROWS_EXACT {
+        // Stations that repeat in time go through a filter, whatever their number of rows.
+        if is_exact
+            && self.saved.specification.time.is_none()
+            && largest_block(test, self.saved) > MOST_JOINT_ROWS_EXACT
+        {
             log.note(format!(
                 "the exact engine gives a joint log score for up to {MOST_JOINT_ROWS_EXACT} test rows"
             ));
@@ -252,19 +247,7 @@ impl<'a> ScoreRequest<'a> {
     pub fn by_refitting(&self, folding: Folding, log: &mut Log) -> Result<Scored> {
         let (saved, sites, rng) = (self.saved, self.saved.data.sites(), &mut seeded(self.seed));
         doubts::repeat(saved, None, log);
-        let (method, title, folds) = match folding {
-            Folding::HoldOut(share) => {
-                ("hold_out", "Hold-out".into(), Folds::hold_out(sites.len(), share, rng)?)
-            }
-            Folding::Blocks(count, size) => (
-                "blocks",
-                format!("{count} folds of blocks of size {size}"),
-                Folds::spatial_blocks(sites.coordinates(), sites.dimension(), size, count, rng)?,
-            ),
-            Folding::Random(count) => {
-                ("folds", format!("{count}-fold cross-validation"), Folds::random(sites.len(), count, rng)?)
-            }
-        };
+        let (method, title, folds) = folding.folds(saved, rng)?;
         let like_fit = if saved.draws.weights().len() == 1 { Method::Map } else { Method::Adaptive };
         let approximation = self.posterior.unwrap_or(like_fit).approximation(None);
         log.start("refitting without each fold");
@@ -300,6 +283,9 @@ impl<'a> ScoreRequest<'a> {
         let mut scored = self.of_own_sites((method, title), &saved.data, &rows)?;
         scored.joint_log_score = Some(results.iter().map(|fold| fold.joint_log_score).sum());
         scored.details = vec![("folds", each?)];
+        if let (Folding::Forecasts { .. }, Some(times)) = (folding, sites.times()) {
+            scored.horizons = folding::by_horizon(times, &results)?;
+        }
         Ok(scored)
     }
 }

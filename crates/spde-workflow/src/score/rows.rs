@@ -1,11 +1,11 @@
 //! Each row's prediction and scores, as a table.
 
 use spde_inference::{Censoring, Data, ScoredRow};
-use spde_io::{Crs, Projection, Table};
+use spde_io::{Crs, Projection, Recipe, Table};
 
 use crate::error::Result;
 use crate::output::{Layout, Panel};
-use crate::{Log, Output, Values, inputs, places};
+use crate::{Log, Output, Values, inputs, places, times};
 
 const COLUMNS: [&str; 11] = [
     "observed",
@@ -54,17 +54,24 @@ impl Rows {
         })
     }
 
-    /// Of a fit's own rows, which have only their coordinates.
-    pub(super) fn of_data(data: &Data, projection: &Projection) -> Result<Self> {
-        let sites = data.sites();
+    /// Of a fit's own rows, which have only their coordinates and times.
+    pub(super) fn of_data(data: &Data, recipe: &Recipe) -> Result<Self> {
+        let (sites, projection) = (data.sites(), &recipe.projection);
         let places = places::in_user_system(&Vec::from_iter(places::points(sites)), projection);
         let axis = |axis: usize| match axis {
             0 | 1 => places.iter().map(|place| place[axis]).collect(),
             _ => sites.coordinates().iter().skip(axis).step_by(sites.dimension()).copied().collect(),
         };
-        let table = Table::from_columns(
+        let mut table = Table::from_columns(
             projection.columns().iter().enumerate().map(|(index, name)| (name, axis(index))),
         )?;
+        if let Some((column, times)) = recipe.time.as_ref().zip(sites.times()) {
+            table = times::with_column(
+                table,
+                column,
+                &Vec::from_iter(times.iter().map(|&time| column.label(time))),
+            )?;
+        }
         Ok(Self {
             table,
             places,
@@ -111,6 +118,7 @@ impl Rows {
             crs: self.crs,
             grid: None,
             rows: self.table.len(),
+            times: None,
             panels: vec![
                 Panel::new("residual", "Residual", "residual"),
                 Panel::new("pit", "Randomised PIT", "probability"),

@@ -24,6 +24,8 @@ pub struct Scored {
     pub joint_log_score: Option<f64>,
     /// For a point pattern, the mean log score of a constant intensity, times any offset.
     pub constant_log_score: Option<f64>,
+    /// For forecasts, the mean scores one time ahead, two ahead, and so on.
+    pub horizons: Vec<MeanScores>,
     /// The randomised PIT of each row.
     pits: Vec<f64>,
     /// Nothing for counts that were saved without what it takes to randomise their PIT.
@@ -54,6 +56,7 @@ impl Scored {
             scores,
             joint_log_score: None,
             constant_log_score: None,
+            horizons: Vec::new(),
             pit: is_uniform.then(|| ks_uniform(&pits)).transpose()?,
             pits,
             has_censored_rows: saved.data.is_censored(),
@@ -83,8 +86,24 @@ impl Scored {
         document["pit"] =
             json!(self.pit.map(|test| json!({"ks_statistic": test.statistic, "p_value": test.p_value})));
         self.constant_log_score.iter().for_each(|&score| document["constant_log_score"] = score.into());
+        if !self.horizons.is_empty() {
+            document["horizons"] = self.horizons.iter().map(scores_json).collect();
+        }
         self.details.iter().for_each(|(key, value)| document[key] = value.clone());
         Summary::new(document, self.text(), log)
+    }
+
+    fn horizon_rows(&self) -> Vec<Vec<String>> {
+        let header = ["times ahead", "RMSE", "CRPS", "log score", "95% coverage"].map(String::from).to_vec();
+        let row = |(ahead, means): (usize, &MeanScores)| {
+            let losses = [means.rmse, means.crps, means.log_score].map(|loss| format_number(loss, 4));
+            [ahead.to_string()]
+                .into_iter()
+                .chain(losses)
+                .chain([format!("{:.1}%", 100.0 * means.coverage95)])
+                .collect()
+        };
+        [header].into_iter().chain((1..).zip(&self.horizons).map(row)).collect()
     }
 
     fn text(&self) -> String {
@@ -110,6 +129,9 @@ impl Scored {
             means.n,
             text_table(&rows, 1)
         );
+        if self.horizons.len() > 1 {
+            text += &format!("\n{}", text_table(&self.horizon_rows(), 1));
+        }
         if let Some(test) = self.pit {
             text += &format!(
                 "\nThe PIT values are {:.3} from uniform (Kolmogorov-Smirnov p = {}, if they are independent).\n",

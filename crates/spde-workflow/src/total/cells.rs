@@ -1,12 +1,12 @@
 //! The cells of a total, from a table or from polygons.
 
-use spde_io::{Boundary, Table};
+use spde_io::{Boundary, Table, TimeColumn};
 
 use super::{Area, TotalRequest};
 use crate::error::{Result, refuse};
 use crate::predict::{covariates, grid};
 use crate::window::{self, Piece};
-use crate::{Log, Setting, inputs, places};
+use crate::{Log, Setting, inputs, places, times};
 
 /// More cells than this, in all groups, would take several GB.
 const MOST_CELLS: usize = 20_000_000;
@@ -40,9 +40,31 @@ impl Cells {
 }
 
 impl TotalRequest<'_> {
-    pub(super) fn fitted_levels(&self) -> Option<&[String]> {
+    /// The column of times, if the groups are its values.
+    fn by_time(&self) -> Option<&TimeColumn> {
+        times::named(self.by.as_deref()?, &self.saved.recipe)
+    }
+
+    /// The groups that the fit, or the list of times, gives to cells that have none.
+    pub(super) fn fitted_levels(&self) -> Option<Vec<String>> {
+        if self.by_time().is_some() {
+            let given = self.covariates.time_labels(&self.saved.recipe);
+            return Some(if given.is_empty() { times::fitted_labels(self.saved) } else { given });
+        }
         let by = self.by.as_deref().filter(|by| !self.covariates.has(by))?;
-        covariates::levels(by, &self.saved.recipe)
+        covariates::levels(by, &self.saved.recipe).map(<[_]>::to_vec)
+    }
+
+    /// Gives the cells the one time that was given, unless the groups are times.
+    fn at_given_time(&self, table: Table) -> Result<Table> {
+        match (&self.saved.recipe.time, self.covariates.times()) {
+            _ if self.by_time().is_some() => Ok(table),
+            (Some(time), [_, _, ..]) => refuse!(
+                [Setting::By.to(&time.column)],
+                "several times are given, and each cell would be counted at all of them; give a total for each"
+            ),
+            _ => self.covariates.at_each_time(table, &self.saved.recipe),
+        }
     }
 
     pub(super) fn cells_of_table(
@@ -54,14 +76,22 @@ impl TotalRequest<'_> {
     ) -> Result<Cells> {
         let (recipe, projection) = (&self.saved.recipe, &self.saved.recipe.projection);
         if let Some((by, levels)) = self.by.as_ref().zip(self.fitted_levels())
-            && table.column(by).is_err()
+            && (table.column(by).is_err()
+                || (self.by_time().is_some() && !self.covariates.times().is_empty()))
         {
             if table.len() * levels.len() > MOST_CELLS {
                 refuse!([Setting::By], "the groups have over {MOST_CELLS} cells in all; use larger cells");
             }
-            log.note(format!("there is no column `{by}`, so every row serves for each of its fitted levels"));
-            table = table.for_each_of(by, levels)?;
+            log.note(format!(
+                "there is no column `{by}`, so every row serves for each of {} levels",
+                levels.len()
+            ));
+            table = match self.by_time() {
+                Some(column) => times::repeated(table, column, &levels)?,
+                None => table.for_each_of(by, &levels)?,
+            };
         }
+        let table = self.at_given_time(table)?;
         let plane = places::on_plane(&table, projection, &columns)?;
         let table = self.covariates.add_to(table, &places::in_user_system(&plane, projection), recipe)?;
         let (areas, area_column) = match area {
@@ -78,15 +108,25 @@ impl TotalRequest<'_> {
         }
         let (mut groups, mut labels) = (vec![0; table.len()], Vec::new());
         if let Some(by) = &self.by {
-            let factor = table.factor(by)?;
-            if let Some(row) = factor.codes.iter().position(Option::is_none) {
+            let (codes, levels) = match self.by_time() {
+                Some(column) => {
+                    let times = column.read(&table)?;
+                    let distinct = TimeColumn::distinct(&times);
+                    (
+                        times::ranks(&times, &distinct),
+                        distinct.iter().map(|&time| column.label(time)).collect(),
+                    )
+                }
+                None => table.factor(by).map(|factor| (factor.codes, factor.levels))?,
+            };
+            if let Some(row) = codes.iter().position(Option::is_none) {
                 refuse!(
                     [Setting::By],
                     "{}: `{by}` has no value, so the row is in no group; give it one, or remove the row",
                     table.place(row)
                 );
             }
-            (groups, labels) = (factor.codes.into_iter().flatten().collect(), factor.levels);
+            (groups, labels) = (codes.into_iter().flatten().collect(), levels);
         }
         let unit = super::guards::unit_of_areas(&plane, &areas, projection, log);
         Ok(Cells { table, columns, are_rows: true, areas, area_column, unit, groups, labels })
@@ -125,10 +165,14 @@ impl TotalRequest<'_> {
         )?;
         let labels: Vec<String> = labels.into_iter().flatten().map(Into::into).collect();
         if let Some(by) = self.by.as_ref().filter(|_| self.is_by_fitted_levels()) {
-            table = table.with_labels(by, &groups.iter().map(|&group| &labels[group]).collect::<Vec<_>>())?;
+            let each: Vec<&String> = groups.iter().map(|&group| &labels[group]).collect();
+            table = match self.by_time() {
+                Some(column) => times::with_column(table, column, &each)?,
+                None => table.with_labels(by, &each)?,
+            };
         }
         Ok(Cells {
-            table: self.covariates.add_to(table, &centres, &saved.recipe)?,
+            table: self.covariates.add_to(self.at_given_time(table)?, &centres, &saved.recipe)?,
             columns: projection.columns().to_vec(),
             are_rows: false,
             areas: pieces.iter().map(|piece| piece.area).collect(),

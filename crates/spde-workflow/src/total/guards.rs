@@ -33,12 +33,14 @@ fn percent(share: f64) -> String {
     format!("{}%", format_number(100.0 * share, 2))
 }
 
-/// A grid that is repeated for each year, and summed without `by`, counts its area once for each.
-pub(super) fn refuse_repeats(cells: &Cells, selection: &Selection) -> Result<()> {
+/// A grid that is repeated for each year, and summed without `by`, counts its area once for each. An average may
+/// run over time too.
+pub(super) fn refuse_repeats(cells: &Cells, selection: &Selection, is_average: bool) -> Result<()> {
     let (sites, rows) = (&selection.sites, &selection.rows);
     let place = |site: usize| {
         sites.coordinates()[site * sites.dimension()..][..sites.dimension()]
             .iter()
+            .chain(sites.times().filter(|_| is_average).map(|times| &times[site]))
             .map(|x| (x + 0.0).to_bits())
     };
     let order = |a: &usize, b: &usize| {

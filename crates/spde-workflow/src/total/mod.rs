@@ -66,7 +66,7 @@ impl<'a> TotalRequest<'a> {
     /// # Errors
     /// If the fit does not use it, or it was given before.
     pub fn covariate(mut self, name: &str, covariate: Covariate) -> Result<Self> {
-        self.covariates.add(name, covariate, &self.saved.recipe).map(|()| self)
+        self.covariates.add(name, covariate, self.saved).map(|()| self)
     }
 
     /// The number of joint draws. The default is 2,000.
@@ -135,7 +135,7 @@ impl<'a> TotalRequest<'a> {
             codes::check(table, recipe.design.formula(), Some(&recipe.design), &cells.columns, log);
         }
         let selection = recipe.sites_at(table, &cells.columns)?;
-        guards::refuse_repeats(&cells, &selection)?;
+        guards::refuse_repeats(&cells, &selection, self.is_average)?;
         let (predictor, points) = (saved.predictor()?, Vec::from_iter(places::points(&selection.sites)));
         log.warn(extents::check(saved, &points));
         let covered = predictor.covers(&selection.sites);

@@ -128,6 +128,7 @@ impl Totalled {
             crs: None,
             grid: None,
             rows: table.len(),
+            times: None,
             panels: Vec::new(),
             outline: Vec::new(),
         })?;

@@ -19,10 +19,15 @@ pub(super) struct KernelSource {
     pub(super) points: Arc<Vec<Vec<Point>>>,
 }
 
+/// About how many seconds it takes to fill the covariance of this many rows.
+pub(super) fn fill_cost(rows: usize) -> f64 {
+    5e-9 * (rows as f64).powi(2)
+}
+
 impl KernelSource {
     /// About how many seconds it takes to fill.
     pub(super) fn cost(&self) -> f64 {
-        self.points.iter().map(|points| 5e-9 * (points.len() as f64).powi(2)).sum()
+        self.points.iter().map(|points| fill_cost(points.len())).sum()
     }
 }
 
@@ -68,9 +73,7 @@ impl KernelCrossing<'_> {
 
 impl Crossing for KernelCrossing<'_> {
     fn variance(&self, site: usize) -> f64 {
-        let mut variance = [0.0];
-        self.kernel.add_column(self.point(site), &[self.point(site)], &mut variance);
-        variance[0]
+        self.kernel.variance_at(self.point(site))
     }
 
     fn add_column(&self, site: usize, class: usize, sums: &mut [f64]) {

@@ -10,8 +10,10 @@ mod plan;
 mod predict;
 mod route;
 mod source;
+mod space_time;
 
 pub(super) use self::batch::Batch;
 pub(super) use self::plan::{DensePlan, least_cost};
-pub(crate) use self::plan::{distinct_replicate_sizes, require_dense_fits};
+pub(crate) use self::plan::{dense_cost, distinct_replicate_sizes, require_dense_fits};
+pub(super) use self::predict::root_with_jitter;
 pub(super) use self::route::DenseRoute;

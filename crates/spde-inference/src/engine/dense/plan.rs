@@ -5,9 +5,10 @@ use std::sync::Arc;
 use faer::Mat;
 
 use super::blocks::{Blocks, classify, rows_by_replicate};
-use super::kernel::KernelSource;
+use super::kernel::{KernelSource, fill_cost};
 use super::operator::{OperatorSource, Probes};
 use super::source::Source;
+use super::space_time::SpaceTimeSource;
 use crate::component::{Copies, Latent, Placement};
 use crate::data::padded;
 use crate::engine::inputs::Inputs;
@@ -41,6 +42,7 @@ pub(super) struct Placed {
 
 pub(super) enum Kind {
     Kernel(KernelSource),
+    SpaceTime(SpaceTimeSource),
     Operator(Arc<Probes>),
 }
 
@@ -48,6 +50,7 @@ impl Kind {
     pub(super) fn new_source(&self) -> Box<dyn Source> {
         match self {
             Self::Kernel(source) => Box::new(source.clone()),
+            Self::SpaceTime(source) => Box::new(source.clone()),
             Self::Operator(probes) => Box::new(OperatorSource::new(probes.clone())),
         }
     }
@@ -57,6 +60,11 @@ impl Kind {
 fn factor_cost(rows: usize) -> f64 {
     let rows = rows as f64;
     1e-6 + 2e-9 * rows * rows + rows.powi(3) / 6e10
+}
+
+/// About how many seconds it takes to condition on this many rows of this many exact fields.
+pub(crate) fn dense_cost(rows: usize, fields: usize) -> f64 {
+    factor_cost(rows) + fields as f64 * fill_cost(rows)
 }
 
 /// A bound, quick to find, on the cost of any dense plan for these sites.
@@ -132,7 +140,11 @@ impl DensePlan {
                 require_length("each site", sites.dimension(), prior.dimension())?;
                 let source = KernelSource { prior: prior.clone(), points: points.clone() };
                 cost_of_blocks += source.cost();
-                place(component, Kind::Kernel(source))?;
+                let kind = match components[component].process {
+                    Some(process) => Kind::SpaceTime(SpaceTimeSource::new(prior.clone(), process, sites)?),
+                    None => Kind::Kernel(source),
+                };
+                place(component, kind)?;
             }
         }
         for (field, prior) in fields.iter().filter_map(|field| Some((field, field.operator.clone()?))) {
@@ -158,17 +170,17 @@ impl DensePlan {
     pub(in crate::engine) fn fields(&self) -> Vec<Arc<Loaded>> {
         let field = |source: &Placed| match &source.kind {
             Kind::Operator(probes) => Some(probes.loaded.clone()),
-            Kind::Kernel(_) => None,
+            Kind::Kernel(_) | Kind::SpaceTime(_) => None,
         };
         self.sources.iter().filter_map(field).collect()
     }
 
     pub(in crate::engine) fn has_dense_prior(&self) -> bool {
-        self.sources.iter().any(|source| matches!(source.kind, Kind::Kernel(_)))
+        self.sources.iter().any(|source| !matches!(source.kind, Kind::Operator(_)))
     }
 
     pub(super) fn has_only_dense_priors(&self) -> bool {
-        self.sources.iter().all(|source| matches!(source.kind, Kind::Kernel(_)))
+        self.sources.iter().all(|source| !matches!(source.kind, Kind::Operator(_)))
     }
 
     pub(in crate::engine) fn suits_batches(&self) -> bool {

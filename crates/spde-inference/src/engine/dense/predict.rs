@@ -43,7 +43,7 @@ pub(super) struct Kriging<'a> {
     whitened_designs: &'a [Mat<f64>],
     given: Given<'a>,
     design: Design<'a>,
-    /// The new sites that join each block. Those of a replicate with no rows join none.
+    /// The new sites that join each block, batch by batch. Those of a replicate with no rows join none.
     groups: Vec<(Option<usize>, Vec<usize>)>,
 }
 
@@ -71,9 +71,10 @@ impl<'a> Kriging<'a> {
             let crossing = source.crossing(&own, target.sites, target.loadings[component].as_ref())?;
             ties.push(Tie { component, crossing, is_modified, fitted, new });
         }
-        let mut groups: BTreeMap<Option<usize>, Vec<usize>> = BTreeMap::new();
+        let mut groups: BTreeMap<_, Vec<usize>> = BTreeMap::new();
+        let batches = target.reach.batches(target.sites.len());
         for (site, &replicate) in target.sites.replicates().iter().enumerate() {
-            groups.entry(plan.blocks.joined_by(replicate)).or_default().push(site);
+            groups.entry((plan.blocks.joined_by(replicate), batches[site])).or_default().push(site);
         }
         Ok(Self {
             blocks: &plan.blocks,
@@ -84,7 +85,7 @@ impl<'a> Kriging<'a> {
             whitened_designs,
             given,
             design: target.design(),
-            groups: groups.into_iter().collect(),
+            groups: groups.into_iter().map(|((block, _), sites)| (block, sites)).collect(),
         })
     }
 
@@ -264,7 +265,11 @@ impl<'a> Kriging<'a> {
     }
 }
 
-fn root_with_jitter(mut covariance: Mat<f64>, prior_variances: &[f64]) -> Result<Mat<f64>> {
+/// The Cholesky factor of a lower triangle that may be singular.
+pub(in crate::engine) fn root_with_jitter(
+    mut covariance: Mat<f64>,
+    prior_variances: &[f64],
+) -> Result<Mat<f64>> {
     for jitter in JITTERS {
         for (j, variance) in prior_variances.iter().enumerate() {
             covariance[(j, j)] += (jitter * variance).max(f64::MIN_POSITIVE);

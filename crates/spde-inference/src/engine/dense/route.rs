@@ -299,6 +299,10 @@ impl Conditioner for DenseRoute {
         self.diagonal.clone()
     }
 
+    fn multiply_by_inverse(&mut self, vectors: &[f64], variances: &[f64]) -> Vec<f64> {
+        vectors.chunks(variances.len()).flat_map(|vector| self.solve(vector).0).collect()
+    }
+
     fn variance_along(&mut self, tilt: &[f64], variances: &[f64]) -> f64 {
         let scaled: Vec<f64> = tilt.iter().zip(variances).map(|(tilt, variance)| tilt * variance).collect();
         dot(&scaled, tilt) - dot(&scaled, &self.solve(&scaled).0)
@@ -344,6 +348,6 @@ impl Conditioner for DenseRoute {
 
     /// A draw that holds anywhere simulates the rows' errors.
     fn draws_despite_negative_variances(&self, target: &Target) -> bool {
-        target.reach == Reach::TheseSites && self.plan.has_only_dense_priors()
+        target.reach != Reach::Anywhere && self.plan.has_only_dense_priors()
     }
 }

@@ -6,7 +6,7 @@ use super::{PriorFamily, name_in_field};
 use crate::data::level_count;
 use crate::numeric::{mean, quantile, spread};
 use crate::warning::rounded;
-use crate::{Family, Fit, Link, SpatialSlope, Warning, WarningCode as Code};
+use crate::{Family, Fit, Link, SpatialSlope, TimeField, Warning, WarningCode as Code};
 
 /// A field whose range is under this many times the sites' spacing acts much as noise would.
 const NOISY_RANGE: f64 = 2.0;
@@ -43,6 +43,11 @@ impl Checks<'_> {
         self.fit.parameter(name).map_or(0.0, |found| found.mode)
     }
 
+    /// The name of the σ by which the range shows.
+    fn sigma(&self) -> &'static str {
+        self.fit.specification.leading_sigma(|name| self.fit.parameter(name).map(|found| found.mode))
+    }
+
     /// The posterior sd of a parameter's entry in θ, or zero if it is held.
     fn sd(&self, name: &str) -> f64 {
         self.fit.background.sds.iter().find(|(known, _)| known == name).map_or(0.0, |(_, sd)| *sd)
@@ -71,11 +76,12 @@ impl Checks<'_> {
         let mesh = self.fit.specification.fields[field].support.triangles()?;
         let edges: Vec<f64> =
             self.some_sites().iter().filter_map(|&site| mesh.edge_length_at(site)).collect();
-        let range = self
+        let own = self
             .fit
             .parameter(&name_in_field("range_minor", field))
-            .or(self.fit.parameter(&name_in_field("range", field)))?
-            .mode;
+            .or(self.fit.parameter(&name_in_field("range", field)))?;
+        let in_time = self.fit.parameter(TimeField::RANGE).filter(|_| field == 0);
+        let range = own.mode * in_time.map_or(1.0, |in_time| (in_time.mode / self.value("range")).min(1.0));
         let edge = quantile(&edges, 0.5);
         (edge > range / 4.0).then(|| {
             format!(
@@ -135,7 +141,8 @@ impl Checks<'_> {
         let (specification, trend_sd) = (&self.fit.specification, self.fit.background.trend_sd);
         let unit =
             if self.fit.predictor.model().observation().link() == Link::Identity { trend_sd } else { 1.0 };
-        let is_small_and_vague = self.sd("sigma") > VAGUE_LOG_SD && self.value("sigma") < 0.5 * unit;
+        let is_small_and_vague =
+            self.sd(self.sigma()) > VAGUE_LOG_SD && self.value(self.sigma()) < 0.5 * unit;
         // A varying coefficient that the data show gives the range a meaning, with or without the plain field.
         let table = &self.fit.table;
         let is_shown = |&id: &crate::ParameterId| self.sd(table.name(id)) <= VAGUE_LOG_SD;
@@ -149,7 +156,7 @@ impl Checks<'_> {
         } else {
             is_small_and_vague
         };
-        (collapsed && self.sd("sigma") > 0.0).then(|| {
+        (collapsed && self.sd(self.sigma()) > 0.0).then(|| {
             Warning::new(
                 Code::FieldCollapsed,
                 "The field cannot be told from noise: nearby sites hardly help to predict each other, and the range means little.",
@@ -176,8 +183,9 @@ impl Checks<'_> {
         let dispersion = mean(&squares);
         let standard_error = spread(&squares, dispersion) / (squares.len() as f64).sqrt();
         let (range, spacing) = (self.value("range"), self.fit.background.spacing);
-        let is_noisy =
-            self.sd("range") > 0.0 && range < NOISY_RANGE * spacing && self.value("sigma") > SLIGHT_SIGMA;
+        let is_noisy = self.sd("range") > 0.0
+            && range < NOISY_RANGE * spacing
+            && self.value(self.sigma()) > SLIGHT_SIGMA;
         let finding = if has_field && is_noisy {
             format!(
                 "the field takes up the excess with a range of {}, where sites are {} apart, and may hide a wider pattern",

@@ -75,6 +75,8 @@ pub(crate) struct SpatialField {
     extent: f64,
     /// The number of weights by which it varies over the map.
     weights: usize,
+    /// False if it only lends its range and shape to the field in time.
+    is_present: bool,
 }
 
 impl Specification {
@@ -86,6 +88,7 @@ impl Specification {
             prior: self.prior,
             extent: self.extent,
             weights: if index == 0 { self.weight_count() } else { 0 },
+            is_present: index > 0 || self.has_static_field(),
         })
     }
 
@@ -126,6 +129,16 @@ impl SpatialField {
         Ok(v.to_vec())
     }
 
+    /// It keeps its place in θ even if the field is not there.
+    fn declare_sigma(&self, parameters: &mut Parameters) -> Result<ParameterId> {
+        if self.is_present {
+            return parameters.add_sd_with(&self.named("sigma"), self.field.sigma, parameters.scale());
+        }
+        let unused = parameters.add_hidden("unused", Transform::Identity, 0.0)?;
+        parameters.hold(unused, 0.0);
+        Ok(unused)
+    }
+
     /// The range and the shape share one prior, unless the caller has replaced that of either.
     fn set_priors(&self, parameters: &mut Parameters, range: ParameterId, v: &[ParameterId]) -> Result<()> {
         let of_range = parameters.state(&self.named("range"), self.field.range, Side::Below);
@@ -160,7 +173,7 @@ impl ModelTerm for SpatialField {
         parameters.show(range, Unit::Length);
         let v = self.declare_shape(parameters, range)?;
         self.set_priors(parameters, range, &v)?;
-        let sigma = parameters.add_sd_with(&self.named("sigma"), self.field.sigma, parameters.scale())?;
+        let sigma = self.declare_sigma(parameters)?;
         let mut ids = [&[range], &v[..], &[sigma]].concat();
         for weight in 1..=self.weights {
             ids.push(parameters.add_hidden(&format!("variation[{weight}]"), Transform::Identity, 0.0)?);
@@ -169,6 +182,9 @@ impl ModelTerm for SpatialField {
     }
 
     fn components(&self, own: &[ParameterId], model: &Specification) -> Result<Vec<Component>> {
+        if !self.is_present {
+            return Ok(Vec::new());
+        }
         let component = match self.weights {
             0 => self.field.support.stationary_field(self.matern, own)?,
             _ => Component::field(varying::field_model(model)?, own),

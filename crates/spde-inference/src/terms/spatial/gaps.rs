@@ -22,6 +22,7 @@ pub(crate) fn check(search: &Search, found: &Found, rng: &mut dyn Rng) -> Option
     let applies = found.posterior.model().is_exact()
         && specification.family == Family::Gaussian
         && specification.fields.len() == 1
+        && specification.time.is_none()
         && specification.fields[0].support.node_count().is_some()
         && sites.dimension() == 2
         && search.geometry.place_count() >= MIN_PLACES

@@ -60,7 +60,9 @@ impl MeshCheck {
         mode: &Mode,
     ) -> Result<Option<Self>> {
         let is_free = |name: &str| parameters.id(name).is_some_and(|id| !parameters.is_held(id));
-        if !is_free("range") && !is_free("sigma") {
+        let sigma =
+            specification.leading_sigma(|name| parameters.value(name, &posterior.theta(mode.point())));
+        if !is_free("range") && !is_free(sigma) {
             return Ok(None);
         }
         let data = posterior.model().data();
@@ -74,7 +76,8 @@ impl MeshCheck {
             (MeshReference::Exact, specification.without_meshes())
         } else {
             let support = &specification.fields[0].support;
-            let is_affordable = support.node_count().is_some_and(|nodes| nodes * replicates <= MAX_NODES);
+            let is_affordable = specification.time.is_none()
+                && support.node_count().is_some_and(|nodes| nodes * replicates <= MAX_NODES);
             let Some(finer) = is_affordable.then(|| halved(support)).flatten() else { return Ok(None) };
             let mut better = specification.clone();
             better.fields[0].support = finer?;
@@ -106,7 +109,7 @@ impl MeshCheck {
         Ok(Some(Self {
             reference,
             range: error("range"),
-            sigma: error("sigma"),
+            sigma: error(sigma),
             sigma_noise: noise,
             sigma_slope: of_slopes.max_by(|a, b| a.abs().total_cmp(&b.abs())),
         }))

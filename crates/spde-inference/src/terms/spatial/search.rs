@@ -12,7 +12,10 @@ use crate::fit::observed::Observed;
 use crate::geometry::Geometry;
 use crate::observation::Gaussian;
 use crate::parameters::Values;
-use crate::{Data, FitOptions, Mode, ModeSearch, Parameters, Posterior, Specification, Stage, Warning};
+use crate::terms::time;
+use crate::{
+    Data, FitOptions, Mode, ModeSearch, Parameters, Posterior, Specification, Stage, TimeField, Warning,
+};
 
 /// The mesh is refined until it moves the range and σ by less than this.
 const TARGET_ERROR: f64 = 0.03;
@@ -23,6 +26,8 @@ const MAX_MESHES: usize = 5;
 const COARSE_START: usize = 25_000;
 /// A given mesh with no more vertices than this is quicker to search than the pilot's exact covariance.
 const SMALL_MESH: usize = 1000;
+/// An exact model with time that takes more seconds than this starts from a pilot, and not from every candidate.
+const COSTLY: f64 = 0.02;
 
 /// How a climb ends.
 #[derive(Clone, Copy)]
@@ -124,8 +129,14 @@ impl Search<'_> {
     fn exact(&self, specification: Specification) -> Result<Found> {
         self.options.report(Stage::Mode, 0);
         let (parameters, posterior) = specification.assemble(self.data.clone())?;
-        let (posterior, mode) = start::search(&parameters, &posterior, self.geometry, self.sd, 3)?;
-        let found = Found::new(specification, parameters, posterior, mode);
+        let found = if specification.time.is_some() && posterior.model().cost() > COSTLY {
+            let (start, _) = start::pilot(&specification, self.data, self.geometry, self.sd)?;
+            self.climb(specification, &start, Care::WithHessian)?
+        } else {
+            let (posterior, mode) =
+                start::search(specification.time, &parameters, &posterior, self.geometry, self.sd, 3)?;
+            Found::new(specification, parameters, posterior, mode)
+        };
         if self.options.fields == 1 {
             return Ok(found);
         }
@@ -140,7 +151,9 @@ impl Search<'_> {
         self.options.report(Stage::Start, 0);
         let mut latest = match &self.options.mesh {
             Some(mesh)
-                if mesh.node_count().is_some_and(|nodes| nodes <= SMALL_MESH) && self.is_iterative()? =>
+                if mesh.node_count().is_some_and(|nodes| nodes <= SMALL_MESH)
+                    && specification.time.is_none()
+                    && self.is_iterative()? =>
             {
                 specification.fields[0].support = mesh.clone();
                 start::best_candidate(&specification, self.data, self.geometry, self.sd)?
@@ -148,7 +161,10 @@ impl Search<'_> {
             _ => start::pilot(&specification, self.data, self.geometry, self.sd)?.0,
         };
         let mesher = Mesher::new(self.data.sites(), self.geometry, self.options);
-        let budget = mesher.budget(level_count(self.data.sites().replicates()));
+        let budget = match self.data.sites().times().filter(|_| specification.time.is_some()) {
+            Some(times) => self.options.max_vertices.unwrap_or(time::mesh_budget(times)),
+            None => mesher.budget(level_count(self.data.sites().replicates())),
+        };
         let adaptive = self.options.mesh.is_none() && self.options.max_edge.is_none();
         let mut mesh_for =
             |latest: &Values, coarseness: f64, max_vertices: usize| -> Result<(Specification, Meshed)> {
@@ -262,9 +278,13 @@ impl Search<'_> {
     }
 }
 
-/// The first field's shortest and longest ranges.
+/// The shortest and longest ranges of the fields on the first mesh.
 fn ranges(values: &Values) -> [f64; 2] {
-    ["range_minor", "range_major"].map(|name| values.get(name).or(values.get("range")).unwrap_or(f64::NAN))
+    let [minor, major] = ["range_minor", "range_major"]
+        .map(|name| values.get(name).or(values.get("range")).unwrap_or(f64::NAN));
+    let in_time =
+        values.get(TimeField::RANGE).zip(values.get("range")).map_or(1.0, |(own, first)| own / first);
+    [minor * in_time.min(1.0), major * in_time.max(1.0)]
 }
 
 fn resolution(values: &Values, coarseness: f64, max_vertices: usize) -> Resolution {
@@ -272,7 +292,7 @@ fn resolution(values: &Values, coarseness: f64, max_vertices: usize) -> Resoluti
     // Within one edge the field varies by about σκh, which should stay below the noise.
     let noise_share = values
         .first(Gaussian::PARAMETER)
-        .zip(values.get("sigma"))
+        .zip(values.get("sigma").or(values.get(TimeField::SIGMA)))
         .map_or(0.2, |(noise, sigma)| noise / sigma);
     Resolution { minor, major, finest: noise_share.max(0.02) * minor / 6.0, coarseness, max_vertices }
 }

@@ -10,7 +10,8 @@ use crate::fit::trend::Trend;
 use crate::geometry::Geometry;
 use crate::observation::Gaussian;
 use crate::parameters::Values;
-use crate::{Data, LogDensity, Mode, ModeSearch, Parameters, Posterior, Specification};
+use crate::terms::time;
+use crate::{Data, LogDensity, Mode, ModeSearch, Parameters, Posterior, Specification, TimeField};
 
 /// The exact covariance of this many rows is fitted in a fraction of a second.
 pub(super) const PILOT_ROWS: usize = 300;
@@ -50,6 +51,7 @@ fn candidates(geometry: &Geometry, sd: f64) -> impl Iterator<Item = Candidate> {
 
 /// The candidates as points of `posterior`, and that posterior made quick near them.
 fn starts(
+    time: Option<TimeField>,
     parameters: &Arc<Parameters>,
     posterior: &Posterior,
     geometry: &Geometry,
@@ -58,7 +60,10 @@ fn starts(
     let start = |Candidate { range, sigma, noise }| {
         let mut start = Values::start(parameters.clone());
         start.set("range", range);
-        start.set("sigma", sigma);
+        start.set(TimeField::RANGE, range);
+        let in_time = time.map_or(0.0, |time| if time.has_static_field { 0.5_f64 } else { 1.0 });
+        start.set("sigma", sigma * (1.0 - in_time).sqrt());
+        start.set(TimeField::SIGMA, sigma * in_time.sqrt() * time.map_or(1.0, TimeField::unit_sigma));
         start.set(Gaussian::PARAMETER, noise);
         posterior.point(&start.theta)
     };
@@ -69,13 +74,14 @@ fn starts(
 
 /// The mode of a model with one field, climbing from the best few candidates, and its posterior made quick there.
 pub(super) fn search(
+    time: Option<TimeField>,
     parameters: &Arc<Parameters>,
     posterior: &Posterior,
     geometry: &Geometry,
     sd: f64,
     climbs: usize,
 ) -> Result<(Posterior, Mode)> {
-    let (posterior, points) = starts(parameters, posterior, geometry, sd);
+    let (posterior, points) = starts(time, parameters, posterior, geometry, sd);
     let search = ModeSearch::suiting(posterior.model());
     if !posterior.model().propagates() {
         let mode = search.run_from_best(&posterior, &points, climbs)?;
@@ -95,7 +101,7 @@ pub(super) fn best_candidate(
     sd: f64,
 ) -> Result<Values> {
     let (parameters, posterior) = specification.assemble(data.clone())?;
-    let (posterior, points) = starts(&parameters, &posterior, geometry, sd);
+    let (posterior, points) = starts(specification.time, &parameters, &posterior, geometry, sd);
     let heights = posterior.log_densities(&points.concat());
     let height = |index: &usize| heights.get(*index).copied().flatten().unwrap_or(f64::NEG_INFINITY);
     let best = (0..points.len()).max_by(|a, b| height(a).total_cmp(&height(b))).unwrap_or(0);
@@ -103,24 +109,34 @@ pub(super) fn best_candidate(
 }
 
 /// θ for one field with one noise level, and its model, from the exact covariance of a few rows.
-///
-/// The rows come in small clusters spread over the table, so that both short and long distances are seen.
 pub(super) fn pilot(
     specification: &Specification,
     data: &Data,
     geometry: &Geometry,
     sd: f64,
 ) -> Result<(Values, Posterior)> {
-    let mut places: Vec<usize> = (0..geometry.place_count()).collect();
-    places.sort_unstable_by_key(|&place| geometry.rows_at(place)[0]);
-    let replicates = data.sites().replicates();
+    let rows = match data.sites().times().filter(|_| specification.time.is_some()) {
+        _ if data.values().len() <= PILOT_ROWS => (0..data.values().len()).collect(),
+        Some(times) => time::pilot_rows(times, geometry, PILOT_ROWS),
+        None => clustered_rows(data.sites().replicates(), geometry),
+    };
+    let sample = data.select(&rows)?;
+    let sample =
+        Data::new(sample.sites().clone().with_noise_groups(vec![0; rows.len()])?, sample.values().to_vec())?
+            .with_censoring(sample.censoring().collect())?;
+    let mut exact = specification.without_meshes();
+    exact.noise_labels.clear();
+    // A flat prior on so few rows could put the range anywhere.
+    exact.prior = PriorFamily::Pc;
+    let (parameters, posterior) = exact.assemble(sample)?;
+    let (posterior, mode) = search(exact.time, &parameters, &posterior, geometry, sd, 1)?;
+    Ok((Values { parameters, theta: posterior.theta(mode.point()) }, posterior))
+}
+
+/// Rows in small clusters spread over the table, so that both short and long distances are seen.
+fn clustered_rows(replicates: &[usize], geometry: &Geometry) -> Vec<usize> {
     let mut rows = Vec::new();
-    if replicates.len() <= PILOT_ROWS {
-        rows.extend(0..replicates.len());
-    }
-    // Steps of the golden ratio spread evenly however early they stop.
-    for step in 0..PILOT_ROWS {
-        let centre = places[((step as f64 * 0.618_033_988_75).fract() * places.len() as f64) as usize];
+    for centre in geometry.spread_places().take(PILOT_ROWS) {
         let [(first, _), (second, _)] = geometry.neighbours[centre];
         let replicate = replicates[geometry.rows_at(centre)[0]];
         for place in [centre, first, second] {
@@ -131,15 +147,5 @@ pub(super) fn pilot(
             }
         }
     }
-    let sample = data.select(&rows)?;
-    let sample =
-        Data::new(sample.sites().clone().with_noise_groups(vec![0; rows.len()])?, sample.values().to_vec())?
-            .with_censoring(sample.censoring().collect())?;
-    let mut exact = specification.without_meshes();
-    exact.noise_labels.clear();
-    // A flat prior on so few rows could put the range anywhere.
-    exact.prior = PriorFamily::Pc;
-    let (parameters, posterior) = exact.assemble(sample)?;
-    let (posterior, mode) = search(&parameters, &posterior, geometry, sd, 1)?;
-    Ok((Values { parameters, theta: posterior.theta(mode.point()) }, posterior))
+    rows
 }

@@ -32,6 +32,7 @@ impl Fit {
         let (specification, sites) = (&self.specification, self.data().sites());
         if specification.family != Family::Gaussian
             || self.data().is_censored()
+            || specification.time.is_some()
             || !specification.added_terms.is_empty()
         {
             return Vec::new();

@@ -14,10 +14,11 @@ use parquet::schema::types::ColumnDescriptor;
 
 use super::pages::Pages;
 use super::{damaged, from_library};
+use crate::calendar::{clock, timestamp};
 use crate::error::{Result, fail};
 use crate::input::Unpacking;
 use crate::layer::{Field, Shape, wkb};
-use crate::table::{clock, plain, timestamp};
+use crate::table::plain;
 
 const ROWS_AT_A_TIME: usize = 1024;
 const NANOSECONDS: i128 = 1_000_000_000;
