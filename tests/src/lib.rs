@@ -21,5 +21,6 @@ mod routes;
 mod support;
 mod swaps;
 mod terms;
+mod time;
 mod totals;
 mod varying;

@@ -12,6 +12,7 @@ mod points;
 mod predicting;
 mod saved;
 mod terms;
+mod time;
 mod tools;
 mod totals;
 mod varying;

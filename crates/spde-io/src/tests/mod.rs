@@ -12,6 +12,7 @@ mod outputs;
 mod properties;
 mod rasters;
 mod tables;
+mod times;
 mod values;
 #[cfg(all(feature = "geopackage", feature = "parquet", feature = "shapefile"))]
 mod writers;

@@ -92,7 +92,7 @@ impl FitReport<'_> {
             ("ratio", "Anisotropy ratio"),
             ("sigma", "Field sd"),
             ("sigma_time", "Sd in time"),
-            ("rho_gap", "Correlation over a gap"),
+            ("rho_gap", "Correlation in time"),
             (NOISE, noise),
             ("dispersion", "Dispersion"),
         ];

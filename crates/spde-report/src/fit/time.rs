@@ -17,6 +17,8 @@ const SHARE_OF_CELLS: f64 = 0.3;
 const STATIONS: usize = 4;
 /// A series shows its last rows, from the fewest to the most of these.
 const ROWS_OF_SERIES: [usize; 2] = [5, 200];
+/// Its band is broken where this many of its usual gaps pass without a row.
+const LONG_GAP: f64 = 3.0;
 const DAYS_IN_A_YEAR: f64 = 365.2425;
 
 type Result<T> = std::result::Result<T, InferenceError>;
@@ -34,10 +36,10 @@ impl Spelling<'_> {
         let (count, unit) = match self.are_dates {
             true if length < 1.0 => (24.0 * length, "hour"),
             true => (length, "day"),
-            false => return format!("{} in {}", short(length), self.column),
+            false => (length, "unit"),
         };
-        let count = (1000.0 * count).round() / 1000.0;
-        format!("{count} {unit}{}", if count == 1.0 { "" } else { "s" })
+        let count = if count.fract() == 0.0 { count.to_string() } else { short(count) };
+        format!("{count} {unit}{}", if count == "1" { "" } else { "s" })
     }
 
     /// The label of an axis, and the position of each of some times in order.
@@ -53,6 +55,18 @@ impl Spelling<'_> {
             }
         }
     }
+}
+
+/// A curve over some times in order, with NaN in each long gap, where nothing was predicted.
+fn broken_at_gaps(times: &[f64], curve: &[f64]) -> Vec<f64> {
+    let mut gaps: Vec<f64> =
+        times.windows(2).map(|ends| ends[1] - ends[0]).filter(|&gap| gap > 0.0).collect();
+    gaps.sort_by(f64::total_cmp);
+    let longest = gaps.get(gaps.len() / 2).map_or(f64::INFINITY, |usual| LONG_GAP * usual);
+    let follows_gap = |row: usize| row > 0 && times[row] - times[row - 1] > longest;
+    (0..curve.len())
+        .flat_map(|row| follows_gap(row).then_some(f64::NAN).into_iter().chain([curve[row]]))
+        .collect()
 }
 
 impl FitReport<'_> {
@@ -194,8 +208,9 @@ impl FitReport<'_> {
             let place: Vec<String> = named
                 .map(|(axis, value)| format!("{} {}", self.axis(axis), crate::format_number(value, 5)))
                 .collect();
-            let figure = Figure::new(place.join(", ")).axes(label, &self.response).band(&x, &low, &high);
-            Ok(figure.line(&x, &mean).thickness(1.0).points(&x, &values).black().thickness(2.5))
+            let [along, low, mean, high] = [&x, &low, &mean, &high].map(|curve| broken_at_gaps(&x, curve));
+            let figure = Figure::new(place.join(", ")).axes(label, &self.response).band(&along, &low, &high);
+            Ok(figure.line(&along, &mean).thickness(1.0).points(&x, &values).black().thickness(2.5))
         };
         shown.iter().map(figure).collect()
     }

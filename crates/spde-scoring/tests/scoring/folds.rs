@@ -59,3 +59,25 @@ fn impossible_splits_are_refused() {
     assert_says(Folds::spatial_blocks(&[0.0, 1.0, 2.0], 2, 1.0, 2, rng), "found 3 coordinates");
     assert_says(Folds::spatial_blocks(&[0.0, 1.0, 2.0, f64::NAN], 2, 1.0, 2, rng), "site at index 1");
 }
+
+#[test]
+fn groups_stay_whole() {
+    let groups: Vec<usize> = (0..40).map(|row| 10 * (row % 7)).collect();
+    let rng = &mut ChaCha8Rng::seed_from_u64(1);
+    let folds = Folds::by_group(&groups, 3, rng).unwrap();
+    assert_eq!((0..3).map(|fold| folds.held_out(fold).len()).sum::<usize>(), 40);
+    for fold in 0..3 {
+        let is_held_out = |group: usize| folds.held_out(fold).iter().any(|&row| groups[row] == group);
+        assert!(folds.training(fold).iter().all(|&row| !is_held_out(groups[row])));
+    }
+    assert_eq!(Folds::by_group(&groups, 10, rng).unwrap().count(), 7);
+}
+
+#[test]
+fn forecasts_see_only_the_past() {
+    let times = [9.0, 1.0, 2.0, 5.0, 4.0, 5.0, 7.0, 0.0];
+    let folds = Folds::forecasts(&times, 2, 2).unwrap();
+    assert_eq!((folds.held_out(0), folds.training(0)), (&[3, 4, 5][..], vec![1, 2, 7]));
+    assert_eq!((folds.held_out(1), folds.training(1)), (&[0, 6][..], vec![1, 2, 3, 4, 5, 7]));
+    assert!(Folds::forecasts(&times, 3, 2).is_err());
+}

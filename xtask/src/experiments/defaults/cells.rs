@@ -63,7 +63,7 @@ impl Cell {
                 Self::of(family, sites, &Vec::from_iter(own.flat_map(|(_, outcome)| outcome)), errors)
             })
         };
-        sizes.iter().flat_map(of_size).collect()
+        sizes.iter().flat_map(of_size).filter(|cell| cell.fits + cell.errors.len() > 0).collect()
     }
 
     fn of(family: &'static str, sites: usize, fits: &[&Covered], errors: Vec<String>) -> Self {
@@ -121,7 +121,7 @@ pub(super) fn draw(cells: &[Cell], sizes: &[usize], page: &mut Page) {
             Vec::from_iter([cell.family.into()].into_iter().chain(shares).chain([listed(&mut own)]))
         };
         page.table(
-            "Coverage of 95% intervals, in percent. For a delta model, the parameters are those of the amount.",
+            "Coverage of 95% intervals, in percent. For a delta model, the parameters are those of the amount. With time, the new observations, the surface and the totals are forecasts.",
             [&["family"][..], &QUANTITIES, &SHARED_PARAMETERS, &["the family's own"]].concat(),
             cells.iter().map(coverages),
         );

@@ -1,6 +1,7 @@
 //! The calibration of `fit` with every default, for each family.
 
 mod cells;
+mod time;
 mod truths;
 
 use std::collections::BTreeMap;
@@ -68,7 +69,12 @@ impl Job {
     }
 
     fn judge(&self, truth: Simulated, rng: &mut ChaCha8Rng) -> std::result::Result<Covered, InferenceError> {
-        let found = fit(truth.data, &FitOptions::new().family(self.family), rng)?;
+        let options = self
+            .kind
+            .temporal()
+            .into_iter()
+            .fold(FitOptions::new().family(self.family), FitOptions::temporal);
+        let found = fit(truth.data, &options, rng)?;
         let predictions = found.predictor().predict(&truth.new_sites)?;
         let (mut observations, mut surface) = (Vec::new(), Vec::new());
         for (site, (&value, &eta)) in truth.new_values.iter().zip(&truth.surface).enumerate() {
@@ -111,7 +117,8 @@ impl Experiment for Defaults {
         json!({ "fields": FIELDS, "families": KINDS.map(|(kind, name, _)| (name, kind.parameters())) })
     }
 
-    /// Replicates come outermost, so that a run that is cut short is even over the cells.
+    /// Replicates come outermost, so that a run that is cut short is even over the cells. Time is tried at the
+    /// smallest size only, since each station has several rows.
     fn jobs(&self) -> Vec<Job> {
         let mut jobs = Vec::new();
         for replicate in 0..self.replicates {
@@ -121,11 +128,16 @@ impl Experiment for Defaults {
         }
         let of_patterns = self.replicates.div_ceil(COST_OF_PATTERN).max(2);
         jobs.retain(|job| job.kind != Kind::Points || job.replicate < of_patterns);
+        jobs.retain(|job| job.kind.temporal().is_none() || job.size == self.sizes[0]);
         jobs
     }
 
     fn run(&self, job: &Job, rng: &mut ChaCha8Rng) -> Result<Self::Outcome> {
-        let truth = job.kind.simulate(job.size, job.replicate % FIELDS.len(), rng)?;
+        let which = job.replicate % FIELDS.len();
+        let truth = match job.kind.temporal() {
+            Some(_) => job.kind.simulate_in_time(job.size, FIELDS[which], rng)?,
+            None => job.kind.simulate(job.size, which, rng)?,
+        };
         Ok(job.judge(truth, rng).map_err(|error| error.to_string()))
     }
 

@@ -12,9 +12,9 @@ use crate::error::Result;
 use crate::experiments::common::{normal, pixels};
 use crate::experiments::dense_matern::{Shape, draw};
 
-const SIDE: [f64; 2] = [0.0, 100.0];
+pub(super) const SIDE: [f64; 2] = [0.0, 100.0];
 /// The new sites are a grid with this many each way.
-const NEW_SITES: usize = 10;
+pub(super) const NEW_SITES: usize = 10;
 /// `spde fit` counts a small pattern in about this many cells each way.
 const PATTERN_CELLS: usize = 45;
 pub(super) const COVARIATE: &str = "z";
@@ -32,6 +32,8 @@ const BETA_PRECISION: f64 = 10.0;
 const TWEEDIE_DISPERSION: f64 = 2.0;
 const TWEEDIE_POWER: f64 = 1.5;
 const LOG_ODDS_OF_PRESENCE: f64 = 0.5;
+pub(super) const SIGMA_IN_TIME: f64 = 0.5;
+pub(super) const CORRELATION: f64 = 0.7;
 
 #[derive(Clone, Copy, Serialize)]
 pub(super) struct Field {
@@ -65,9 +67,12 @@ pub(super) enum Kind {
     DeltaGamma,
     DeltaLognormal,
     Points,
+    Autoregressive,
+    RandomWalk,
+    CountsInTime,
 }
 
-pub(super) const KINDS: [(Kind, &str, Family); 15] = [
+pub(super) const KINDS: [(Kind, &str, Family); 18] = [
     (Kind::Gaussian, "gaussian", Family::Gaussian),
     (Kind::Censored, "gaussian, half censored", Family::Gaussian),
     (Kind::Student, "student", Family::Student),
@@ -83,6 +88,9 @@ pub(super) const KINDS: [(Kind, &str, Family); 15] = [
     (Kind::DeltaGamma, "delta-gamma", Family::DeltaGamma),
     (Kind::DeltaLognormal, "delta-lognormal", Family::DeltaLognormal),
     (Kind::Points, "points", Family::Poisson),
+    (Kind::Autoregressive, "gaussian, ar1 in time", Family::Gaussian),
+    (Kind::RandomWalk, "gaussian, rw in time", Family::Gaussian),
+    (Kind::CountsInTime, "poisson, ar1 in time", Family::Poisson),
 ];
 
 /// A table to fit, and the truth at new sites.
@@ -97,10 +105,10 @@ pub(super) struct Simulated {
 
 /// The truth at one site.
 #[derive(Clone, Copy)]
-struct Local {
-    eta: f64,
+pub(super) struct Local {
+    pub(super) eta: f64,
     /// The probability that there is any. It is 1 outside a delta model.
-    presence: f64,
+    pub(super) presence: f64,
 }
 
 fn inverse_logit(log_odds: f64) -> f64 {
@@ -113,6 +121,9 @@ impl Kind {
         let (noise, zeros) = (("sigma_noise", NOISE), ("zero_probability", ZERO_PROBABILITY));
         match self {
             Self::Gaussian | Self::Censored => vec![noise],
+            Self::Autoregressive => vec![noise, ("sigma_time", SIGMA_IN_TIME), ("rho", CORRELATION)],
+            Self::RandomWalk => vec![noise, ("sigma_time", SIGMA_IN_TIME)],
+            Self::CountsInTime => vec![("sigma_time", SIGMA_IN_TIME), ("rho", CORRELATION)],
             Self::Student => vec![noise, ("df", DEGREES_OF_FREEDOM)],
             Self::Binary | Self::Poisson | Self::Points => Vec::new(),
             Self::NegativeBinomial => vec![("dispersion", NBINOM_DISPERSION)],
@@ -125,9 +136,9 @@ impl Kind {
         }
     }
 
-    fn intercept(self, size: usize, field: Field) -> f64 {
+    pub(super) fn intercept(self, size: usize, field: Field) -> f64 {
         match self {
-            Self::Gaussian | Self::Censored | Self::Student => 0.0,
+            Self::Gaussian | Self::Censored | Self::Student | Self::Autoregressive | Self::RandomWalk => 0.0,
             Self::Binary | Self::Beta => -0.5,
             Self::Points => {
                 (size as f64 / PATTERN_CELLS.pow(2) as f64).ln() - (field.sigma.powi(2) + SLOPE * SLOPE) / 2.0
@@ -136,26 +147,30 @@ impl Kind {
         }
     }
 
-    fn expectation(self, Local { eta, presence }: Local) -> f64 {
+    pub(super) fn expectation(self, Local { eta, presence }: Local) -> f64 {
         match self {
-            Self::Gaussian | Self::Censored | Self::Student => eta,
+            Self::Gaussian | Self::Censored | Self::Student | Self::Autoregressive | Self::RandomWalk => eta,
             Self::Binary | Self::Beta => inverse_logit(eta),
             Self::InflatedPoisson | Self::InflatedNegativeBinomial => (1.0 - ZERO_PROBABILITY) * eta.exp(),
             _ => presence * eta.exp(),
         }
     }
 
-    fn observe(self, local: Local, rng: &mut dyn Rng) -> Result<f64> {
+    pub(super) fn observe(self, local: Local, rng: &mut dyn Rng) -> Result<f64> {
         let (eta, mean, share) = (local.eta, local.eta.exp(), inverse_logit(local.eta));
         let is_inflated = matches!(self, Self::InflatedPoisson | Self::InflatedNegativeBinomial);
         if !rng.random_bool(if is_inflated { 1.0 - ZERO_PROBABILITY } else { local.presence }) {
             return Ok(0.0);
         }
         Ok(match self {
-            Self::Gaussian | Self::Censored => eta + NOISE * normal(rng),
+            Self::Gaussian | Self::Censored | Self::Autoregressive | Self::RandomWalk => {
+                eta + NOISE * normal(rng)
+            }
             Self::Student => eta + NOISE * StudentT::new(DEGREES_OF_FREEDOM)?.sample(rng),
             Self::Binary => rng.random_bool(share).into(),
-            Self::Poisson | Self::InflatedPoisson | Self::Points => Poisson::new(mean)?.sample(rng),
+            Self::Poisson | Self::InflatedPoisson | Self::Points | Self::CountsInTime => {
+                Poisson::new(mean)?.sample(rng)
+            }
             Self::NegativeBinomial | Self::InflatedNegativeBinomial => {
                 Poisson::new(Gamma::new(NBINOM_DISPERSION, mean / NBINOM_DISPERSION)?.sample(rng))?
                     .sample(rng)

@@ -162,7 +162,7 @@ impl Search<'_> {
         };
         let mesher = Mesher::new(self.data.sites(), self.geometry, self.options);
         let budget = match self.data.sites().times().filter(|_| specification.time.is_some()) {
-            Some(times) => self.options.max_vertices.unwrap_or(time::mesh_budget(times)),
+            Some(times) => self.options.max_vertices.unwrap_or(time::mesh_budget(self.options, times)),
             None => mesher.budget(level_count(self.data.sites().replicates())),
         };
         let adaptive = self.options.mesh.is_none() && self.options.max_edge.is_none();
@@ -211,14 +211,21 @@ impl Search<'_> {
     /// `start` may be of another model. Parameters that it lacks begin at their own starting values.
     fn climb(&self, specification: Specification, start: &Values, care: Care) -> Result<Found> {
         let (parameters, posterior) = specification.assemble(self.data.clone())?;
-        let start = posterior.point(&start.moved_to(parameters.clone()).theta);
+        let mut start = start.moved_to(parameters.clone());
+        // Noise that has vanished in one model may be too little for the next to compute with.
+        for id in parameters.ids_of(Gaussian::PARAMETER) {
+            start.theta[id.index()] = start.theta[id.index()].max((LEAST_NOISE * self.sd).ln());
+        }
+        let start = posterior.point(&start.theta);
         let (mut posterior, usual) = (posterior.near(&start)?, ModeSearch::suiting(posterior.model()));
         let (rough, without_hessian) = (usual.hessian(false).tolerance(1.0), usual.hessian(false));
         let run = |search: ModeSearch, posterior: &Posterior, start: &[f64]| {
             search.run(&Observed::new(posterior, self.options, Stage::Mode), start)
         };
         let mut mode = None;
-        if matches!(care, Care::Rough) || posterior.model().propagates() {
+        // Each search for η starts from the solution at one θ, which should be near the mode.
+        let is_far_from_pilot = specification.time.is_some() && !posterior.model().is_exact();
+        if matches!(care, Care::Rough) || posterior.model().propagates() || is_far_from_pilot {
             let nearly = mode.insert(run(rough, &posterior, &start)?);
             posterior = posterior.near(nearly.point())?;
         }
