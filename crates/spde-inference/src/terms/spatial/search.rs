@@ -162,7 +162,7 @@ impl Search<'_> {
         };
         let mesher = Mesher::new(self.data.sites(), self.geometry, self.options);
         let budget = match self.data.sites().times().filter(|_| specification.time.is_some()) {
-            Some(times) => self.options.max_vertices.unwrap_or(time::mesh_budget(self.options, times)),
+            Some(times) => self.options.max_vertices.unwrap_or(time::mesh_budget(times)),
             None => mesher.budget(level_count(self.data.sites().replicates())),
         };
         let adaptive = self.options.mesh.is_none() && self.options.max_edge.is_none();

@@ -9,27 +9,18 @@ use crate::{Engine, FitOptions, Refusal, Setting, Sites, Specification, Support}
 
 /// An adaptive mesh is as fine as this many seconds for one likelihood allow, within the limits below.
 const COMFORTABLE_SECONDS: f64 = 0.4;
-/// A likelihood that is not Gaussian takes about this many conditionings.
-const ITERATIONS: f64 = 10.0;
 const FEWEST_VERTICES: usize = 300;
 const MOST_VERTICES: usize = 20_000;
 /// The exact covariance has no mesh error, which is worth this many times the cost.
 const WORTH_OF_EXACT: f64 = 2.0;
 
-/// The comfortable time for one conditioning.
-fn comfortable_seconds(options: &FitOptions) -> f64 {
-    let is_gaussian =
-        options.observation_model().is_ok_and(|observation| observation.gaussian_errors().is_some());
-    COMFORTABLE_SECONDS / if is_gaussian { 1.0 } else { ITERATIONS }
-}
-
 /// The most vertices for an adaptive mesh at these sites' times.
-pub(crate) fn mesh_budget(options: &FitOptions, times: &[f64]) -> usize {
+pub(crate) fn mesh_budget(times: &[f64]) -> usize {
     let count = Timeline::of(times).len();
     let ladder = std::iter::successors(Some(MOST_VERTICES), |vertices| Some(vertices * 9 / 10));
     let mut affordable = ladder.take_while(|&vertices| vertices > FEWEST_VERTICES);
     affordable
-        .find(|&vertices| kronecker_cost(vertices, count) <= comfortable_seconds(options))
+        .find(|&vertices| kronecker_cost(vertices, count) <= COMFORTABLE_SECONDS)
         .unwrap_or(FEWEST_VERTICES)
 }
 
@@ -58,7 +49,7 @@ pub(crate) fn choose_exact(
             .map_err(|error| Refusal { error, settings: vec![Setting::Engine, Setting::Times] });
     }
     let given = options.mesh.as_ref().and_then(Support::node_count).or(options.max_vertices);
-    let vertices = given.unwrap_or(mesh_budget(options, sites.required_times()?));
+    let vertices = given.unwrap_or(mesh_budget(sites.required_times()?));
     let mesh_cost =
         require_kronecker_room(vertices, filter.times).map(|()| kronecker_cost(vertices, filter.times));
     let is_open = options.engine == Engine::Auto && !options.shapes_mesh() && options.solver.is_none();
@@ -71,7 +62,7 @@ pub(crate) fn choose_exact(
     )?;
     let is_exact = match (exact_cost, mesh_cost) {
         (Ok(_), _) if is_open && needs_exact => true,
-        (Ok(exact), Ok(mesh)) => is_open && exact <= WORTH_OF_EXACT * mesh.max(comfortable_seconds(options)),
+        (Ok(exact), Ok(mesh)) => is_open && exact <= WORTH_OF_EXACT * mesh.max(COMFORTABLE_SECONDS),
         (Ok(_), Err(_)) if is_open => true,
         (Err(_), Ok(_)) if sites.dimension() < 3 => false,
         (Err(_), _) if is_open => {
