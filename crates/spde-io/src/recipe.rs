@@ -220,7 +220,7 @@ impl Recipe {
         let located = with_own_coordinates(&censored.table, projection.columns(), formula, &projection)?;
         let time = roles.time_column(table)?;
         let required = roles.required(projection.columns(), &groups).times(time.as_ref(), table)?;
-        let frame = formula.bind(&located, &required)?;
+        let frame = formula.bind(&*with_own_times(located, time.as_ref(), formula, &required)?, &required)?;
         let grouping =
             |column: &str| Grouping { column: column.into(), levels: frame.labels[column].levels.clone() };
         let recipe = Self {
@@ -265,6 +265,7 @@ impl Recipe {
         groups.retain(|column| table.column(column).is_ok());
         let located = with_own_coordinates(table, coordinates, self.design.formula(), &self.projection)?;
         let required = roles.required(coordinates, &groups).times(self.time.as_ref(), table)?;
+        let located = with_own_times(located, self.time.as_ref(), self.design.formula(), &required)?;
         let frame = self.design.apply(&located, &required)?;
         self.select(table, coordinates, &roles, &required, frame)
     }
@@ -289,6 +290,7 @@ impl Recipe {
         let censored = Censored::read(table, self.design.formula(), self.censored.as_deref())?;
         let located =
             with_own_coordinates(&censored.table, coordinates, self.design.formula(), &self.projection)?;
+        let located = with_own_times(located, self.time.as_ref(), self.design.formula(), &required)?;
         let frame = self.design.apply_with_response(&located, &required)?;
         Ok(self.with_censoring(self.select(table, coordinates, &roles, &required, frame)?, &censored))
     }
@@ -398,4 +400,20 @@ fn with_own_coordinates<'a>(
         }
     }
     Ok(located)
+}
+
+/// The table with its times as the field has them, if a term or a noise group uses their column too. Else two
+/// spellings of one time could have different trends or levels.
+fn with_own_times<'a>(
+    table: Cow<'a, Table>,
+    time: Option<&TimeColumn>,
+    formula: &Formula,
+    required: &Required,
+) -> Result<Cow<'a, Table>> {
+    let Some((time, (name, times))) = time.zip(required.times.as_ref()) else { return Ok(table) };
+    let mut used = formula.predictor_columns().into_iter().chain(required.labels.iter().map(String::as_str));
+    if !used.any(|column| folded(column) == folded(name)) {
+        return Ok(table);
+    }
+    time.written_to(table.into_owned(), times).map(Cow::Owned)
 }

@@ -47,6 +47,9 @@ impl Warning {
 
     /// Names the first few of these rows in the message.
     pub(crate) fn at(mut self, table: &Table, rows: &[usize]) -> Self {
+        // A table that was repeated has each line several times.
+        let mut seen = std::collections::HashSet::new();
+        let rows: Vec<usize> = rows.iter().copied().filter(|&row| seen.insert(table.lines()[row])).collect();
         if !rows.is_empty() {
             self.message += &format!(" See {}.", some_of(rows.iter().map(|&row| table.place(row))));
         }

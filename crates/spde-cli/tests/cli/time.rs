@@ -133,14 +133,35 @@ fn other_processes_families_and_engines_save_and_predict() {
 }
 
 #[test]
+fn the_formula_sees_the_times_as_the_field_does() {
+    let folder = network();
+    folder.write("data.csv", &folder.read("data.csv").replace("2021-02-", "202102"));
+    folder.write("dated.csv", "x,y,date\n40,50,17/02/2021\n");
+    for formula in ["value~as.numeric(date)", "value~factor(date)"] {
+        folder.ok(&format!(
+            "fit data.csv --formula {formula} --time date --time-step week --posterior map --out fit"
+        ));
+        let means = ["dated.csv", "at.csv --covariate date=20210221", "at.csv --covariate date=2021-02-15"]
+            .map(|places| column(&folder.ok(&format!("predict fit --at {places}")), "mean")[0]);
+        means.iter().for_each(|&mean| assert_close(mean, means[0], 1e-9));
+        assert_close(means[0], truth(40.0, 50.0), 2.0);
+        assert_eq!(
+            warns(&folder.json("score fit --forecast 1"), "levels_held_out"),
+            formula.contains("factor")
+        );
+    }
+}
+
+#[test]
 fn a_point_pattern_is_counted_at_each_time() {
     let (folder, mut rows) = (Folder::new(), 0..);
     let points =
         mapped(&sites(300), |[x, y, _]| [x, y, if rows.next().unwrap() % 3 == 0 { 2020.0 } else { 2021.0 }]);
-    folder.write("points.csv", &csv("x,y,year", &points));
+    folder.write("points.csv", &(csv("x,y,year", &points) + "120,50,2025\n"));
     folder.write("window.csv", "x,y\n0,0\n100,0\n100,100\n0,100\n");
     folder.ok("fit points.csv --formula ~factor(year) --family points --boundary window.csv --cell-size 20 --time year --temporal iid --posterior map --out fit");
     let totals = folder.json("total fit --over window.csv --grid 20 --by year");
+    assert_eq!(totals["totals"].as_array().unwrap().len(), 2);
     for (year, count) in [100.0, 200.0].into_iter().enumerate() {
         assert_close(number(&totals["totals"][year], "mean"), count, 5.0);
     }

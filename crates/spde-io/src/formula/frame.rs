@@ -9,7 +9,7 @@ use crate::{Design, FactorColumn};
 #[must_use]
 pub(crate) struct Required {
     pub(super) numbers: Vec<String>,
-    pub(super) labels: Vec<String>,
+    pub(crate) labels: Vec<String>,
     pub(super) reserved: Vec<String>,
     /// A column that has been read already, with NaN where a row lacks it.
     pub(crate) times: Option<(String, Vec<f64>)>,

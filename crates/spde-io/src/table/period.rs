@@ -16,7 +16,7 @@ fn two_fields(cell: &str) -> Option<(&str, &str)> {
     let mut fields = cell.split(['-', '/', '.', ' ', ',', '_', '\u{2013}']).filter(|field| !field.is_empty());
     match (fields.next()?, fields.next(), fields.next()) {
         (first, Some(second), None) => Some((first, second)),
-        (only, None, _) if only.len() > 4 => only.split_at_checked(4),
+        (only, None, _) if only.len() > 5 => only.split_at_checked(4),
         _ => None,
     }
 }
@@ -65,6 +65,19 @@ pub(super) fn is_packed_month(cell: &str) -> bool {
     cell.get(..4).and_then(year).is_some_and(|year| LIKELY_YEARS.contains(&year))
         && cell.len() > 5
         && first_day(cell).is_some()
+}
+
+/// Whether a run of digits reads as a year with its week or its day, or as a date with the year last.
+pub(super) fn is_other_packing(cell: &str) -> bool {
+    const RECENT: RangeInclusive<i64> = 1900..=2100;
+    let Some(digits) = whole(cell, 8) else { return false };
+    let starts_with_year =
+        |scale: i64, most: i64| RECENT.contains(&(digits / scale)) && (1..=most).contains(&(digits % scale));
+    let [first, second, year] = [digits / 1_000_000, digits / 10_000 % 100, digits % 10_000];
+    let is_date = |month: i64, day: i64| days_from_civil(year, month, day).is_some();
+    starts_with_year(100, 53)
+        || starts_with_year(1000, 366)
+        || (RECENT.contains(&year) && (is_date(first, second) || is_date(second, first)))
 }
 
 /// The first of January of `2007`.

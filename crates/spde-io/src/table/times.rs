@@ -2,11 +2,23 @@
 
 use super::date::{self, Date};
 use super::{Table, period};
-use crate::TimeFormat;
 use crate::error::{Result, fail};
 use crate::text::quoted;
+use crate::{TimeColumn, TimeFormat};
+
+/// A time of day as it is written, without its offset from UTC.
+fn without_zone(cell: &str) -> &str {
+    let offset = cell.find(':').and_then(|colon| Some(colon + cell[colon..].find(['+', '-'])?));
+    offset.map_or(cell, |offset| cell[..offset].trim_end())
+}
 
 impl Table {
+    pub(crate) fn has_short_years(&self, name: &str) -> Result<bool> {
+        Ok(self
+            .present(self.column(name)?)
+            .any(|(_, cell)| date::readings(&cell).is_some_and(|date| !date.has_century)))
+    }
+
     /// The only way in which a column reads as times.
     pub(crate) fn time_format(&self, name: &str) -> Result<TimeFormat> {
         let index = self.column(name)?;
@@ -26,6 +38,12 @@ impl Table {
                     "{example} may be a number or a month; set --time-format number or --time-format month"
                 );
             }
+            if !are_months && all(&period::is_other_packing) {
+                fail!(
+                    Value,
+                    "{example} may be a week, a day of the year or a date; write it like 2021-W09 or 2021-03-01, or set --time-format number"
+                );
+            }
             return Ok(if are_months { TimeFormat::Month } else { TimeFormat::Number });
         }
         let (month, season) =
@@ -37,6 +55,7 @@ impl Table {
                     "{example} may be a month or a season; set --time-format month or --time-format season"
                 )
             }
+            (true, false) if cell.contains(['W', 'w']) => Ok(TimeFormat::Ymd),
             (true, false) => Ok(TimeFormat::Month),
             (false, true) => Ok(TimeFormat::Season),
             // Reading them names the cell that is at fault.
@@ -78,9 +97,16 @@ impl Table {
     }
 
     /// A column as times, with NaN for missing ones. A fit of dates or of months takes new times in either spelling.
-    pub(crate) fn times(&self, name: &str, format: TimeFormat) -> Result<Vec<f64>> {
-        let index = self.column(name)?;
+    pub(crate) fn times(&self, time: &TimeColumn) -> Result<Vec<f64>> {
+        let (index, format) = (self.column(&time.column)?, time.format);
         if format == TimeFormat::Number {
+            if self.holds_dates(&time.column)? {
+                fail!(
+                    Value,
+                    "column {} holds dates, and the fit's times are numbers; write them in the same unit",
+                    quoted(&time.column)
+                );
+            }
             return self.numbers_at(index);
         }
         let has_century = |cell: &str| date::readings(cell).is_some_and(|date| date.has_century);
@@ -91,6 +117,7 @@ impl Table {
             given => given,
         };
         let of_date = |date: Date| match order {
+            _ if !date.has_century && !time.has_short_years => None,
             TimeFormat::Mdy => date.month_first,
             TimeFormat::Dmy => date.day_first,
             _ if date.has_century && date.day_first == date.month_first => date.day_first,
@@ -98,12 +125,13 @@ impl Table {
         };
         let mut times = vec![f64::NAN; self.len()];
         for (row, cell) in self.present(index) {
-            let time = match (format, date::readings(&cell)) {
+            let cell = if time.is_local() { without_zone(&cell) } else { &cell };
+            let time = match (format, date::readings(cell)) {
                 (TimeFormat::Season, _) => {
-                    period::season(&cell).or(date::whole(&cell, 4).map(|year| year as f64))
+                    period::season(cell).or(date::whole(cell, 4).map(|year| year as f64))
                 }
                 (_, Some(date)) => of_date(date),
-                (_, None) => period::packed_date(&cell).or_else(|| period::first_day(&cell)),
+                (_, None) => period::packed_date(cell).or_else(|| period::first_day(cell)),
             };
             let expected = match order {
                 TimeFormat::Season => "season, like 2007-08",

@@ -51,6 +51,13 @@ fn two_readings_are_refused_with_the_flag_that_settles_them() {
     refused(read("25/03/21|26/03/21", "", ""), &["--time-format dmy"]);
     refused(read("25/03/2021|03/25/2021", "", ""), &["line 2", "line 3"]);
     refused(read("2021-03-01|2021-02-30|2021-03-02", "", ""), &["line 3", "no date"]);
+    for cells in ["202052|202101", "2020366|2021001", "28022021|01032021"] {
+        refused(read(cells, "", ""), &["line 2", "--time-format number"]);
+    }
+    let fitted = TimeColumn::of(&column("2021-03-01"), "t", None, None).unwrap();
+    for cell in ["10/03/21", "44265"] {
+        refused(fitted.read(&column(cell)), &["line 2", "no date"]);
+    }
     refused(read("1|2", "", "week"), &["no dates", "--time-step"]);
 }
 
@@ -66,5 +73,10 @@ fn times_move_to_the_start_of_their_step() {
     ] {
         assert_eq!(read("2021-05-16 23:59|1969-12-31", "", step).unwrap().1[0], start);
     }
+    assert_eq!(
+        read("2021-01-01T00:00:00+01:00|2021-01-31 23:00-05:00", "", "month").unwrap().1,
+        ["2021-01"; 2]
+    );
+    assert_eq!(read("2021-W05|2021-W09", "", "").unwrap().1, ["2021-02-01", "2021-03-01"]);
     assert_eq!(read("0.3|-0.05|0.39", "", "0.1").unwrap().0, [0.3, -0.1, 0.3]);
 }

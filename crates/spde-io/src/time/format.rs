@@ -46,7 +46,7 @@ impl TimeFormat {
             Self::Ymd => "dates, counted in days",
             Self::Dmy => "dates with the day before the month, counted in days",
             Self::Mdy => "dates with the month before the day, counted in days",
-            Self::Month => "months, quarters or weeks, counted in days between their first days",
+            Self::Month => "months or quarters, counted in days between their first days",
             Self::Season => "seasons that run into the next year, counted in years",
         }
     }

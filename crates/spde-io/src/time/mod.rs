@@ -15,6 +15,10 @@ use crate::text::quoted;
 
 const MILLISECONDS_IN_A_DAY: f64 = 86_400_000.0;
 
+fn date_and_time(days: f64) -> String {
+    timestamp((days * MILLISECONDS_IN_A_DAY).round() as i128 * 1_000_000)
+}
+
 /// How a fit reads its column of times. Dates become days since 1970-01-01, and a season becomes its first year.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -25,6 +29,8 @@ pub struct TimeColumn {
     pub format: TimeFormat,
     /// The step to whose start each time is moved.
     pub step: Option<TimeStep>,
+    /// Whether the fitted table had years of two digits. Otherwise the order of such a date is not known.
+    pub(crate) has_short_years: bool,
 }
 
 impl TimeColumn {
@@ -46,7 +52,7 @@ impl TimeColumn {
                 quoted(column)
             );
         }
-        Ok(Self { column: column.into(), format, step })
+        Ok(Self { column: column.into(), format, step, has_short_years: table.has_short_years(column)? })
     }
 
     /// The time of each row, with NaN where it is missing.
@@ -59,8 +65,23 @@ impl TimeColumn {
         {
             return Ok(days);
         }
-        let times = table.times(&self.column, self.format)?.into_iter();
+        let times = table.times(self)?.into_iter();
         Ok(times.map(|time| if time.is_nan() { time } else { self.stepped(time) }).collect())
+    }
+
+    /// Whether times are rounded to days or longer steps of the calendar, which are local and so take no zone.
+    pub(crate) fn is_local(&self) -> bool {
+        self.step.is_some_and(|step| step.needs_dates() && step != TimeStep::Hour)
+    }
+
+    /// The table with these `times` in this column, so that a formula sees them as the field does.
+    pub(crate) fn written_to(&self, table: Table, times: &[f64]) -> Result<Table> {
+        let name = table.names()[table.column(&self.column)?].clone();
+        if !self.format.is_of_dates() {
+            return table.with_numbers(name, times.to_vec());
+        }
+        let written = |&time: &f64| if time.is_nan() { String::new() } else { date_and_time(time) };
+        table.with_labels(name, &Vec::from_iter(times.iter().map(written)))
     }
 
     fn stepped(&self, time: f64) -> f64 {
@@ -97,7 +118,7 @@ impl TimeColumn {
             (TimeFormat::Month, _) | (_, Some(TimeStep::Month | TimeStep::Quarter)) if starts_month => {
                 format!("{year:04}-{month:02}")
             }
-            _ => timestamp((time * MILLISECONDS_IN_A_DAY).round() as i128 * 1_000_000),
+            _ => date_and_time(time),
         }
     }
 
@@ -118,10 +139,11 @@ impl TimeColumn {
         let ends = distinct.first().zip(distinct.last());
         let span = ends.map(|(&first, &last)| format!(" from {} to {}", self.label(first), self.label(last)));
         format!(
-            "column {} is read as {}{rounding}: {} distinct times{}",
+            "column {} is read as {}{rounding}: {} distinct {}{}",
             quoted(&self.column),
             self.format.in_words(),
             distinct.len(),
+            if distinct.len() == 1 { "time" } else { "times" },
             span.unwrap_or_default()
         )
     }

@@ -19,6 +19,7 @@ const STATIONS: usize = 4;
 const ROWS_OF_SERIES: [usize; 2] = [5, 200];
 /// Its band is broken where this many of its usual gaps pass without a row.
 const LONG_GAP: f64 = 3.0;
+const ROUNDING: f64 = 1e-6;
 const DAYS_IN_A_YEAR: f64 = 365.2425;
 
 type Result<T> = std::result::Result<T, InferenceError>;
@@ -34,11 +35,16 @@ pub(super) struct Spelling<'a> {
 impl Spelling<'_> {
     fn duration(&self, length: f64) -> String {
         let (count, unit) = match self.are_dates {
+            true if 24.0 * length < 1.0 - ROUNDING => (24.0 * 60.0 * length, "minute"),
             true if length < 1.0 => (24.0 * length, "hour"),
             true => (length, "day"),
             false => (length, "unit"),
         };
-        let count = if count.fract() == 0.0 { count.to_string() } else { short(count) };
+        let count = if (count / count.round() - 1.0).abs() < ROUNDING {
+            count.round().to_string()
+        } else {
+            short(count)
+        };
         format!("{count} {unit}{}", if count == "1" { "" } else { "s" })
     }
 
@@ -83,7 +89,7 @@ impl FitReport<'_> {
     }
 
     pub(super) fn time_remark(&self) -> Option<String> {
-        Some(format!("This is {} {}.", self.time.column, (self.time.label)(self.main_time()?)))
+        Some(format!("The time is {} = {}.", self.time.column, (self.time.label)(self.main_time()?)))
     }
 
     pub(super) fn time_overview(&self) -> Option<String> {

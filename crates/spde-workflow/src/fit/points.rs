@@ -52,12 +52,15 @@ impl Pattern<'_> {
         let known: Vec<[f64; 2]> = on_plane.iter().copied().filter(|point| is_known(*point)).collect();
         let window = inputs::region_of_sites(self.window, projection, &Sites::planar(&known)?, log)?;
         let of_points = self.time.as_ref().map(|time| time.read(table)).transpose()?;
-        let periods = self
-            .time
-            .as_ref()
-            .zip(of_points.as_ref())
-            .map(|(time, times)| periods(time, times, log))
-            .transpose()?;
+        // A point that is dropped says nothing of when the window was watched.
+        let inside = on_plane.iter().map(|&point| is_known(point) && window.contains(point));
+        let watched: Vec<f64> = of_points
+            .iter()
+            .flatten()
+            .zip(inside)
+            .filter_map(|(&time, is_inside)| is_inside.then_some(time))
+            .collect();
+        let periods = self.time.as_ref().map(|time| periods(time, &watched, log)).transpose()?;
         let cell_size = self.cell_size(&window, known.len(), periods.as_ref().map_or(1, Vec::len))?;
         let grid = grid_of(&window, projection, cell_size)?;
         let mut pieces = window::pieces(&window, &grid, projection);
@@ -138,7 +141,7 @@ impl Pattern<'_> {
 fn periods(column: &TimeColumn, times: &[f64], log: &mut Log) -> Result<Vec<f64>> {
     let mut periods = TimeColumn::distinct(times);
     let Some((&first, &last)) = periods.first().zip(periods.last()) else {
-        refuse!([Setting::Time], "no point has a time in `{}`", column.column)
+        refuse!([Setting::Time], "no point in the window has a time in `{}`", column.column)
     };
     if column.step.is_some() {
         let steps = std::iter::successors(Some(first), |&time| column.next_step(time));
@@ -247,10 +250,10 @@ impl Tally {
             };
             if !is_known(point) {
                 tally.without_place.push(row);
-            } else if !periods.contains(&time) {
-                tally.without_time.push(row);
             } else if !window.contains(point) {
                 tally.outside_window.push(row);
+            } else if !periods.contains(&time) {
+                tally.without_time.push(row);
             } else if let Some(&site) = site() {
                 tally.counts[site] += 1.0;
                 tally.counted.push(row);

@@ -1,5 +1,7 @@
 //! Which rows each refit leaves out.
 
+use std::collections::HashSet;
+
 use rand::Rng;
 use spde_inference::Fold;
 use spde_io::{SavedFit, TimeColumn};
@@ -7,7 +9,7 @@ use spde_scoring::{Folds, MeanScores, Scores};
 
 use crate::error::{Result, refuse};
 use crate::warning::some_of;
-use crate::{Setting, times};
+use crate::{Setting, Warning, times};
 
 /// By default there are up to this many forecasts, over at most the later half of the times.
 const DEFAULT_FORECASTS: usize = 5;
@@ -61,7 +63,11 @@ impl Folding {
                 let count = count.unwrap_or((distinct / 2 / horizon.max(1)).clamp(1, DEFAULT_FORECASTS));
                 let folds = Folds::forecasts(times, horizon, count)
                     .map_err(|error| crate::WorkflowError::from(error).see(Setting::Forecast))?;
-                ("forecast", format!("{count} forecasts of {horizon} times, each from the past alone"), folds)
+                (
+                    "forecast",
+                    format!("{count} forecasts with a horizon of {horizon}, each from the past alone"),
+                    folds,
+                )
             }
         })
     }
@@ -84,6 +90,29 @@ fn groups(saved: &SavedFit, column: &str) -> Result<Vec<usize>> {
             some_of(saved.labels.iter().map(|labels| format!("`{}`", labels.column)))
         ),
     }
+}
+
+/// A level of a fixed factor that a fold holds out whole is predicted from its vague prior alone.
+pub(super) fn check_levels(saved: &SavedFit, folds: &Folds) -> Option<Warning> {
+    let design = &saved.recipe.design;
+    let factors =
+        design.formula().predictor_columns().into_iter().filter(|name| design.levels(name).is_some());
+    let unseen_rows = |levels: Vec<usize>| {
+        let in_fold = |fold: usize| {
+            let seen: HashSet<usize> = folds.training(fold).into_iter().map(|row| levels[row]).collect();
+            folds.held_out(fold).iter().filter(|&&row| !seen.contains(&levels[row])).count()
+        };
+        (0..folds.count()).map(in_fold).sum::<usize>()
+    };
+    // A factor whose labels are not kept hardly repeats, and has no check.
+    let (column, count) = factors
+        .map(|name| (name, groups(saved, name).map_or(0, unseen_rows)))
+        .find(|(_, count)| *count > 0)?;
+    let message = format!(
+        "{count} held-out rows have a level of `{column}` that their refit never saw. Its effect is then only its wide prior, so these scores say little of the model."
+    );
+    let remedy = format!("Fit again with (1 | {column}) or a trend in place of that factor.");
+    Some(Warning::new("levels_held_out", message, remedy).see([Setting::Formula]))
 }
 
 /// The mean scores of forecasts one time ahead, two ahead, and so on.

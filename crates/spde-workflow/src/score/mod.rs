@@ -248,6 +248,7 @@ impl<'a> ScoreRequest<'a> {
         let (saved, sites, rng) = (self.saved, self.saved.data.sites(), &mut seeded(self.seed));
         doubts::repeat(saved, None, log);
         let (method, title, folds) = folding.folds(saved, rng)?;
+        log.warn(folding::check_levels(saved, &folds));
         let like_fit = if saved.draws.weights().len() == 1 { Method::Map } else { Method::Adaptive };
         let approximation = self.posterior.unwrap_or(like_fit).approximation(None);
         log.start("refitting without each fold");

@@ -82,14 +82,14 @@ impl TotalRequest<'_> {
             if table.len() * levels.len() > MOST_CELLS {
                 refuse!([Setting::By], "the groups have over {MOST_CELLS} cells in all; use larger cells");
             }
-            log.note(format!(
-                "there is no column `{by}`, so every row serves for each of {} levels",
-                levels.len()
-            ));
             table = match self.by_time() {
                 Some(column) => times::repeated(table, column, &levels)?,
                 None => table.for_each_of(by, &levels)?,
             };
+            log.note(format!(
+                "there is no column `{by}`, so every row serves for each of {} levels",
+                levels.len()
+            ));
         }
         let table = self.at_given_time(table)?;
         let plane = places::on_plane(&table, projection, &columns)?;

@@ -23,6 +23,8 @@ use crate::reproduce::{DataFolder, Done, Experiment, Findings, Options};
 const LEVEL: f64 = 0.95;
 /// A point pattern needs a mesh, and costs this many times as much as a table, so it has fewer replicates.
 const COST_OF_PATTERN: usize = 4;
+const FEW_SITES: usize = 50;
+const MANY_SITES: usize = 500;
 
 pub(super) struct Defaults {
     sizes: Vec<usize>,
@@ -110,7 +112,11 @@ impl Experiment for Defaults {
     type Outcome = std::result::Result<Covered, String>;
 
     fn new(options: &Options, _: &mut DataFolder) -> Result<Self> {
-        Ok(Self { sizes: options.size(vec![50], vec![50, 500]), replicates: options.replicates(2, 200) })
+        let usual = options.size(vec![FEW_SITES], vec![FEW_SITES, MANY_SITES]);
+        Ok(Self {
+            sizes: options.sites.map_or(usual, |sites| vec![sites.into()]),
+            replicates: options.replicates(2, 200),
+        })
     }
 
     fn settings(&self) -> Value {
@@ -128,7 +134,7 @@ impl Experiment for Defaults {
         }
         let of_patterns = self.replicates.div_ceil(COST_OF_PATTERN).max(2);
         jobs.retain(|job| job.kind != Kind::Points || job.replicate < of_patterns);
-        jobs.retain(|job| job.kind.temporal().is_none() || job.size == self.sizes[0]);
+        jobs.retain(|job| job.kind.temporal().is_none() || job.size <= FEW_SITES);
         jobs
     }
 

@@ -7,7 +7,6 @@ use spde_scoring::normal_quantile;
 
 use crate::error::Result;
 use crate::numeric::{dot, mean};
-use crate::warning::rounded;
 use crate::{Fit, Temporal, Warning, WarningCode};
 
 const MOST_LAGS: usize = 30;
@@ -104,8 +103,8 @@ pub(super) fn check(fit: &Fit) -> Option<Warning> {
         _ => "Let the field be an autoregression, or give each station a group effect.",
     };
     let message = format!(
-        "Residuals at one place and {} apart in time have a correlation of {:.2}, where the model expects {:.2}. Intervals for averages over time, and for the coefficients, may be too short.",
-        rounded(worst.lag),
+        "Residuals at one place and {} typical gaps apart in time have a correlation of {:.2}, where the model expects {:.2}. Intervals for averages over time, and for the coefficients, may be too short.",
+        (worst.lag / fit.specification.time?.typical_gap).round(),
         worst.observed,
         worst.expected
     );
