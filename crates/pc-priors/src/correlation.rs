@@ -2,8 +2,7 @@
 
 use crate::error::require;
 use crate::prior::{finite_or_impossible, with_finite_gradient};
-use crate::roots::bisect;
-use crate::standard_normal::{log_cdf, lower_quantile};
+use crate::roots::{bisect, matching_normal, normal_with};
 use crate::{NormalMap, Prior, PriorError, Tail};
 
 /// No statement of use needs a steeper rate than this, either way.
@@ -95,16 +94,10 @@ impl Prior for CorrelationPc {
 
 impl NormalMap for CorrelationPc {
     fn to_parameters(&self, normal: &[f64], theta: &mut [f64]) {
-        let (is_upper, log_tail) = (normal[0] > 0.0, log_cdf(-normal[0].abs()));
-        let is_below = |theta: f64| {
-            let [lower, higher] = self.log_tails(theta);
-            if is_upper { higher > log_tail } else { lower < log_tail }
-        };
-        theta[0] = bisect(-500.0, 1000.0, is_below);
+        theta[0] = matching_normal(normal[0], -500.0, 1000.0, |theta| self.log_tails(theta));
     }
 
     fn to_normal(&self, theta: &[f64], normal: &mut [f64]) {
-        let [lower, higher] = self.log_tails(theta[0]);
-        normal[0] = if lower < higher { lower_quantile(lower) } else { -lower_quantile(higher) };
+        normal[0] = normal_with(self.log_tails(theta[0]));
     }
 }

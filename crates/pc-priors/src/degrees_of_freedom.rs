@@ -4,8 +4,8 @@ use special::{Beta, Gamma};
 
 use crate::error::require;
 use crate::prior::{finite_or_impossible, with_finite_gradient};
-use crate::roots::bisect;
-use crate::standard_normal::{LOG_SQRT_TAU, log_cdf, lower_quantile};
+use crate::roots::{bisect, matching_normal, normal_with};
+use crate::standard_normal::LOG_SQRT_TAU;
 use crate::{NormalMap, Prior, PriorError, Tail};
 
 /// Above this many degrees of freedom the closed form of the divergence cancels, and its series takes over.
@@ -125,16 +125,11 @@ impl Prior for DegreesOfFreedomPc {
 
 impl NormalMap for DegreesOfFreedomPc {
     fn to_parameters(&self, normal: &[f64], theta: &mut [f64]) {
-        let (is_upper, log_tail) = (normal[0] > 0.0, log_cdf(-normal[0].abs()));
-        let is_below = |theta: f64| {
-            let [fewer, more] = self.log_tails(Self::LEAST + theta.exp());
-            if is_upper { more > log_tail } else { fewer < log_tail }
-        };
-        theta[0] = bisect(-30.0, 300.0, is_below);
+        theta[0] =
+            matching_normal(normal[0], -30.0, 300.0, |theta| self.log_tails(Self::LEAST + theta.exp()));
     }
 
     fn to_normal(&self, theta: &[f64], normal: &mut [f64]) {
-        let [fewer, more] = self.log_tails(Self::LEAST + theta[0].exp());
-        normal[0] = if fewer < more { lower_quantile(fewer) } else { -lower_quantile(more) };
+        normal[0] = normal_with(self.log_tails(Self::LEAST + theta[0].exp()));
     }
 }
