@@ -151,6 +151,25 @@ fn nuts_is_calibrated() {
 }
 
 #[test]
+fn the_default_sampler_is_calibrated_for_the_cauchy_hyperpriors() {
+    let link = LengthLink::reciprocal(1.0, 0.05).unwrap();
+    calibrate(line(8), Hyperprior::CauchyWalk, link, Sampler::Auto, 100);
+    calibrate(line(8), Hyperprior::CauchyNoise, link, Sampler::Auto, 100);
+}
+
+#[test]
+fn a_cauchy_hyperprior_runs_until_it_has_mixed() {
+    let (operator, values) = (Interpolation::new(centres(&line(20))), step(20));
+    for prior in [Hyperprior::CauchyWalk, Hyperprior::CauchyNoise] {
+        let options = InversionOptions::new().hyperprior(prior).cells(20);
+        let result = invert(&operator, &values, &options, &mut rng(1)).unwrap();
+        assert_eq!(result.sampler, Sampler::Collapsed);
+        assert!(result.mixing.ess >= 400.0 && result.warnings.is_empty(), "{:?}", result.mixing);
+        assert!(result.signal[10].mean - result.signal[9].mean > 0.5);
+    }
+}
+
+#[test]
 fn the_samplers_agree_when_every_scale_is_estimated() {
     let (operator, values) = (Interpolation::new(centres(&line(12))), step(12));
     let run = |sampler, iterations| {
@@ -294,6 +313,7 @@ fn short_chains_say_so_and_bad_input_is_refused() {
     refused(&operator, &step(40), options().cells(usize::MAX), "limit");
     refused(&operator, &step(40), options().grid(line(10)), "outside");
     let image = centres(&square(4));
+    refused(&Interpolation::new(image.clone()), &step(16), options().sampler(Sampler::Collapsed), "use NUTS");
     refused(&Integration::new(image.clone()), &step(16), options(), "only a series");
     refused(
         &Interpolation::new(image),

@@ -55,6 +55,21 @@ impl LengthLink {
         matches!(self.0, Shape::Bounded { .. })
     }
 
+    /// Whether g(−u) = g(u).
+    pub fn is_even(self) -> bool {
+        self.0 != Shape::Exponential
+    }
+
+    /// g(u).
+    #[inline]
+    pub fn value(self, u: f64) -> f64 {
+        match self.0 {
+            Shape::Exponential => u.exp(),
+            Shape::Reciprocal { rate, floor } => 1.0 / (1.0 + rate * u.abs()) + floor,
+            Shape::Bounded { rate, lower, upper } => ((rate * u.abs()).exp_m1() + lower).min(upper),
+        }
+    }
+
     /// log g(u), and its derivative by u.
     #[inline]
     pub fn log_with_slope(self, u: f64) -> (f64, f64) {

@@ -87,13 +87,14 @@ struct Prior {
 #[derive(Args)]
 #[command(next_help_heading = "Sampling")]
 struct Sampling {
-    /// The sampler: gibbs is the paper's [default: nuts, or gibbs for the bounded link]
+    /// The sampler: gibbs is the paper's [default: collapsed for a series with a Cauchy u or the bounded link, gibbs for an
+    /// image with that link, else nuts]
     #[arg(long, value_name = "NAME")]
     sampler: Option<SamplerName>,
     /// The number of chains
     #[arg(long, value_name = "N", default_value_t = 4)]
     chains: usize,
-    /// Iterations of each chain after its warm-up [default: fewer as the grid grows]
+    /// Iterations of each chain after its warm-up [default: fewer as the grid grows; collapsed runs until it has mixed]
     #[arg(long, value_name = "N")]
     iterations: Option<usize>,
     /// Iterations of warm-up in each chain [default: half of --iterations]
@@ -120,7 +121,7 @@ macro_rules! names {
 }
 names!(HyperpriorName for Hyperprior: Exponential, Matern, CauchyWalk, CauchyNoise, WhiteNoise, Constant);
 names!(BoundaryName for BoundaryCondition: Neumann, Periodic, Dirichlet);
-names!(SamplerName for Sampler: Nuts, Gibbs);
+names!(SamplerName for Sampler: Nuts, Gibbs, Collapsed);
 
 fn link(text: &str) -> std::result::Result<LengthLink, String> {
     let (name, constants) = text.split_once(':').unwrap_or((text, ""));

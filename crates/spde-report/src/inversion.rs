@@ -138,6 +138,7 @@ impl<'a> InversionReport<'a> {
             (Sampler::Nuts, _) => {
                 ("NUTS", format!(", {} divergences", result.divergences.unwrap_or_default()))
             }
+            (Sampler::Collapsed, _) => ("Collapsed sampler", String::new()),
             (_, Some((low, high))) => ("Gibbs", format!(", acceptance {low:.0} to {high:.0}%")),
             _ => ("Gibbs", String::new()),
         };

@@ -1,6 +1,5 @@
 //! The paper's Gibbs and Metropolis-within-Gibbs sampler, with exact determinant ratios.
 
-use rand::RngExt;
 use rand_chacha::ChaCha8Rng;
 use rand_distr::{Distribution, StandardNormal};
 
@@ -8,33 +7,11 @@ use super::determinant::Sweep;
 use super::marginal::Marginal;
 use super::problem::{Problem, Scales, State};
 use super::record::{Record, Schedule};
+use super::tuning::{Proposal, gain, scale_moves};
 use crate::error::Result;
 
-/// The middle of the paper's range of 25 to 50%.
-const TARGET_ACCEPTANCE: f64 = 0.375;
 /// The sweeps between updates of the scales, which cost more than a sweep.
 const SCALE_INTERVAL: usize = 4;
-
-/// The size of a random-walk proposal, tuned during warm-up and constant afterwards.
-#[derive(Clone)]
-struct Proposal {
-    step: f64,
-    /// The acceptances since the warm-up.
-    accepted: usize,
-}
-
-impl Proposal {
-    /// Decides on a move. While `tuning` has a gain, the step moves towards the target acceptance.
-    #[inline]
-    fn accept(&mut self, ratio: f64, tuning: Option<f64>, rng: &mut ChaCha8Rng) -> bool {
-        let accepted = rng.random::<f64>() < ratio;
-        match tuning {
-            Some(gain) => self.step *= 1.0 + gain * (f64::from(accepted) - TARGET_ACCEPTANCE),
-            None => self.accepted += usize::from(accepted),
-        }
-        accepted
-    }
-}
 
 pub(super) fn run(
     problem: &Problem,
@@ -49,12 +26,11 @@ pub(super) fn run(
     let first_step =
         |node| 1.0 / hyperfield.column(node).map(|(_, weight)| weight * weight).sum::<f64>().sqrt();
     let mut proposals: Vec<Proposal> =
-        (0..hyperfield.size()).map(|node| Proposal { step: first_step(node), accepted: 0 }).collect();
+        (0..hyperfield.size()).map(|node| Proposal::new(first_step(node))).collect();
     let mut innovations = hyperfield.innovations(&state.field);
     let (mut unknowns, mut parts) = (marginal.mean.clone(), Vec::new());
     for iteration in 0..schedule.warm_up + schedule.iterations {
-        let gain =
-            |updates: usize| (iteration < schedule.warm_up).then(|| 1.0 / (1.0 + updates as f64).sqrt());
+        let gain = |updates: usize| (iteration < schedule.warm_up).then(|| gain(updates));
         if !scale_moves.is_empty() && (proposals.is_empty() || iteration % SCALE_INTERVAL == 0) {
             update_scales(
                 problem,
@@ -99,16 +75,6 @@ pub(super) fn run(
     record.acceptance =
         proposals.iter().map(|own| own.accepted as f64 / schedule.iterations as f64).collect();
     Ok(record)
-}
-
-/// One direction for each estimated scale, and one along which the signal's roughness stays the same.
-fn scale_moves(problem: &Problem) -> Vec<(Scales, Proposal)> {
-    let unit = |index: usize| std::array::from_fn(|k| f64::from(k == index));
-    let mut directions: Vec<Scales> = problem.free.iter().map(|(index, _)| unit(*index)).collect();
-    if problem.is_free(0) && problem.is_free(1) {
-        directions[0][1] = 0.5 * problem.system.power;
-    }
-    directions.into_iter().map(|direction| (direction, Proposal { step: 0.2, accepted: 0 })).collect()
 }
 
 /// The signal is integrated out for these moves, since it would pin the scales. It is drawn afresh after them.

@@ -1,14 +1,14 @@
 //! The priors of the hyperfield, each a sparse map from it to independent innovations.
 
 use gmrf_linalg::Factor;
-use rand::Rng;
+use rand::{Rng, RngExt};
 use rand_distr::{Distribution, StandardNormal};
 use spde_assembly::{BoundaryCondition, FiniteDifferences, LengthLink, Scheme};
 use spde_mesh::{Discretisation, Grid};
 use sprs::{CsMat, TriMat};
 
 use super::InversionOptions;
-use super::band::Analysis;
+use super::band::{Analysis, log_product};
 use super::layout::{in_cell_units, require_size};
 use crate::error::{Result, require_setting};
 
@@ -80,6 +80,8 @@ pub(super) struct Hyperfield {
     heavy: bool,
     /// T, by columns.
     pub(super) whitener: CsMat<f64>,
+    /// T, by rows.
+    rows: CsMat<f64>,
     /// For a symmetric T. Any other is lower triangular.
     analysis: Option<Analysis>,
 }
@@ -119,7 +121,7 @@ impl Hyperfield {
         let whitener = unit.map(|value| value / scale).to_csc();
         let finite = whitener.data().iter().all(|value| value.is_finite());
         require_setting(finite, "the hyperprior's length or scale is too extreme; check its units")?;
-        Ok(Self { heavy: prior.is_cauchy(), whitener, analysis })
+        Ok(Self { heavy: prior.is_cauchy(), rows: whitener.to_csr(), whitener, analysis })
     }
 
     pub(super) fn size(&self) -> usize {
@@ -137,16 +139,63 @@ impl Hyperfield {
         innovations
     }
 
-    /// The change in the log density when u moves by `step` at `node`.
+    /// The innovation of `row`, where `value` gives u at a node.
     #[inline]
-    pub(super) fn log_ratio(&self, innovations: &[f64], node: usize, step: f64) -> f64 {
-        let moves =
-            self.column(node).map(|(row, weight)| (innovations[row], innovations[row] + weight * step));
+    fn innovation_at(&self, row: usize, value: impl Fn(usize) -> f64) -> f64 {
+        let entries = self.rows.indptr().outer_inds_sz(row);
+        let nodes = self.rows.indices()[entries.clone()].iter();
+        nodes.zip(&self.rows.data()[entries]).map(|(&node, weight)| weight * value(node)).sum()
+    }
+
+    /// The log density of the `new` innovations less that of the `old`, given as pairs (old, new).
+    #[inline]
+    fn log_ratio_of(&self, moves: impl Iterator<Item = (f64, f64)>) -> f64 {
         if self.heavy {
-            moves.map(|(old, new)| (1.0 + old * old) / (1.0 + new * new)).product::<f64>().ln()
+            log_product(moves.map(|(old, new)| (1.0 + old * old) / (1.0 + new * new)))
         } else {
             moves.map(|(old, new)| 0.5 * (old * old - new * new)).sum()
         }
+    }
+
+    /// The log density of `field` less that of zero.
+    pub(super) fn log_density(&self, field: &[f64]) -> f64 {
+        self.log_ratio_of((0..self.size()).map(|row| (0.0, self.innovation_at(row, |node| field[node]))))
+    }
+
+    /// The change in the log density of a series when it takes the values of `window` from `start` on.
+    pub(super) fn log_ratio_of_window(&self, field: &[f64], start: usize, window: &[f64]) -> f64 {
+        let size = self.size();
+        let changed = |node: usize| window.get(node.wrapping_sub(start)).copied().unwrap_or(field[node]);
+        // A row reaches its two neighbours at most, around the ends if the series is periodic.
+        let rows = (0..size.min(window.len() + 2)).map(|offset| (start + offset + size - 1) % size);
+        self.log_ratio_of(
+            rows.map(|row| (self.innovation_at(row, |node| field[node]), self.innovation_at(row, changed))),
+        )
+    }
+
+    /// Draws the signs of a series given its sizes, if each value depends on the one before it alone.
+    ///
+    /// The prior is symmetric, so whether the sign changes from one cell to the next is independent of the rest.
+    pub(super) fn redraw_signs(&self, field: &mut [f64], rng: &mut impl Rng) {
+        if self.analysis.is_some() {
+            return;
+        }
+        for row in 1..field.len() {
+            let flipped = |node: usize| if node == row { -field[node] } else { field[node] };
+            let innovations = (self.innovation_at(row, |node| field[node]), self.innovation_at(row, flipped));
+            let odds_against = (-self.log_ratio_of(std::iter::once(innovations))).exp();
+            if rng.random::<f64>() * (1.0 + odds_against) < 1.0 {
+                field[row] = -field[row];
+            }
+        }
+    }
+
+    /// The change in the log density when u moves by `step` at `node`.
+    #[inline]
+    pub(super) fn log_ratio(&self, innovations: &[f64], node: usize, step: f64) -> f64 {
+        self.log_ratio_of(
+            self.column(node).map(|(row, weight)| (innovations[row], innovations[row] + weight * step)),
+        )
     }
 
     /// The rows and values of a column of T.

@@ -20,17 +20,17 @@ const MOST_PRODUCTS: f64 = 2e10;
 
 /// One unknown's weight in an entry of r, which is `stiffness` + a · `signal`.
 #[derive(Clone, Copy)]
-struct Term {
-    unknown: usize,
-    stiffness: f64,
-    signal: f64,
+pub(super) struct Term {
+    pub(super) unknown: usize,
+    pub(super) stiffness: f64,
+    pub(super) signal: f64,
 }
 
 /// The fixed parts of the posterior precision P of the unknowns: the signal, or its integral.
 pub(super) struct System {
     pub(super) stiffness: CsMat<f64>,
-    forward: CsMat<f64>,
-    values: Vec<f64>,
+    pub(super) forward: CsMat<f64>,
+    pub(super) values: Vec<f64>,
     /// 4 − d: the power of ℓ in w.
     pub(super) power: f64,
     area: f64,
@@ -45,7 +45,7 @@ pub(super) struct System {
     half_stiffness: Vec<f64>,
     /// AᵀA in the pattern of P, and Aᵀy.
     gram: Vec<f64>,
-    projected: Vec<f64>,
+    pub(super) projected: Vec<f64>,
 }
 
 impl System {
@@ -122,9 +122,24 @@ impl System {
     /// a and σ²w at this log ℓ.
     #[inline]
     pub(super) fn coefficients(&self, log_length: f64) -> (f64, f64) {
-        let length = log_length.exp();
+        self.coefficients_at(log_length.exp())
+    }
+
+    /// a and σ²w at this ℓ.
+    #[inline]
+    pub(super) fn coefficients_at(&self, length: f64) -> (f64, f64) {
         let square = length * length;
         (self.area / square, self.unit_weight * if self.power > 2.5 { square * length } else { square })
+    }
+
+    /// The terms of the entry of r at `node`.
+    pub(super) fn terms_at(&self, node: usize) -> &[Term] {
+        &self.terms[node * self.width..][..self.width]
+    }
+
+    /// An entry of AᵀA.
+    pub(super) fn gram_at(&self, row: usize, column: usize) -> f64 {
+        self.posterior.pattern.position(row, column).map_or(0.0, |entry| self.gram[entry])
     }
 
     /// Gv and v at each node.

@@ -1,6 +1,7 @@
 //! Linear inversion with a random length scale (Roininen, Girolami, Lasanen and Markkanen).
 
 mod band;
+mod collapsed;
 mod determinant;
 mod forward;
 mod gibbs;
@@ -14,17 +15,20 @@ mod record;
 mod result;
 #[cfg(test)]
 mod tests;
+mod tuning;
 
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
+use rayon::prelude::*;
 
 pub use forward::{Blur, ForwardOperator, Integration, Interpolation};
 pub use hyperfield::Hyperprior;
 pub use options::{InversionOptions, Sampler};
 pub use result::{Inversion, Trace};
 
-use self::problem::Problem;
-use self::record::{Record, Schedule};
+use self::collapsed::{Collapsed, Eliminations, posterior_shape};
+use self::problem::{Problem, State};
+use self::record::{Record, Schedule, cannot_collapse};
 use crate::error::Result;
 use crate::parallel::map_bounded;
 
@@ -58,18 +62,50 @@ pub fn invert(
     let problem = Problem::new(operator, values, options)?;
     let schedule = Schedule::new(&problem, options)?;
     let centre = problem.constant_mode();
-    let seeds: Vec<u64> = (0..options.chains).map(|_| rng.next_u64()).collect();
-    let run = |(): &mut (), chain: usize| {
-        let mut rng = ChaCha8Rng::seed_from_u64(seeds[chain]);
-        let start = problem.scattered_start(centre, &mut rng)?;
-        match schedule.sampler {
-            Sampler::Gibbs => gibbs::run(&problem, &schedule, start, &mut rng),
-            _ => hamiltonian::run(&problem, &schedule, start, &mut rng),
-        }
+    let start = |_| {
+        let mut rng = ChaCha8Rng::seed_from_u64(rng.next_u64());
+        Ok((problem.scattered_start(centre, &mut rng)?, rng))
     };
-    let records: Vec<Record> =
-        map_bounded(options.chains, options.chains, || (), run).into_iter().collect::<Result<_>>()?;
-    let mut inversion = Inversion::new(&problem, &schedule, &records)?;
+    let starts: Vec<(State, ChaCha8Rng)> = (0..options.chains).map(start).collect::<Result<_>>()?;
+    let mut inversion = match schedule.sampler {
+        Sampler::Collapsed => run_until_mixed(&problem, schedule, starts)?,
+        Sampler::Gibbs => run_once(&problem, &schedule, &starts, gibbs::run)?,
+        Sampler::Nuts | Sampler::Auto => run_once(&problem, &schedule, &starts, hamiltonian::run)?,
+    };
     inversion.warnings.extend(result::check_residuals(operator.sites(), values, &inversion.fitted));
     Ok(inversion)
+}
+
+fn run_once(
+    problem: &Problem,
+    schedule: &Schedule,
+    starts: &[(State, ChaCha8Rng)],
+    run: fn(&Problem, &Schedule, State, &mut ChaCha8Rng) -> Result<Record>,
+) -> Result<Inversion> {
+    let run = |(): &mut (), chain: usize| {
+        let (start, mut rng) = starts[chain].clone();
+        run(problem, schedule, start, &mut rng)
+    };
+    let records: Vec<Record> =
+        map_bounded(starts.len(), starts.len(), || (), run).into_iter().collect::<Result<_>>()?;
+    Inversion::new(problem, schedule, &records)
+}
+
+fn run_until_mixed(
+    problem: &Problem,
+    mut schedule: Schedule,
+    starts: Vec<(State, ChaCha8Rng)>,
+) -> Result<Inversion> {
+    let eliminations = Eliminations::new(problem, &posterior_shape(problem).ok_or_else(cannot_collapse)?);
+    let mut chains: Vec<Collapsed> =
+        starts.into_iter().map(|(start, rng)| Collapsed::new(problem, &eliminations, start, rng)).collect();
+    loop {
+        let records: Vec<Record> =
+            chains.par_iter_mut().map(|chain| chain.run(&schedule)).collect::<Result<_>>()?;
+        let inversion = Inversion::new(problem, &schedule, &records)?;
+        match schedule.next_round(inversion.mixing) {
+            Some(longer) => schedule = longer,
+            None => return Ok(inversion),
+        }
+    }
 }

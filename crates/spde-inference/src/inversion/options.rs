@@ -9,17 +9,21 @@ use super::Hyperprior;
 use crate::Progress;
 use crate::error::{Result, require_setting};
 
-/// How the posterior is explored. Both samplers are exact.
+/// How the posterior is explored. Every sampler is exact.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Sampler {
-    /// The one with more effective draws per second: Gibbs for the bounded link, and otherwise NUTS.
+    /// The collapsed sampler for a series with a Cauchy hyperprior or the bounded link, Gibbs for the bounded
+    /// link elsewhere, and otherwise NUTS.
     #[default]
     Auto,
     /// Draws the signal given the length scale, then updates the hyperfield one cell at a time.
     Gibbs,
     /// The No-U-Turn sampler on the hyperfield, with the signal integrated out.
     Nuts,
+    /// For a series: moves whole windows of the hyperfield, with the signal integrated out, and so can make,
+    /// remove and carry an edge. By default it runs until the chains have mixed, within a limit.
+    Collapsed,
 }
 
 /// The settings of [`invert`](crate::invert). Every default follows the units of the data.

@@ -17,7 +17,7 @@ use crate::numeric::{dot, largest, mean, normals, spread};
 use crate::{LogDensity, ModeSearch};
 
 /// The bounds on log ℓ, in cells. Beyond the upper one the precision loses its digits.
-const LOG_LENGTHS: [f64; 2] = [-9.0, 10.0];
+pub(super) const LOG_LENGTHS: [f64; 2] = [-9.0, 10.0];
 
 /// log ℓ₀, log σ and log σ_ε.
 pub(super) type Scales = [f64; 3];

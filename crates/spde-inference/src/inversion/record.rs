@@ -6,9 +6,9 @@ use spde_mesh::Discretisation;
 
 use super::marginal::Marginal;
 use super::problem::{Problem, Scales, State};
-use super::{InversionOptions, Sampler};
+use super::{InversionOptions, Sampler, collapsed};
 use crate::error::{InferenceError, Result};
-use crate::{Progress, Stage};
+use crate::{ChainSummary, Progress, Stage};
 
 /// The seconds of one core that a chain may take by default, for a series and for an image.
 const BUDGETS: [f64; 2] = [20.0, 60.0];
@@ -16,6 +16,12 @@ const BUDGETS: [f64; 2] = [20.0, 60.0];
 const MOST_KEPT: usize = 8_000_000;
 /// The most bytes of dense blocks in a Gibbs sweep over an image.
 const MOST_BLOCK_BYTES: f64 = 2e9;
+/// The iterations in the first round of the collapsed sampler.
+const FIRST_ROUND: f64 = 1000.0;
+/// Mixing that ends its rounds. This is well clear of the warning's limits, since a run that stops as soon as it
+/// looks mixed is flattered by its own diagnostics.
+const AMPLE_ESS: f64 = 400.0;
+const AMPLE_R_HAT: f64 = 1.02;
 
 pub(super) struct Schedule<'a> {
     pub(super) options: &'a InversionOptions,
@@ -25,15 +31,24 @@ pub(super) struct Schedule<'a> {
     /// A trajectory has fewer than 2^depth steps.
     pub(super) depth: u64,
     pub(super) thinning: usize,
+    /// The most draws that a chain keeps.
+    kept: usize,
+    /// The iterations that each chain may make in all its rounds.
+    limit: usize,
+    /// The iterations that each chain made in earlier rounds.
+    earlier: usize,
     done: AtomicUsize,
 }
 
 impl<'a> Schedule<'a> {
     pub(super) fn new(problem: &Problem, options: &'a InversionOptions) -> Result<Self> {
         let (grid, field_size) = (problem.grid(), problem.hyperfield.size());
+        let sweep_cost = collapsed::sweep_cost(problem);
+        let has_many_modes = field_size > 0 && (problem.hyperprior.is_cauchy() || problem.link.is_capped());
         let sampler = match options.sampler {
             // With nothing else unknown, the Gibbs step gives independent draws of the signal.
             _ if field_size + problem.free.len() == 0 => Sampler::Gibbs,
+            Sampler::Auto if has_many_modes && sweep_cost.is_some() => Sampler::Collapsed,
             Sampler::Auto if problem.link.is_capped() => Sampler::Gibbs,
             Sampler::Auto => Sampler::Nuts,
             chosen => chosen,
@@ -45,15 +60,18 @@ impl<'a> Schedule<'a> {
         }
         let depth = if grid.dimension() == 1 { 7 + u64::from(field_size > 1000) } else { 5 };
         let (cost, fewest, most) = match sampler {
+            Sampler::Collapsed => (sweep_cost.ok_or_else(cannot_collapse)?, 100.0, FIRST_ROUND),
             Sampler::Gibbs if field_size == 0 => (problem.system.cost(), 500.0, 2000.0),
             Sampler::Gibbs => {
                 (problem.system.cost() + (2e-7 + 2e-9 * line * line) * field_size as f64, 1000.0, 100_000.0)
             }
             _ => (problem.system.cost() * (1 << depth) as f64, 100.0, 1000.0),
         };
-        let affordable = (BUDGETS[grid.dimension() - 1] / (1.5 * cost)).clamp(fewest, most);
-        let iterations = options.iterations.unwrap_or(affordable as usize / 50 * 50);
+        let budget = BUDGETS[grid.dimension() - 1];
+        let affordable = (budget / (1.5 * cost)).clamp(fewest, most);
+        let iterations = options.iterations.unwrap_or(rounded(affordable));
         let kept = (MOST_KEPT / (options.chains * grid.node_count())).clamp(20, 1000);
+        let may_extend = sampler == Sampler::Collapsed && options.iterations.is_none();
         Ok(Self {
             options,
             sampler,
@@ -61,7 +79,30 @@ impl<'a> Schedule<'a> {
             iterations,
             depth,
             thinning: iterations.div_ceil(kept),
+            kept,
+            limit: if may_extend { (budget / cost) as usize } else { 0 },
+            earlier: 0,
             done: AtomicUsize::new(0),
+        })
+    }
+
+    /// A longer round, for which all so far is warm-up, unless `mixing` is ample or the limit is near.
+    pub(super) fn next_round(&self, mixing: ChainSummary) -> Option<Self> {
+        let spent = self.warm_up + self.iterations;
+        let (left, latest) = (self.limit.saturating_sub(spent) as f64, self.iterations as f64);
+        if (mixing.ess >= AMPLE_ESS && mixing.r_hat <= AMPLE_R_HAT) || left < 1.5 * latest {
+            return None;
+        }
+        let needed = latest * (1.5 * AMPLE_ESS / mixing.ess).max(2.0);
+        // A round that leaves too little for a longer one after it takes all that is left.
+        let iterations = rounded(if 3.0 * needed > left { left } else { needed });
+        Some(Self {
+            warm_up: spent,
+            iterations,
+            thinning: iterations.div_ceil(self.kept),
+            earlier: spent,
+            done: AtomicUsize::new(spent * self.options.chains),
+            ..*self
         })
     }
 
@@ -74,12 +115,25 @@ impl<'a> Schedule<'a> {
         let Some(observer) = &self.options.observer else { return };
         let length = self.warm_up + self.iterations;
         let stride = length.div_ceil(1000);
-        if (iteration + 1).is_multiple_of(stride) || iteration + 1 == length {
-            let count = iteration % stride + 1;
+        let in_round = iteration - self.earlier;
+        if (in_round + 1).is_multiple_of(stride) || iteration + 1 == length {
+            let count = in_round % stride + 1;
             let done = self.done.fetch_add(count, Ordering::Relaxed) + count;
             observer(Progress { stage: Stage::Posterior, done, total: Some(length * self.options.chains) });
         }
     }
+}
+
+fn rounded(iterations: f64) -> usize {
+    iterations as usize / 50 * 50
+}
+
+pub(super) fn cannot_collapse() -> InferenceError {
+    InferenceError::Setting(
+        "the collapsed sampler needs a series in which each observation sees at most about 60 cells; use NUTS, or \
+         fewer cells"
+            .into(),
+    )
 }
 
 /// What one chain keeps, in internal units.

@@ -23,7 +23,8 @@ const BOUNDARIES: [(BoundaryCondition, &str); 3] = [
     (BoundaryCondition::Periodic, "periodic"),
     (BoundaryCondition::Dirichlet, "dirichlet"),
 ];
-const SAMPLERS: [(Sampler, &str); 2] = [(Sampler::Nuts, "nuts"), (Sampler::Gibbs, "gibbs")];
+const SAMPLERS: [(Sampler, &str); 3] =
+    [(Sampler::Nuts, "nuts"), (Sampler::Gibbs, "gibbs"), (Sampler::Collapsed, "collapsed")];
 
 fn name_in<T: PartialEq>(names: &[(T, &'static str)], value: T) -> Option<&'static str> {
     names.iter().find(|(known, _)| *known == value).map(|(_, name)| *name)

@@ -1,0 +1,111 @@
+//! Metropolis moves of whole windows of a series' hyperfield, with the signal integrated out.
+//!
+//! A posterior under a Cauchy hyperprior or a capped link has a mode for each way of placing the edges of the
+//! signal. A gradient does not lead from one to another, and a drawn signal holds the edges where they are.
+
+mod cauchy;
+mod chain;
+mod elimination;
+mod gaussian;
+mod windows;
+
+use rand_chacha::ChaCha8Rng;
+use spde_mesh::Discretisation;
+
+use self::chain::Chain;
+use self::gaussian::Tents;
+#[cfg(test)]
+pub(super) use self::windows::Windows;
+pub(super) use self::windows::{Eliminations, posterior_shape};
+use super::Hyperprior;
+use super::marginal::Marginal;
+use super::problem::{Problem, Scales, State};
+use super::record::{Record, Schedule};
+use super::tuning::{Proposal, gain, scale_moves};
+use crate::error::Result;
+
+/// A step in log ℓ₀ alone.
+const BASE_LENGTH: Scales = [1.0, 0.0, 0.0];
+
+/// About how many seconds a sweep takes, unless this sampler cannot serve the problem.
+pub(super) fn sweep_cost(problem: &Problem) -> Option<f64> {
+    let front = posterior_shape(problem)?.size() as f64;
+    let (per_step, per_join) = (25e-9 + 0.6e-9 * front.powi(2), 120e-9 + 0.2e-9 * front.powi(3));
+    let (steps, joins) = match problem.hyperprior {
+        Hyperprior::CauchyWalk => (55.0, 3.0),
+        Hyperprior::CauchyNoise => (15.0, 2.0),
+        _ => (25.0, 2.0),
+    };
+    Some(problem.grid().node_count() as f64 * (steps * per_step + joins * per_join))
+}
+
+/// A chain that can be run further.
+pub(super) struct Collapsed<'a> {
+    chain: Chain<'a>,
+    tents: Tents,
+    scale_moves: Vec<(Scales, Proposal)>,
+    /// A move of ℓ₀ that the jumps of a Cauchy hyperfield follow.
+    growth: Option<(Scales, Proposal)>,
+    iteration: usize,
+}
+
+impl<'a> Collapsed<'a> {
+    pub(super) fn new(
+        problem: &'a Problem,
+        eliminations: &'a Eliminations,
+        start: State,
+        rng: ChaCha8Rng,
+    ) -> Self {
+        let of_base_length = || (BASE_LENGTH, Proposal::for_a_scale());
+        let mut scale_moves = scale_moves(problem);
+        if problem.is_free(0) && problem.is_free(1) {
+            scale_moves.push(of_base_length());
+        }
+        Self {
+            chain: Chain::new(problem, eliminations, start, rng),
+            tents: Tents::new(&problem.hyperfield),
+            scale_moves,
+            growth: (problem.is_free(0) && problem.hyperprior.is_cauchy()).then(of_base_length),
+            iteration: 0,
+        }
+    }
+
+    /// Goes on to the end of `schedule`.
+    pub(super) fn run(&mut self, schedule: &Schedule) -> Result<Record> {
+        let problem = self.chain.problem;
+        let (mut marginal, mut record) = (Marginal::new(problem), Record::default());
+        let mut unknowns = marginal.mean.clone();
+        while self.iteration < schedule.warm_up + schedule.iterations {
+            self.sweep((self.iteration < schedule.warm_up).then(|| gain(self.iteration)));
+            if schedule.keeps(self.iteration) {
+                marginal.condition(&self.chain.state)?;
+                marginal.draw(&mut unknowns, &mut self.chain.rng);
+                record.push(problem, &self.chain.state, &marginal, &unknowns);
+            }
+            schedule.advance(self.iteration);
+            self.iteration += 1;
+        }
+        Ok(record)
+    }
+
+    fn sweep(&mut self, tuning: Option<f64>) {
+        let chain = &mut self.chain;
+        let (problem, prior) = (chain.problem, &chain.problem.hyperfield);
+        match problem.hyperprior {
+            Hyperprior::Constant => {}
+            Hyperprior::CauchyWalk => cauchy::sweep_walk(chain),
+            Hyperprior::CauchyNoise => cauchy::sweep_noise(chain),
+            Hyperprior::Matern | Hyperprior::Exponential | Hyperprior::WhiteNoise => self.tents.sweep(chain),
+        }
+        if problem.link.is_even() {
+            prior.redraw_signs(&mut chain.state.field, &mut chain.rng);
+        }
+        for scale_move in &mut self.scale_moves {
+            chain.move_scales(scale_move, tuning, |_, _| 0.0);
+        }
+        if let Some(growth) = &mut self.growth {
+            let is_walk = problem.hyperprior == Hyperprior::CauchyWalk;
+            chain.move_scales(growth, tuning, |field, step| cauchy::grow_jumps(prior, is_walk, field, step));
+        }
+    }
+}
