@@ -166,6 +166,12 @@ fn a_cauchy_hyperprior_runs_until_it_has_mixed() {
         assert_eq!(result.sampler, Sampler::Collapsed);
         assert!(result.mixing.ess >= 400.0 && result.warnings.is_empty(), "{:?}", result.mixing);
         assert!(result.signal[10].mean - result.signal[9].mean > 0.5);
+        // The mean is over all the rounds, and the draws are thinned as they go on.
+        let (cell, count) = (&result.signal[15], result.signal[15].draws.len());
+        assert!(
+            (cell.draws.iter().sum::<f64>() / count as f64 - cell.mean).abs() < 0.2 * cell.sd
+                && count <= 4000
+        );
     }
 }
 

@@ -58,6 +58,60 @@ fn splines_find_a_changing_sigma_and_it_pays() {
     assert!(climbed.log_density() - height < 0.05, "the mode is not that of the saved posterior");
 }
 
+/// A field of short range on a step from west to east. Either half may be taken for the departure from the mean.
+#[test]
+fn a_step_in_the_mean_has_two_modes_that_the_stationary_start_lies_between() {
+    let step = |x: f64| ((x - 5.0) / 1.2).tanh();
+    let flat = tilted(400, 0.0, 1);
+    let points: Vec<[f64; 2]> = flat.sites().coordinates().as_chunks().0.to_vec();
+    let values: Vec<f64> =
+        points.iter().zip(flat.values()).map(|([x, _], value)| value + 6.0 * step(*x)).collect();
+    let steps = move |points: &[f64]| easting(points).into_iter().map(step).collect::<Vec<_>>();
+    let follows =
+        Variation::new().covariate(Aspect::Range, "step", steps).covariate(Aspect::Sigma, "step", steps);
+    let fitted = |data: Data| quick_fit(data, options(follows.clone().compare(false)).isotropic(true));
+    let has_rival = |fit: &Fit| {
+        let texts = fit.notes().iter().chain(fit.warnings().iter().map(|warning| &warning.message));
+        texts.into_iter().any(|text| text.contains("second mode"))
+    };
+
+    let found = fitted(with_intercept(&points, values.clone()));
+    assert!(
+        contrast(&found).ln().abs() > 1.0 && has_rival(&found),
+        "{} {:?}",
+        contrast(&found),
+        found.warnings()
+    );
+    let hierarchy = found.specification().hierarchy(found.data().clone()).unwrap();
+    let scales: Vec<f64> = found.specification().terms.iter().map(|term| term.scale).collect();
+    let mode = hierarchy.maximise(found.mode(), &scales).unwrap();
+    let rival = hierarchy.rival(&mode).unwrap().unwrap();
+    assert!(rival.theta[5] * mode.theta[5] < 0.0 && rival.log_density < mode.log_density + 1.0);
+
+    let sites =
+        Sites::planar(&points).unwrap().with_intercept().with_covariate("step", steps(points.as_flattened()));
+    let mended = fitted(Data::new(sites.unwrap(), values).unwrap());
+    assert!(contrast(&mended).ln().abs() < 0.5 && !has_rival(&mended), "{}", contrast(&mended));
+}
+
+/// Of two Gaussians with one covariance, the nearer to the posterior has the higher mean log density.
+#[test]
+fn the_gaussian_for_many_weights_is_nearer_the_posterior_than_one_at_the_mode() {
+    let found = fit(tilted(120, 0.25, 1), &options(everything().compare(false)), &mut rng(1)).unwrap();
+    let (draws, posterior) = (found.predictor().draws(), found.posterior());
+    let shift: Vec<f64> =
+        found.mode().iter().enumerate().map(|(k, mode)| draws.expectation(|theta| theta[k]) - mode).collect();
+    let height = |back: f64| {
+        draws.expectation(|theta| {
+            let moved: Vec<f64> =
+                theta.iter().zip(&shift).map(|(value, shift)| value - back * shift).collect();
+            spde_inference::LogDensity::log_density(posterior, &posterior.point(&moved)).unwrap()
+        })
+    };
+    let [as_drawn, at_mode, twice_as_far] = [0.0, 1.0, -1.0].map(height);
+    assert!(as_drawn > at_mode + 0.05 && as_drawn > twice_as_far, "{as_drawn} {at_mode} {twice_as_far}");
+}
+
 #[test]
 fn stationary_data_stay_close_to_stationary() {
     let all = tilted(1600, 0.0, 2);

@@ -94,7 +94,7 @@ struct Sampling {
     /// The number of chains
     #[arg(long, value_name = "N", default_value_t = 4)]
     chains: usize,
-    /// Iterations of each chain after its warm-up [default: fewer as the grid grows; collapsed runs until it has mixed]
+    /// Iterations of each chain after its warm-up [default: fewer as the grid grows, and more if mixing is slow]
     #[arg(long, value_name = "N")]
     iterations: Option<usize>,
     /// Iterations of warm-up in each chain [default: half of --iterations]

@@ -9,8 +9,9 @@ use spde_assembly::Matern;
 use crate::component::Latent;
 use crate::data::level_count;
 use crate::engine::distinct_replicate_sizes;
-use crate::error::{InferenceError, Result};
+use crate::error::{InferenceError, Result, require_setting};
 use crate::observation::Gaussian;
+use crate::terms::spatial::orthogonal;
 use crate::{
     Choices, Component, Correction, Data, Family, FieldSpecification, Model, ModelTerm, Observation,
     Parameter, ParameterId, Parameters, Posterior, PriorFamily, Route, Sites, Support, TimeField,
@@ -40,6 +41,8 @@ pub struct Specification {
     pub fixed_effect_sd: Option<f64>,
     /// Whether that default is [on an orthogonal design](crate::ModelBuilder::orthogonal_fixed_effects).
     pub orthogonal_fixed_effects: bool,
+    /// Whether the static fields are [orthogonal to the covariates](crate::FitOptions::orthogonal).
+    pub orthogonal_fields: bool,
     /// Parameters of the first field, or the noise, that are held at a value.
     pub held: Vec<(Parameter, f64)>,
     /// The ways in which the first field varies.
@@ -76,6 +79,7 @@ impl Specification {
             noise,
             fixed_effect_sd: None,
             orthogonal_fixed_effects: false,
+            orthogonal_fields: false,
             held: Vec::new(),
             terms: Vec::new(),
             time: None,
@@ -137,9 +141,16 @@ impl Specification {
         let ((mut parameters, terms), observation) = (self.declare_terms()?, self.observation()?);
         let own = observation.declare(&mut parameters, data.sites())?;
         let route = self.route(&parameters)?;
+        let mut components = self.components_of(&terms)?;
+        if self.orthogonal_fields {
+            // The static fields come first, with one component each.
+            for field in components.iter_mut().take(self.fields.len()) {
+                orthogonal::constrain(field, data.sites())?;
+            }
+        }
         let mut builder =
             Model::builder(data).covering(&parameters).observation(observation, &own).route(route);
-        for component in self.components_of(&terms)? {
+        for component in components {
             builder = builder.component(component);
         }
         if let Some(sd) = self.fixed_effect_sd {
@@ -211,6 +222,12 @@ impl Specification {
         let is_zero = |id: ParameterId| parameters.wanted(parameters.name(id)) == Some(0.0);
         let lacks_noise = parameters.ids_of(Gaussian::PARAMETER).into_iter().any(is_zero);
         let varies = !self.terms.is_empty();
+        let is_constrained =
+            self.orthogonal_fields && self.fields.iter().any(|field| field.support.node_count().is_some());
+        require_setting(
+            !(is_constrained && lacks_noise),
+            "an orthogonal field needs some noise; fix sigma_noise at a small number",
+        )?;
         match (varies, lacks_noise) {
             (true, true) => Err(InferenceError::Setting(
                 "a field that varies needs some noise; fix sigma_noise at a small number".into(),
@@ -218,6 +235,7 @@ impl Specification {
             // Only the precision route has the information matrix that hundreds of weights need.
             (true, false) => Ok(Route::Precision),
             (false, true) => Ok(Route::Covariance),
+            (false, false) if is_constrained => Ok(Route::Precision),
             (false, false) => Ok(Route::Auto),
         }
     }

@@ -70,6 +70,8 @@ pub enum WarningCode {
     Custom,
     /// A station's residuals follow each other in time.
     ResidualsInTime,
+    /// A varying field has another mode that is nearly as high, with other maps.
+    RivalModes,
 }
 
 impl std::fmt::Display for WarningCode {
@@ -108,6 +110,7 @@ impl std::fmt::Display for WarningCode {
             Self::CheckFailed => "check_failed",
             Self::Custom => "custom",
             Self::ResidualsInTime => "residuals_in_time",
+            Self::RivalModes => "rival_modes",
         })
     }
 }

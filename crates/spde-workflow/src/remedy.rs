@@ -60,6 +60,8 @@ pub enum Setting {
     Noise,
     /// The column of noise groups.
     NoiseBy,
+    /// Whether the field is orthogonal to the covariates.
+    Orthogonal,
     /// Where the results go.
     Out,
     /// How the posterior is approximated.
@@ -132,6 +134,7 @@ impl Setting {
             Self::NoStaticField => "no_static_field",
             Self::Noise => "noise",
             Self::NoiseBy => "noise_by",
+            Self::Orthogonal => "orthogonal",
             Self::Out => "out",
             Self::Posterior => "posterior",
             Self::PriorFixedSd => "prior_fixed_sd",
@@ -174,6 +177,7 @@ impl Setting {
             Of::Temporal => Self::Temporal,
             Of::StaticField => Self::NoStaticField,
             Of::SeparateRanges => Self::SeparateRanges,
+            Of::Orthogonal => Self::Orthogonal,
             Of::Times => Self::TimeStep,
             _ => return None,
         })

@@ -20,12 +20,17 @@ pub(super) fn mean(values: impl IntoIterator<Item = f64>) -> f64 {
 
 /// NaN if there are no values.
 pub(super) fn median(values: impl IntoIterator<Item = f64>) -> f64 {
-    let mut values: Vec<f64> = values.into_iter().collect();
-    values.sort_by(f64::total_cmp);
-    match values.len() {
-        0 => f64::NAN,
-        count => 0.5 * (values[(count - 1) / 2] + values[count / 2]),
-    }
+    quantile(&Vec::from_iter(values), 0.5)
+}
+
+/// By linear interpolation between the sorted values. NaN if there are none.
+pub(super) fn quantile(values: &[f64], share: f64) -> f64 {
+    let mut sorted = values.to_vec();
+    sorted.sort_by(f64::total_cmp);
+    let Some(last) = sorted.len().checked_sub(1) else { return f64::NAN };
+    let place = share * last as f64;
+    let (below, above) = (sorted[place.floor() as usize], sorted[place.ceil() as usize]);
+    if below == above { below } else { below + place.fract() * (above - below) }
 }
 
 /// NaN if there are no values.

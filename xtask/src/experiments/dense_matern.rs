@@ -48,6 +48,33 @@ impl Shape {
     }
 }
 
+impl Shape {
+    /// The matrix whose inverse gives squared distances in units of the range, as [xx, xy, yy].
+    fn matrix(self) -> [f64; 3] {
+        let (sin, cos) = self.angle.to_radians().sin_cos();
+        let [long, short] = [self.ratio, 1.0 / self.ratio].map(|stretch| stretch * self.range.powi(2));
+        [
+            long * cos * cos + short * sin * sin,
+            (long - short) * sin * cos,
+            long * sin * sin + short * cos * cos,
+        ]
+    }
+}
+
+/// The same factor where each point has a shape of its own, by the covariance of Paciorek and Schervish (2006).
+pub(super) fn varying_factor(points: &[[f64; 2]], shapes: &[Shape]) -> DMatrix<f64> {
+    let entry = |i: usize, j: usize| {
+        let (a, b) = (shapes[i].matrix(), shapes[j].matrix());
+        let [xx, xy, yy] = [0, 1, 2].map(|k| 0.5 * (a[k] + b[k]));
+        let ([x, y], determinant) = ([0, 1].map(|axis| points[i][axis] - points[j][axis]), xx * yy - xy * xy);
+        let distance = ((yy * x * x - 2.0 * xy * x * y + xx * y * y) / determinant).sqrt();
+        let overlap = shapes[i].range * shapes[j].range / determinant.sqrt();
+        overlap * correlation(8f64.sqrt() * distance) + JITTER * f64::from(i == j)
+    };
+    let lower = DMatrix::from_fn(points.len(), points.len(), |i, j| if i < j { 0.0 } else { entry(i, j) });
+    lower.cholesky().expect("the covariance is positive definite").unpack()
+}
+
 /// One field from such a factor.
 pub(super) fn draw(factor: &DMatrix<f64>, rng: &mut dyn Rng) -> DVector<f64> {
     factor * DVector::from_fn(factor.ncols(), |_, _| normal(rng))
@@ -55,6 +82,13 @@ pub(super) fn draw(factor: &DMatrix<f64>, rng: &mut dyn Rng) -> DVector<f64> {
 
 #[cfg(test)]
 mod tests {
+    #[test]
+    fn one_shape_everywhere_gives_the_stationary_field() {
+        let (shape, points) =
+            (super::Shape { range: 3.0, ratio: 2.5, angle: 30.0 }, [[0.0, 0.0], [1.0, 2.0], [-2.0, 1.0]]);
+        assert!((shape.factor(&points) - super::varying_factor(&points, &[shape; 3])).amax() < 1e-12);
+    }
+
     #[test]
     fn the_correlation_is_that_of_the_tables() {
         // K₁, from Abramowitz and Stegun, Table 9.8.

@@ -5,6 +5,7 @@ mod aniso_simulation;
 mod aniso_study;
 mod bounded_priors;
 mod common;
+mod coverage;
 mod defaults;
 mod dense_matern;
 mod hypermodels;
@@ -20,6 +21,8 @@ mod us_maps;
 mod us_model;
 mod us_precipitation;
 mod us_replicates;
+mod us_trend;
+mod varying_coverage;
 
 use crate::reproduce::Entry;
 
@@ -36,5 +39,6 @@ pub(crate) const ALL: &[Entry] = &[
     Entry::of::<us_precipitation::UsPrecipitation>(),
     Entry::of::<us_replicates::UsReplicates>(),
     Entry::of::<defaults::Defaults>(),
+    Entry::of::<varying_coverage::VaryingCoverage>(),
     Entry::of::<laplace_error::LaplaceError>(),
 ];

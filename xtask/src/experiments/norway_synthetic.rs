@@ -28,6 +28,9 @@ const TRUTHS: [(&str, [f64; 5], [f64; 2]); 2] = [
     ("Isotropic data", [132.0, 0.0, 0.0, 0.65, 0.13], [0.93, 0.66]),
 ];
 
+/// With fewer subsets, the gains at the smallest size are within their standard errors.
+const ENOUGH_SUBSETS: usize = 100;
+
 pub(super) struct NorwaySynthetic {
     country: Country,
     pools: Vec<Data>,
@@ -153,6 +156,7 @@ impl Experiment for NorwaySynthetic {
                 "above two standard errors",
                 gains[0] > 2.0 * errors[0],
             )
+            .tested_if(self.replicates >= ENOUGH_SUBSETS)
         };
         let (gains, errors) = gain(0, 2);
         let claims = vec![

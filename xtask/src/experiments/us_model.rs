@@ -1,12 +1,12 @@
 //! The models of US precipitation in Fuglstad, Simpson, Lindgren and Rue (2015), in degrees.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use pc_priors::{GaussianPenalty, Shrinkage};
 use serde::{Deserialize, Serialize};
 use spde_assembly::GammaVectorPart::{LogGamma, LogKappaSquared, Vx, Vy};
 use spde_assembly::{BoundaryCondition, FieldModel, FiniteVolumes, GammaVector, Splines, VaryingField};
-use spde_inference::{Data, Draws, Hierarchy, Mode, ModeSearch, Model, PenalisedMode, Posterior, Predictor};
+use spde_inference::{Data, Draws, Hierarchy, Mode, ModeSearch, Model, Posterior, Predictor};
 use spde_mesh::Grid;
 use spde_report::Figure;
 use spde_scoring::{Folds, MeanScores};
@@ -18,6 +18,8 @@ pub(super) const CORNERS: [[f64; 2]; 2] = [[-130.15, 21.65], [-60.85, 51.35]];
 pub(super) const SCORES: [&str; 3] = ["joint log score", "CRPS", "RMSE"];
 /// (log κ², log γ, vx, vy, log σ_ε) for a range of a few degrees. v = 0 is a saddle, so it starts off that.
 const START: [f64; 5] = [0.0, 0.0, 0.3, 0.0, -1.5];
+/// The paper's grid of 400 × 200 cells, with 16 × 8 splines.
+pub(super) const PUBLISHED: Size = Size { cells: 200, splines: Some(8) };
 /// Stationary fits begin on a grid with this many cells from south to north.
 const COARSEST: usize = 50;
 
@@ -27,7 +29,7 @@ pub(super) fn grid(rows: usize) -> Result<Grid> {
 }
 
 /// The rows of cells, and of splines where the coefficients vary.
-#[derive(Clone, Copy, Serialize)]
+#[derive(Clone, Copy, PartialEq, Serialize)]
 pub(super) struct Size {
     pub(super) cells: usize,
     pub(super) splines: Option<usize>,
@@ -58,7 +60,7 @@ impl Size {
         let mut start = START.to_vec();
         if self.cells > COARSEST {
             let rough = ModeSearch::new().hessian(false).tolerance(1.0);
-            start = Self { cells: self.cells / 2, ..self }.fit_stationary(data, rough)?.1.point().to_vec();
+            start = self.halved().fit_stationary(data, rough)?.1.point().to_vec();
         }
         let model = self.stationary().model(data)?;
         start.resize(model.parameter_count(), START[4]);
@@ -72,36 +74,41 @@ impl Size {
         [&theta[..4], &weights, &theta[4..]].concat()
     }
 
-    /// The maximum of the penalised likelihood, given log τ for log κ², log γ, vx and vy.
-    pub(super) fn fit_varying(
-        self,
-        data: &Data,
-        start: &[f64],
-        log_penalties: [f64; 4],
-    ) -> Result<(Hierarchy, PenalisedMode)> {
+    /// The penalised likelihood of `data`, whose blocks are log κ², log γ, vx and vy.
+    pub(super) fn hierarchy(self, data: &Data) -> Result<Hierarchy> {
         let rows = self.splines.ok_or("a varying model needs splines")?;
         let prior = Shrinkage::new(GaussianPenalty::new(&Splines::new(grid(rows)?)?.penalty())?, 1.0)?;
         let blocks = (0..4).map(|part| (4 + part * 2 * rows * rows, prior.clone()));
-        let hierarchy = Hierarchy::new(Posterior::new(self.model(data)?), blocks)?;
-        let mode = hierarchy.maximise(start, &log_penalties.map(|log_tau| (-0.5 * log_tau).exp()))?;
-        Ok((hierarchy, mode))
+        Ok(Hierarchy::new(Posterior::new(self.model(data)?), blocks)?)
     }
 
-    /// The sum of τwᵀPw/2 over the four functions.
-    pub(super) fn penalty(self, theta: &[f64], log_penalties: [f64; 4]) -> Result<f64> {
-        let matrix = Splines::new(grid(self.splines.ok_or("a varying model needs splines")?)?)?.penalty();
-        let size = matrix.len().isqrt();
-        let of_function = |(weights, log_tau): (&[f64], f64)| -> f64 {
-            let products =
-                matrix.iter().enumerate().map(|(k, entry)| entry * weights[k / size] * weights[k % size]);
-            0.5 * log_tau.exp() * products.sum::<f64>()
-        };
-        Ok(theta[4..].chunks(size).zip(log_penalties).map(of_function).sum())
+    /// The same splines on a grid half as fine, which can do most of the climbing.
+    pub(super) fn halved(self) -> Self {
+        Self { cells: self.cells / 2, ..self }
     }
 
     pub(super) fn describe(self) -> String {
         let splines = self.splines.map(|rows| format!(" with {} × {rows} splines", 2 * rows));
         format!("{} × {} cells{}", 2 * self.cells, self.cells, splines.unwrap_or_default())
+    }
+}
+
+/// The scales of a [`Hierarchy`] whose penalties have these log τ.
+pub(super) fn scales(log_penalties: [f64; 4]) -> [f64; 4] {
+    log_penalties.map(|log_tau| (-0.5 * log_tau).exp())
+}
+
+/// A value that several jobs need. The first to ask computes it.
+#[derive(Default)]
+pub(super) struct Shared<T>(OnceLock<std::result::Result<T, String>>);
+
+impl<T> Shared<T> {
+    pub(super) fn get(&self, compute: impl FnOnce() -> Result<T>) -> Result<&T> {
+        Ok(self
+            .0
+            .get_or_init(|| compute().map_err(|error| error.to_string()))
+            .as_ref()
+            .map_err(String::clone)?)
     }
 }
 

@@ -3,16 +3,15 @@
 use rand_chacha::ChaCha8Rng;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
-use spde_inference::{Data, ModeSearch, Sites};
+use spde_inference::{Data, Hierarchy, ModeSearch, PenalisedMode, Sites};
 use spde_io::{Raster, ReadOptions};
-use spde_mesh::Discretisation;
 use spde_report::{Page, format_number};
 
 use super::common::{map, mean, share};
 use super::us_maps::Maps;
-use super::us_model::{SCORES, Scored, Size, grid, score_charts, split};
+use super::us_model::{PUBLISHED, SCORES, Scored, Shared, Size, scales, score_charts, split};
 use crate::error::Result;
-use crate::reproduce::{Claim, DataFolder, Done, Experiment, Findings, Options};
+use crate::reproduce::{Claim, DataFolder, Done, Experiment, Findings, Options, tested_if};
 
 /// Each parameter's published estimate and standard error.
 const TABLE_1: [(&str, f64, f64); 5] = [
@@ -24,24 +23,20 @@ const TABLE_1: [(&str, f64, f64); 5] = [
 ];
 /// The paper's choice by cross-validation.
 const LOG_PENALTIES: [f64; 4] = [2.0, 4.0, 2.0, 8.0];
-/// How much log κ² is raised in the west and lowered in the east, at the second start.
-const TILT: f64 = 3.0;
 
 pub(super) struct UsPrecipitation {
     data: Data,
     elevation: Raster,
-    /// Of the fits to all the stations, and of those to four fifths.
-    sizes: [Size; 2],
+    size: Size,
+    /// θ at each mode on a grid half as fine, for all the stations.
+    rough_modes: Shared<Vec<Vec<f64>>>,
     repetitions: usize,
 }
 
 #[derive(Serialize)]
 pub(super) enum Job {
     Stationary,
-    /// From the stationary fit, or from one with a longer range in the east than in the west.
-    Varying {
-        long_in_east: bool,
-    },
+    Varying,
     HoldOut(usize),
 }
 
@@ -51,15 +46,20 @@ pub(super) enum Outcome {
         estimates: Vec<[f64; 2]>,
         maps: Maps,
     },
-    Varying {
-        parameters: usize,
-        noise_precision: f64,
-        height: f64,
-        converged: bool,
-        work: [usize; 2],
-        maps: Maps,
-    },
-    HoldOut([Scored; 2]),
+    /// The highest comes first.
+    Varying(Vec<Peak>),
+    /// The stationary model, and then the varying one at each of its modes, highest first.
+    HoldOut(Vec<Scored>),
+}
+
+/// One mode of the varying model.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Peak {
+    parameters: usize,
+    noise_precision: f64,
+    height: f64,
+    converged: bool,
+    maps: Maps,
 }
 
 fn sites(points: &[[f64; 2]], metres: &[f64]) -> Result<Sites> {
@@ -68,18 +68,74 @@ fn sites(points: &[[f64; 2]], metres: &[f64]) -> Result<Sites> {
         .with_covariate("elevation", map(metres, |value| value / 1000.0))?)
 }
 
-fn pairs(done: &Done<UsPrecipitation>) -> Vec<[Scored; 2]> {
-    let pair =
-        |(_, outcome): &(Job, Outcome)| if let Outcome::HoldOut(pair) = outcome { Some(*pair) } else { None };
+/// On each hold-out set, the stationary model and the varying one at the mode of this `rank`, if it has so many.
+fn pairs(done: &Done<UsPrecipitation>, rank: usize) -> Vec<[Scored; 2]> {
+    let pair = |(_, outcome): &(Job, Outcome)| match outcome {
+        Outcome::HoldOut(scored) => Some([scored[0], *scored.get(1 + rank)?]),
+        Outcome::Stationary { .. } | Outcome::Varying(_) => None,
+    };
     done.iter().filter_map(pair).collect()
 }
 
-fn start_name(job: &Job) -> &'static str {
-    if matches!(job, Job::Varying { long_in_east: true }) {
-        "From a long eastern range"
-    } else {
-        "From the stationary fit"
+impl UsPrecipitation {
+    /// The mode that the stationary fit leads to, and its rival. No start is chosen by hand.
+    fn find_rough_modes(&self) -> Result<Vec<Vec<f64>>> {
+        let half = self.size.halved();
+        let stationary = half.fit_stationary(&self.data, ModeSearch::new().hessian(false))?.1;
+        let hierarchy = half.hierarchy(&self.data)?;
+        let first = hierarchy.maximise(&half.widen(stationary.point()), &scales(LOG_PENALTIES))?;
+        let rival = hierarchy.rival(&first)?;
+        Ok([first].into_iter().chain(rival).map(|mode| mode.theta).collect())
     }
+
+    /// The modes for `data`, highest first. Those for all the stations serve only as starts.
+    fn modes(&self, data: &Data) -> Result<(Hierarchy, Vec<PenalisedMode>)> {
+        let (starts, hierarchy) =
+            (self.rough_modes.get(|| self.find_rough_modes())?, self.size.hierarchy(data)?);
+        let climbs = starts.iter().map(|start| hierarchy.maximise(start, &scales(LOG_PENALTIES)));
+        let mut modes = climbs.collect::<std::result::Result<Vec<_>, _>>()?;
+        modes.sort_by(|a, b| b.log_density.total_cmp(&a.log_density));
+        Ok((hierarchy, modes))
+    }
+}
+
+fn claims_of_table(estimates: &[[f64; 2]]) -> Vec<Claim> {
+    let of_row = |(&(name, published, error), &[found, found_error]): (&(&str, f64, f64), &[f64; 2])| {
+        [
+            Claim::near(format!("Table 1: {name}"), published, found, error / 10.0),
+            Claim::near(format!("Table 1: its standard error ({name})"), error, found_error, error / 10.0),
+        ]
+    };
+    TABLE_1.iter().zip(estimates).flat_map(of_row).collect()
+}
+
+fn claims_of_peaks(peaks: &[Peak]) -> Vec<Claim> {
+    let mut claims = Vec::new();
+    for (peak, name) in peaks.iter().zip(["From the stationary fit", "At the second highest mode"]) {
+        let is_whole = peak.parameters == 513 && peak.converged;
+        claims.extend([
+            Claim::new(format!("{name}: parameters"), 513, peak.parameters, "equal, and converged", is_whole),
+            Claim::near(format!("{name}: noise precision"), 107.4, peak.noise_precision, 5.4),
+        ]);
+    }
+    claims.push(Claim::between(
+        "From the stationary fit: the range is much longer in the east (ratio of contour radii)",
+        "much longer",
+        &[peaks[0].maps.east_over_west()],
+        2.0..=f64::INFINITY,
+    ));
+    claims
+}
+
+fn claims_of_hold_outs(pairs: &[[Scored; 2]]) -> [Claim; 3] {
+    let wins = |score: usize| {
+        let claim =
+            format!("Share of hold-out sets where the varying model has the better {}", SCORES[score]);
+        Claim::near(claim, 1.0, share(pairs.iter().map(|[a, b]| b.scores[score] < a.scores[score])), 0.0)
+    };
+    let ratio = mean(pairs.iter().map(|[a, b]| b.scores[2] / a.scores[2]));
+    let claim = "The RMSE does not improve (varying over stationary)";
+    [wins(0), wins(1), Claim::between(claim, "no gain", &[ratio], 0.99..=f64::INFINITY)]
 }
 
 impl Experiment for UsPrecipitation {
@@ -97,28 +153,25 @@ impl Experiment for UsPrecipitation {
             data.read("us_elevation_grid_16km.csv", "a grid of lon, lat and elevation", |bytes| {
                 Ok(Raster::from_bytes(bytes, Some("elevation"), &ReadOptions::new())?)
             })?;
-        let sizes = options.size([(50, 3), (40, 2)], [(200, 8), (100, 4)]);
         Ok(Self {
             data: Data::new(sites(&points, &metres)?, map(&precipitation, f64::ln))?,
             elevation,
-            sizes: sizes.map(|(cells, splines)| Size { cells, splines: Some(splines) }),
+            size: options.size(Size { cells: 50, splines: Some(3) }, PUBLISHED),
+            rough_modes: Shared::default(),
             repetitions: options.replicates(2, 20),
         })
     }
 
     fn settings(&self) -> Value {
-        json!({ "sizes": self.sizes, "log_penalties": LOG_PENALTIES })
+        json!({ "size": self.size, "log_penalties": LOG_PENALTIES })
     }
 
     fn jobs(&self) -> Vec<Job> {
-        [Job::Stationary, Job::Varying { long_in_east: false }, Job::Varying { long_in_east: true }]
-            .into_iter()
-            .chain((0..self.repetitions).map(Job::HoldOut))
-            .collect()
+        [Job::Stationary, Job::Varying].into_iter().chain((0..self.repetitions).map(Job::HoldOut)).collect()
     }
 
     fn run(&self, job: &Job, _: &mut ChaCha8Rng) -> Result<Outcome> {
-        let (size, quick) = (self.sizes[0], ModeSearch::new().hessian(false));
+        let size = self.size;
         let on_land = |points: &[[f64; 2]]| sites(points, &self.elevation.sample_filled(points));
         Ok(match *job {
             Job::Stationary => {
@@ -130,104 +183,72 @@ impl Experiment for UsPrecipitation {
                 let maps = Maps::new(size.stationary(), &model, theta, on_land)?;
                 Outcome::Stationary { estimates: (0..5).map(estimate).collect(), maps }
             }
-            Job::Varying { long_in_east } => {
-                // The same splines on a grid half as fine do most of the climbing.
-                let half = Size { cells: size.cells / 2, ..size };
-                let mut start = half.widen(half.fit_stationary(&self.data, quick)?.1.point());
-                if long_in_east {
-                    let centres = grid(size.splines.unwrap_or(1))?.nodes();
-                    for (weight, centre) in start[4..].iter_mut().zip(centres.chunks(2)) {
-                        *weight = -TILT * ((centre[0] + 100.0) / 5.0).tanh();
-                    }
-                }
-                let start = half.fit_varying(&self.data, &start, LOG_PENALTIES)?.1.theta;
-                let (hierarchy, mode) = size.fit_varying(&self.data, &start, LOG_PENALTIES)?;
-                Outcome::Varying {
-                    parameters: hierarchy.dimension(),
-                    noise_precision: (-2.0 * mode.theta[mode.theta.len() - 1]).exp(),
-                    height: hierarchy.posterior().model().log_likelihood(&mode.theta)?
-                        - size.penalty(&mode.theta, LOG_PENALTIES)?,
-                    converged: mode.converged,
-                    work: [mode.gradients, mode.informations],
-                    maps: Maps::new(size, hierarchy.posterior().model(), &mode.theta, on_land)?,
-                }
+            Job::Varying => {
+                let (hierarchy, modes) = self.modes(&self.data)?;
+                let peak = |mode: &PenalisedMode| {
+                    Ok(Peak {
+                        parameters: hierarchy.dimension(),
+                        noise_precision: (-2.0 * mode.theta[mode.theta.len() - 1]).exp(),
+                        height: mode.log_density,
+                        converged: mode.converged,
+                        maps: Maps::new(size, hierarchy.posterior().model(), &mode.theta, on_land)?,
+                    })
+                };
+                Outcome::Varying(modes.iter().map(peak).collect::<Result<_>>()?)
             }
             Job::HoldOut(repetition) => {
-                let (size, [training, test]) = (self.sizes[1], split(&self.data, repetition)?);
-                let (model, plain) = size.fit_stationary(&training, quick)?;
-                let (hierarchy, mode) =
-                    size.fit_varying(&training, &size.widen(plain.point()), LOG_PENALTIES)?;
-                Outcome::HoldOut([
-                    Scored::new(&model, plain.point(), plain.converged(), &test)?,
-                    Scored::new(hierarchy.posterior().model(), &mode.theta, mode.converged, &test)?,
-                ])
+                let [training, test] = split(&self.data, repetition)?;
+                let (model, plain) = size.fit_stationary(&training, ModeSearch::new().hessian(false))?;
+                let mut scored = vec![Scored::new(&model, plain.point(), plain.converged(), &test)?];
+                let (hierarchy, modes) = self.modes(&training)?;
+                for mode in modes {
+                    scored.push(Scored::new(
+                        hierarchy.posterior().model(),
+                        &mode.theta,
+                        mode.converged,
+                        &test,
+                    )?);
+                }
+                Outcome::HoldOut(scored)
             }
         })
     }
 
     fn findings(&self, done: &Done<Self>) -> Result<Findings> {
-        let (mut claims, pairs) = (Vec::new(), pairs(done));
-        let mut values = json!({ "score_names": SCORES, "hold_outs": pairs });
-        for (job, outcome) in done {
+        let (mut claims, mut mode_count, at_highest) = (Vec::new(), 0, pairs(done, 0));
+        let mut values = json!({ "score_names": SCORES, "hold_outs": at_highest, "hold_outs_at_second_mode": pairs(done, 1) });
+        for (_, outcome) in done {
             match outcome {
-                Outcome::Stationary { estimates, .. } => {
-                    for (&(name, published, error), [found, found_error]) in TABLE_1.iter().zip(estimates) {
-                        claims.push(Claim::near(format!("Table 1: {name}"), published, *found, error / 10.0));
-                        claims.push(Claim::near(
-                            format!("Table 1: its standard error ({name})"),
-                            error,
-                            *found_error,
-                            error / 10.0,
-                        ));
-                    }
-                }
-                Outcome::Varying { parameters, noise_precision, height, converged, work, maps } => {
-                    let start = start_name(job);
-                    claims.extend([
-                        Claim::new(
-                            format!("{start}: parameters"),
-                            513,
-                            *parameters,
-                            "equal, and converged",
-                            *parameters == 513 && *converged,
-                        ),
-                        Claim::near(format!("{start}: noise precision"), 107.4, *noise_precision, 5.4),
-                        Claim::between(
-                            format!("{start}: the range is much longer in the east (ratio of contour radii)"),
-                            "much longer",
-                            &[maps.east_over_west()],
-                            2.0..=f64::INFINITY,
-                        ),
-                    ]);
-                    values[start] =
-                        json!({ "penalised_log_likelihood": height, "gradients_and_informations": work });
+                Outcome::Stationary { estimates, .. } => claims.extend(claims_of_table(estimates)),
+                Outcome::Varying(peaks) => {
+                    claims.extend(claims_of_peaks(peaks));
+                    mode_count = peaks.len();
+                    let of_peak = |peak: &Peak| {
+                        json!({
+                            "penalised_log_likelihood": peak.height,
+                            "noise_precision": peak.noise_precision,
+                            "east_over_west": peak.maps.east_over_west(),
+                        })
+                    };
+                    values["modes"] = peaks.iter().map(of_peak).collect();
                 }
                 Outcome::HoldOut(_) => {}
             }
         }
-        let differences = |score: usize| pairs.iter().map(move |[a, b]| b.scores[score] - a.scores[score]);
-        for score in [0, 1] {
-            let claim =
-                format!("Share of hold-out sets where the varying model has the better {}", SCORES[score]);
-            claims.push(Claim::near(claim, 1.0, share(differences(score).map(|gap| gap < 0.0)), 0.0));
-        }
-        let ratio = mean(pairs.iter().map(|[a, b]| b.scores[2] / a.scores[2]));
-        claims.push(Claim::between(
-            "The RMSE does not improve (varying over stationary)",
-            "no gain",
-            &[ratio],
-            0.99..=f64::INFINITY,
-        ));
-        let [all, held] = self.sizes.map(Size::describe);
+        claims.extend(claims_of_hold_outs(&at_highest));
+        // Every published figure depends on the grid, whose cells are not small beside the gaps between stations.
+        let mut claims = tested_if(self.size == PUBLISHED, claims);
+        let claim = "The search finds rival modes with no chosen start (their number)";
+        claims.push(Claim::between(claim, "not in the paper", &[mode_count as f64], 2.0..=f64::INFINITY));
         Ok(Findings {
-            size: format!("{all}; {} hold-out sets (the paper has 20) on {held}", pairs.len()),
+            size: format!("{}; {} hold-out sets (the paper has 20)", self.size.describe(), at_highest.len()),
             claims,
             values,
         })
     }
 
     fn draw(&self, done: &Done<Self>, page: &mut Page) -> Result<()> {
-        for (job, outcome) in done {
+        for (_, outcome) in done {
             match outcome {
                 Outcome::Stationary { estimates, maps } => {
                     let row = |(&(name, published, error), found): (&(&str, f64, f64), &[f64; 2])| {
@@ -241,17 +262,23 @@ impl Experiment for UsPrecipitation {
                     page.table("", header, TABLE_1.iter().zip(estimates).map(row))
                         .figures(2, maps.figures("Stationary"));
                 }
-                Outcome::Varying { maps, height, .. } => {
-                    page.heading(format!("{}: figures 8 and 9", start_name(job)));
-                    page.paragraph(format!("The penalised log likelihood is {height:.1}."))
-                        .figures(2, maps.figures("Varying"));
+                Outcome::Varying(peaks) => {
+                    for (rank, Peak { height, maps, .. }) in peaks.iter().enumerate() {
+                        page.heading(if rank == 0 {
+                            "The highest mode: figures 8 and 9"
+                        } else {
+                            "A lower mode"
+                        });
+                        page.paragraph(format!("The penalised log likelihood is {height:.1}."))
+                            .figures(2, maps.figures("Varying"));
+                    }
                 }
                 Outcome::HoldOut(_) => {}
             }
         }
         page.heading("Hold-out scores: figure 10")
             .paragraph("Below the line, the varying model is the better.");
-        page.figures(3, score_charts(["stationary", "varying"], &pairs(done)));
+        page.figures(3, score_charts(["stationary", "varying"], &pairs(done, 0)));
         Ok(())
     }
 }

@@ -1,19 +1,17 @@
 //! Fifteen years of US precipitation as replicates, with one noise level or two.
 
-use std::collections::BTreeMap;
-use std::sync::OnceLock;
-
 use rand_chacha::ChaCha8Rng;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
-use spde_inference::{Data, ModeSearch, Model, Sites};
+use spde_inference::{Data, ModeSearch, Model, Posterior, Sites};
 use spde_report::{Figure, Page, format_number};
 
 use super::common::{map, mean, share};
 use super::us_maps::Maps;
-use super::us_model::{SCORES, Scored, Size, score_charts, split};
+use super::us_model::{PUBLISHED, SCORES, Scored, Shared, Size, scales, score_charts, split};
+use super::us_trend;
 use crate::error::{BadInput, Result};
-use crate::reproduce::{Claim, DataFolder, Done, Experiment, Findings, Options};
+use crate::reproduce::{Claim, DataFolder, Done, Experiment, Findings, Options, tested_if};
 
 const MODELS: [&str; 4] = ["STAT1", "NSTAT1", "STAT2", "NSTAT2"];
 const LOG_PENALTIES: [f64; 4] = [10.0; 4];
@@ -23,10 +21,12 @@ const SHOWN_YEAR: usize = 1981;
 pub(super) struct UsReplicates {
     data: Data,
     years: [usize; 2],
-    /// Of the fits to all the rows, and of those to four fifths.
-    sizes: [Size; 2],
+    size: Size,
     repetitions: usize,
-    residuals: OnceLock<std::result::Result<Vec<f64>, String>>,
+    residuals: Shared<Vec<f64>>,
+    /// With one noise level and with two: θ of the stationary and the varying model for all the rows. They serve the
+    /// fits to four fifths only as starts.
+    modes: [Shared<[Vec<f64>; 2]>; 2],
 }
 
 /// The stationary and varying models with one noise level or two.
@@ -52,26 +52,20 @@ fn search() -> ModeSearch {
 }
 
 impl UsReplicates {
-    /// Each value less the mean over the years of a stationary model's surface at its station.
-    fn detrend(&self) -> Result<Vec<f64>> {
-        let (model, mode) = self.sizes[0].fit_stationary(&self.data, search())?;
-        let sites = self.data.sites();
-        let elevation = sites.covariates().last().map_or(&[][..], |(_, values)| values);
-        let station = |row: usize| {
-            [sites.coordinates()[2 * row], sites.coordinates()[2 * row + 1], elevation[row]].map(f64::to_bits)
-        };
-        let stations: BTreeMap<_, usize> = (0..sites.len()).map(|row| (station(row), row)).collect();
-        let count = self.years[1] - self.years[0] + 1;
-        let rows: Vec<usize> = stations.values().flat_map(|&row| std::iter::repeat_n(row, count)).collect();
-        let every_year =
-            sites.select(&rows)?.with_replicates((0..rows.len()).map(|row| row % count).collect())?;
-        let surfaces = model.predict(mode.point(), &every_year)?.means;
-        let means: BTreeMap<_, f64> = stations
-            .keys()
-            .zip(surfaces.chunks(count))
-            .map(|(key, own)| (key, mean(own.iter().copied())))
-            .collect();
-        Ok(self.data.values().iter().enumerate().map(|(row, value)| value - means[&station(row)]).collect())
+    fn detrended(&self, two_noises: bool) -> Result<Data> {
+        let years = self.years[1] - self.years[0] + 1;
+        let residuals = self.residuals.get(|| us_trend::residuals(self.size, &self.data, years, search()))?;
+        let all = self.data.sites();
+        let groups = all.coordinates().chunks(2).map(|at| usize::from(two_noises && at[0] >= FRONTIER));
+        let sites = Sites::new(2, all.coordinates().to_vec())?.with_replicates(all.replicates().to_vec())?;
+        Ok(Data::new(sites.with_noise_groups(groups.collect())?, residuals.clone())?)
+    }
+
+    fn find_modes(&self, data: &Data) -> Result<[Vec<f64>; 2]> {
+        let (half, scales) = (self.size.halved(), scales(LOG_PENALTIES));
+        let stationary = self.size.fit_stationary(data, search())?.1.point().to_vec();
+        let start = half.hierarchy(data)?.maximise(&half.widen(&stationary), &scales)?.theta;
+        Ok([stationary, self.size.hierarchy(data)?.maximise(&start, &scales)?.theta])
     }
 
     fn maps(&self, size: Size, model: &Model, theta: &[f64]) -> Result<Maps> {
@@ -123,18 +117,18 @@ impl Experiment for UsReplicates {
             .with_intercept()
             .with_covariate("elevation", rows.iter().map(|&row| metres[row] / 1000.0).collect())?
             .with_replicates(rows.iter().map(|&row| year[row] as usize - years[0]).collect())?;
-        let sizes = options.size([(40, 2), (30, 2)], [(200, 4), (100, 4)]);
         Ok(Self {
             data: Data::new(sites, rows.iter().map(|&row| precipitation[row].ln()).collect())?,
             years,
-            sizes: sizes.map(|(cells, splines)| Size { cells, splines: Some(splines) }),
+            size: options.size(Size { cells: 30, splines: Some(2) }, PUBLISHED),
             repetitions: options.replicates(1, 20),
-            residuals: OnceLock::new(),
+            residuals: Shared::default(),
+            modes: Default::default(),
         })
     }
 
     fn settings(&self) -> Value {
-        json!({ "sizes": self.sizes, "years": self.years, "log_penalties": LOG_PENALTIES })
+        json!({ "size": self.size, "years": self.years, "log_penalties": LOG_PENALTIES })
     }
 
     fn jobs(&self) -> Vec<Job> {
@@ -144,15 +138,12 @@ impl Experiment for UsReplicates {
     }
 
     fn run(&self, job: &Job, _: &mut ChaCha8Rng) -> Result<[Fitted; 2]> {
-        let residuals =
-            self.residuals.get_or_init(|| self.detrend().map_err(|error| error.to_string())).clone()?;
-        let all = self.data.sites();
-        let groups = all.coordinates().chunks(2).map(|at| usize::from(job.two_noises && at[0] >= FRONTIER));
-        let sites = Sites::new(2, all.coordinates().to_vec())?.with_replicates(all.replicates().to_vec())?;
-        let data = Data::new(sites.with_noise_groups(groups.collect())?, residuals)?;
-        let (size, training, test) = match job.hold_out.map(|set| split(&data, set)).transpose()? {
-            Some([training, test]) => (self.sizes[1], training, Some(test)),
-            None => (self.sizes[0], data, None),
+        let (size, data) = (self.size, self.detrended(job.two_noises)?);
+        let [of_stationary, of_varying] =
+            self.modes[usize::from(job.two_noises)].get(|| self.find_modes(&data))?;
+        let (training, test) = match job.hold_out.map(|set| split(&data, set)).transpose()? {
+            Some([training, test]) => (training, Some(test)),
+            None => (data, None),
         };
         let fitted = |size: Size, model: &Model, theta: &[f64], converged: bool| -> Result<Fitted> {
             Ok(Fitted {
@@ -163,12 +154,12 @@ impl Experiment for UsReplicates {
             })
         };
 
-        let (model, plain) = size.fit_stationary(&training, search())?;
+        let model = size.stationary().model(&training)?;
+        let plain = search().run(&Posterior::new(model.clone()), of_stationary)?;
         let stationary = fitted(size.stationary(), &model, plain.point(), plain.converged())?;
         drop(model);
-        let half = Size { cells: size.cells / 2, ..size };
-        let start = half.fit_varying(&training, &half.widen(plain.point()), LOG_PENALTIES)?.1.theta;
-        let (hierarchy, mode) = size.fit_varying(&training, &start, LOG_PENALTIES)?;
+        let hierarchy = size.hierarchy(&training)?;
+        let mode = hierarchy.maximise(of_varying, &scales(LOG_PENALTIES))?;
         Ok([stationary, fitted(size, hierarchy.posterior().model(), &mode.theta, mode.converged)?])
     }
 
@@ -194,6 +185,8 @@ impl Experiment for UsReplicates {
                 claims.push(Claim::near(claim, 1.0, share(wins), 0.0));
             }
         }
+        // The scores depend on the grid and the years.
+        let mut claims = tested_if(self.size == PUBLISHED, claims);
         let failed = done.iter().flat_map(|(_, pair)| pair).filter(|fitted| !fitted.converged).count();
         claims.push(Claim::new(
             "Fits that did not converge",
@@ -212,11 +205,10 @@ impl Experiment for UsReplicates {
         let [first, last] = self.years;
         Ok(Findings {
             size: format!(
-                "{} station-years from {first} to {last} on {}; {} hold-out sets (the paper has 20) on {}",
+                "{} station-years from {first} to {last} on {}; {} hold-out sets (the paper has 20)",
                 self.data.values().len(),
-                self.sizes[0].describe(),
-                sets.len(),
-                self.sizes[1].describe()
+                self.size.describe(),
+                sets.len()
             ),
             claims,
             values: json!({ "score_names": SCORES, "models": ([0, 1, 2, 3].map(of_model)) }),

@@ -23,6 +23,8 @@ pub(crate) struct Claim {
     measured: Value,
     criterion: String,
     pub(super) holds: bool,
+    /// False if the run is too small to tell. `holds` then says only whether this run met the criterion.
+    pub(super) tested: bool,
 }
 
 impl Claim {
@@ -35,7 +37,12 @@ impl Claim {
         holds: bool,
     ) -> Self {
         let (published, measured) = (published.into(), measured.into());
-        Self { claim: claim.into(), published, measured, criterion: criterion.into(), holds }
+        Self { claim: claim.into(), published, measured, criterion: criterion.into(), holds, tested: true }
+    }
+
+    /// The same, untested unless the run `is_large_enough`. That must follow from its size, never from its results.
+    pub(crate) fn tested_if(self, is_large_enough: bool) -> Self {
+        Self { tested: self.tested && is_large_enough, ..self }
     }
 
     /// Holds if `measured` is within `tolerance` of `published`.
@@ -63,24 +70,41 @@ impl Claim {
 
     fn cells(&self) -> [String; 4] {
         let values = format!("published {}; measured {}", shown(&self.published), shown(&self.measured));
-        [if self.holds { "yes" } else { "NO" }.into(), self.claim.clone(), values, self.criterion.clone()]
+        let verdict = match (self.tested, self.holds) {
+            (false, _) => "untested",
+            (true, true) => "yes",
+            (true, false) => "NO",
+        };
+        [verdict.into(), self.claim.clone(), values, self.criterion.clone()]
     }
+}
+
+/// [`Claim::tested_if`] for several.
+pub(crate) fn tested_if(is_large_enough: bool, claims: impl IntoIterator<Item = Claim>) -> Vec<Claim> {
+    claims.into_iter().map(|claim| claim.tested_if(is_large_enough)).collect()
 }
 
 impl std::fmt::Display for Claim {
     fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         let [verdict, claim, values, criterion] = self.cells();
-        write!(formatter, "{verdict:<4}{claim}\n      {values} ({criterion})")
+        write!(formatter, "{verdict:<9}{claim}\n           {values} ({criterion})")
     }
 }
 
 impl Findings {
     pub(super) fn tally(&self) -> String {
-        format!("{} of {}", self.claims.iter().filter(|claim| claim.holds).count(), self.claims.len())
+        let tested: Vec<&Claim> = self.claims.iter().filter(|claim| claim.tested).collect();
+        let holding = tested.iter().filter(|claim| claim.holds).count();
+        match self.claims.len() - tested.len() {
+            0 => format!("{holding} of {} claims hold", tested.len()),
+            untested => {
+                format!("{holding} of {} tested claims hold; {untested} more need a larger run", tested.len())
+            }
+        }
     }
 
     pub(super) fn draw(&self, page: &mut Page) {
-        page.heading("Claims").paragraph(format!("{} hold. Size: {}.", self.tally(), self.size)).table(
+        page.heading("Claims").paragraph(format!("{}. Size: {}.", self.tally(), self.size)).table(
             "A claim that does not hold is a finding.",
             ["Holds", "Claim", "Values", "Criterion"],
             self.claims.iter().map(Claim::cells),

@@ -16,7 +16,7 @@ use serde_json::Value;
 use spde_report::Page;
 
 pub(crate) use data::DataFolder;
-pub(crate) use findings::{Claim, Findings};
+pub(crate) use findings::{Claim, Findings, tested_if};
 pub(crate) use options::Options;
 
 use crate::error::{BadInput, Result};

@@ -1,6 +1,7 @@
 //! The command line.
 
 use std::num::NonZeroUsize;
+use std::ops::Range;
 use std::path::PathBuf;
 use std::str::FromStr;
 
@@ -32,7 +33,7 @@ pub(crate) struct Options {
     /// The number of threads, which does not change the results [default: all cores]
     #[arg(long, value_name = "N")]
     pub(super) threads: Option<NonZeroUsize>,
-    /// In defaults, run only the cells with this many sites
+    /// In defaults and varying-coverage, the number of sites
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(20..=2000))]
     pub(crate) sites: Option<u16>,
     /// In aniso-simulation, run the adaptive sampler for all sixteen pairs of priors
@@ -41,9 +42,12 @@ pub(crate) struct Options {
     /// In aniso-simulation, run only the paper's recipe
     #[arg(long, conflicts_with = "all_adaptive")]
     pub(crate) recipe_only: bool,
-    /// In aniso-simulation, only calibrate the recipe and the adaptive sampler under the PC prior
+    /// In aniso-simulation, only calibrate the recipe and the adaptive sampler, under each prior
     #[arg(long, conflicts_with_all = ["all_adaptive", "recipe_only"])]
     pub(crate) calibration: bool,
+    /// In aniso-simulation and defaults, skip this many replicates, so that the rest have new seeds
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    pub(super) skip: u32,
 }
 
 impl Options {
@@ -55,6 +59,11 @@ impl Options {
     /// The number of replicates: as asked, or else one of these.
     pub(crate) fn replicates(&self, quick: usize, full: usize) -> usize {
         self.replicates.map_or(self.size(quick, full), |count| count as usize)
+    }
+
+    /// The numbers of that many replicates, after those that are skipped.
+    pub(crate) fn numbered_replicates(&self, quick: usize, full: usize) -> Range<usize> {
+        self.skip as usize..self.skip as usize + self.replicates(quick, full)
     }
 }
 

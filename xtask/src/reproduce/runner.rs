@@ -102,7 +102,9 @@ fn report<E: Experiment>(experiment: &E, done: &Done<E>, mut results: Value, out
     let mut page = Page::new(E::TITLE);
     page.subtitle(E::SOURCE);
     if results["quick"] == true {
-        page.note("This is a quick run. It exercises the code, and may be too small to test the claims.");
+        page.note(
+            "This is a quick run. It exercises the code, and is too small to test the claims that say so.",
+        );
     }
     findings.draw(&mut page);
     experiment.draw(done, &mut page)?;
@@ -115,10 +117,5 @@ fn report<E: Experiment>(experiment: &E, done: &Done<E>, mut results: Value, out
     write_atomically(&path, page.to_html()?.as_bytes())?;
 
     let claims: String = findings.claims.iter().map(|claim| format!("{claim}\n")).collect();
-    Ok(format!(
-        "{claims}{} claims hold. Size: {}.\nReport: {}",
-        findings.tally(),
-        findings.size,
-        path.display()
-    ))
+    Ok(format!("{claims}{}. Size: {}.\nReport: {}", findings.tally(), findings.size, path.display()))
 }

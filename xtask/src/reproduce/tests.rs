@@ -53,7 +53,8 @@ impl Experiment for Toy {
 
     fn findings(&self, done: &Done<Self>) -> Result<Findings> {
         let mean = done.iter().map(|(_, value)| value).sum::<f64>() / done.len() as f64;
-        let claims = vec![Claim::near("mean", 0.5, mean, 0.2), Claim::near("wrong", 5.0, mean, 0.2)];
+        let wrong = Claim::near("wrong", 5.0, mean, 0.2).tested_if(done.len() > 10);
+        let claims = vec![Claim::near("mean", 0.5, mean, 0.2), wrong];
         Ok(Findings { size: format!("{} draws", done.len()), claims, values: json!(done) })
     }
 
@@ -96,6 +97,17 @@ fn claims_are_computed_and_may_fail() {
     assert_ne!(results["values"][0][1], results["values"][1][1]);
     assert!(!Claim::between("nothing measured", 1.0, &[], 0.0..=2.0).holds);
     assert!(!Claim::between("not a number", 1.0, &[1.0, f64::NAN], 0.0..=2.0).holds);
+}
+
+#[test]
+fn a_run_that_is_too_small_leaves_a_claim_untested() {
+    let out = tempdir().unwrap();
+    let text = runner::run::<Toy>(&Options { quick: true, ..into(out.path()) }).unwrap();
+    assert!(text.contains("untested wrong") && text.contains("1 of 1 tested claims hold; 1 more"), "{text}");
+    let [quick, full] =
+        [results(out.path()), unsharded()].map(|text| serde_json::from_str::<Value>(&text).unwrap());
+    assert_eq!([&quick["claims"][1]["tested"], &quick["claims"][1]["holds"]], [false, false]);
+    assert_eq!([&quick["claims"][0]["tested"], &full["claims"][1]["tested"]], [true, true]);
 }
 
 #[test]

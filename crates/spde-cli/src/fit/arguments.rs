@@ -65,6 +65,9 @@ pub(super) struct Model {
     /// Make the range the same in every direction
     #[arg(long)]
     isotropic: bool,
+    /// Keep the field from imitating the covariates: make it orthogonal to them over the sites
+    #[arg(long)]
+    orthogonal: bool,
     /// Matérn smoothness [default: 1]
     #[arg(long, value_name = "NU", value_parser = positive)]
     smoothness: Option<f64>,
@@ -222,6 +225,7 @@ impl Arguments {
             .time
             .options()
             .isotropic(model.isotropic)
+            .orthogonal(model.orthogonal)
             .family(family)
             .with(self.observations.correction(), FitOptions::correction)
             .fields(model.fields)

@@ -1,4 +1,4 @@
-//! `--vary`, `--range-by` and `--sigma-by`.
+//! `--vary`, `--range-by`, `--sigma-by` and `--orthogonal`.
 
 use super::*;
 
@@ -43,6 +43,30 @@ fn a_code_for_missing_values_reaches_the_raster() {
         folder.json(&format!("{QUICK} {flags}"))["variation"]["effects"].clone()
     });
     assert!(factors[0] == factors[1] && factors[0][0]["factor_per_sd"]["q50"].as_f64().unwrap() > 1.3);
+}
+
+/// With Xᵀu = 0 at the sites, the likelihood splits into one factor for the coefficients and one for the field.
+#[test]
+fn an_orthogonal_field_leaves_the_coefficients_of_least_squares() {
+    let (rows, folder) = (sites(120), Folder::new());
+    folder.write("data.csv", &csv("x,y,value", &rows));
+    let means = [0, 2].map(|k| rows.iter().map(|row| row[k]).sum::<f64>() / 120.0);
+    let moment = |k: usize| rows.iter().map(|row| (row[0] - means[0]) * (row[2 * k] - means[k])).sum::<f64>();
+    let (slope, fit) = (moment(1) / moment(0), "fit data.csv --formula value~x --posterior map --max-edge 8");
+    let summary = folder.json(&format!("{fit} --orthogonal --out fit"));
+    assert_close(number(&summary, "fixed.x.mean"), slope, 1e-6);
+    assert!((number(&folder.json(fit), "fixed.x.mean") - slope).abs() > 1e-4);
+
+    let terms = folder.ok("predict fit --at data.csv --terms");
+    let field = column(&terms, "effect[field]");
+    assert_close(field.iter().zip(&rows).map(|(u, row)| u * row[0]).sum::<f64>() / 120.0, 0.0, 1e-3);
+    assert!(field.iter().any(|u| u.abs() > 0.3));
+    assert_eq!(folder.json("score fit --folds 2")["n"], 120);
+    assert!(folder.read("fit/report.html").contains("orthogonal to the covariates"));
+    folder.refuses(
+        "fit data.csv --formula value~x --orthogonal --engine exact",
+        &["needs a mesh", "--orthogonal"],
+    );
 }
 
 #[test]

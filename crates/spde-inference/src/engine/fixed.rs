@@ -19,7 +19,7 @@ const ONLY_LIMITS_SDS: f64 = 2.0;
 /// A combination of columns is unseen if less than this share of its square lies in rows that count.
 const UNSEEN_SHARE: f64 = 1e-10;
 /// A standardised column with less than this outside the span of the earlier ones adds nothing to them.
-const ALIASED: f64 = 1e-7;
+pub(crate) const ALIASED: f64 = 1e-7;
 
 /// The prior of the coefficients.
 #[derive(Clone, Copy, Debug)]
@@ -166,7 +166,7 @@ fn product(columns: &[Vec<f64>], matrix: &DMatrix<f64>, rows: usize) -> Vec<Vec<
 
 /// Makes the columns orthogonal with mean squares of 1, by modified Gram-Schmidt, and returns the matrix that does so.
 /// An aliased column is left at nearly zero, so that its coefficient keeps its prior.
-fn orthonormalise(columns: &mut [Vec<f64>]) -> DMatrix<f64> {
+pub(crate) fn orthonormalise(columns: &mut [Vec<f64>]) -> DMatrix<f64> {
     let mut rotation = DMatrix::identity(columns.len(), columns.len());
     for j in 0..columns.len() {
         let (column, later) = columns[j..].split_first_mut().expect("j is in range");

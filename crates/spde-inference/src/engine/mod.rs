@@ -27,7 +27,7 @@ use gmrf_linalg::LANES;
 
 pub(crate) use self::dense::{dense_cost, distinct_replicate_sizes, require_dense_fits};
 pub(crate) use self::filter::FilterSize;
-pub(crate) use self::fixed::{FixedEffects, FixedPrior};
+pub(crate) use self::fixed::{ALIASED, FixedEffects, FixedPrior, orthonormalise};
 pub use self::inputs::Route;
 pub(crate) use self::inputs::Structure;
 pub use self::method::Correction;

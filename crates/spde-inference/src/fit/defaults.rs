@@ -9,6 +9,7 @@ use super::trend::Trend;
 use crate::error::Result;
 use crate::geometry::Geometry;
 use crate::observation::Gaussian;
+use crate::terms::spatial::orthogonal;
 use crate::{
     Engine, FieldSpecification, FitOptions, Link, Observation, Parameters, PriorFamily, Sites, Specification,
     Support, TimeField,
@@ -63,6 +64,7 @@ impl FitOptions {
         if anisotropic && smoothness != 1.0 && self.prior == PriorFamily::Pc {
             notes.push("The anisotropic PC prior is derived for smoothness 1. The same density for the range and ratio is used here.".into());
         }
+        notes.extend(self.orthogonal.then(|| orthogonal::NOTE.into()));
         let field = FieldSpecification {
             support: Support::Exact,
             range: self.range.unwrap_or(Tail::new(scale.shortest_range, 0.05)),
@@ -81,6 +83,7 @@ impl FitOptions {
             prior: self.prior,
             fixed_effect_sd: self.fixed_effect_sd,
             orthogonal_fixed_effects: self.fixed_effect_sd.is_none() && !is_orthogonal_once_centred(sites),
+            orthogonal_fields: self.orthogonal,
             added_terms: self.terms.clone(),
             custom_observation: self.observation.clone(),
             noise_labels: self.noise_labels.clone(),

@@ -29,6 +29,7 @@ pub enum Engine {
 #[must_use]
 pub struct FitOptions {
     pub(crate) isotropic: bool,
+    pub(crate) orthogonal: bool,
     pub(crate) engine: Engine,
     pub(crate) smoothness: Option<f64>,
     pub(crate) family: Family,
@@ -61,6 +62,7 @@ impl Default for FitOptions {
     fn default() -> Self {
         Self {
             isotropic: false,
+            orthogonal: false,
             engine: Engine::Auto,
             smoothness: None,
             family: Family::Gaussian,
@@ -100,6 +102,12 @@ impl FitOptions {
     /// Whether to hold v at zero. A field in two dimensions is anisotropic by default.
     pub fn isotropic(self, isotropic: bool) -> Self {
         Self { isotropic, ..self }
+    }
+
+    /// Whether to condition the field on being orthogonal, over the sites, to each fixed effect. It then cannot
+    /// imitate them. This needs a mesh.
+    pub fn orthogonal(self, orthogonal: bool) -> Self {
+        Self { orthogonal, ..self }
     }
 
     /// The engine. Any mesh setting turns [`Engine::Auto`] into [`Engine::Mesh`].
@@ -270,6 +278,7 @@ impl FitOptions {
             || self.max_edge.is_some()
             || self.max_vertices.is_some()
             || !self.variation.is_empty()
+            || self.orthogonal
     }
 }
 

@@ -35,6 +35,8 @@ pub enum Setting {
     SeparateRanges,
     /// The number of distinct [times](crate::Sites::with_times).
     Times,
+    /// [`FitOptions::orthogonal`](crate::FitOptions::orthogonal).
+    Orthogonal,
 }
 
 /// An error, and the settings that its remedy speaks of.

@@ -40,6 +40,7 @@ impl FitOptions {
     /// Whether to use the exact engine, once the settings have passed.
     pub(super) fn choose_exact(&self, sites: &Sites, notes: &mut Vec<String>) -> Result<bool, Refusal> {
         self.variation.check(self, sites)?;
+        self.check_orthogonal(sites)?;
         self.check_mesh(sites.dimension())?;
         self.check_time(sites)?;
         let outline = self.checked_outline(sites)?;
@@ -73,6 +74,23 @@ impl FitOptions {
         };
         notes.push(format!("The exact engine is used, with no mesh, because {reason}."));
         Ok(true)
+    }
+
+    fn check_orthogonal(&self, sites: &Sites) -> Result<(), Refusal> {
+        let require =
+            |holds: bool, message| Refusal::unless(holds || !self.orthogonal, Setting::Orthogonal, message);
+        require(
+            self.engine != Engine::Exact && sites.dimension() <= 2,
+            "an orthogonal field needs a mesh, and so one or two coordinates; leave out the constraint or the exact engine",
+        )?;
+        require(
+            self.temporal.is_none() && sites.replicates().iter().all(|&replicate| replicate == 0),
+            "a field can be orthogonal only where there is one of it, with no time or replicates; leave out the constraint",
+        )?;
+        require(
+            sites.covariates().len() > 0,
+            "there is no intercept or covariate for the field to be orthogonal to; add one, or leave out the constraint",
+        )
     }
 
     fn check_time(&self, sites: &Sites) -> Result<(), Refusal> {

@@ -16,6 +16,8 @@ pub(crate) struct Trend {
     pub(crate) sd: f64,
     /// The covariates that the others nearly determine.
     pub(crate) collinear: Vec<String>,
+    /// What least squares leaves in each row.
+    pub(crate) residuals: Vec<f64>,
 }
 
 impl Trend {
@@ -46,7 +48,7 @@ impl Trend {
 
         let sd = spread(&residuals, 0.0) * (rows / (rows - count as f64).max(1.0)).sqrt();
         if observation.link() != Link::Identity {
-            return Ok(Self { sd: sd.max(0.3), collinear });
+            return Ok(Self { sd: sd.max(0.3), collinear, residuals });
         }
         let total = spread(&working, mean(&working));
         if total <= 1e-14 * largest(working.iter().map(|value| value.abs())) {
@@ -58,6 +60,6 @@ impl Trend {
         if sd <= 1e-7 * total {
             return Err(InferenceError::Data("the covariates fit the response exactly, so nothing is left for a field; remove some of them".into()));
         }
-        Ok(Self { sd, collinear })
+        Ok(Self { sd, collinear, residuals })
     }
 }

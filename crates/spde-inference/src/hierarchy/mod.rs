@@ -1,8 +1,10 @@
 //! A posterior in which blocks of θ are shrunk towards zero, each with a scale of its own.
 
 mod calibration;
+mod gaussian;
 mod non_centred;
 mod quadratic;
+mod rivals;
 mod search;
 
 use std::ops::Range;

@@ -27,7 +27,7 @@ impl Hierarchy {
     ///
     /// A [`PointMass`] gives `mode` itself, as the non-centred mode means little. With more than ten weights, a
     /// method that does not [suit many parameters](Approximation::suits_many_parameters) gives way to 400 draws
-    /// from the Gaussian at the mode, with the scales held.
+    /// from a Gaussian near the mode, with the scales held.
     ///
     /// # Errors
     /// If the mode belongs to another model, or the approximation fails.

@@ -47,6 +47,8 @@ pub(super) struct Gaussian {
     pub(super) covariance: DMatrix<f64>,
     /// The logarithm of its integral, up to a term that the prior does not change.
     pub(super) log_evidence: f64,
+    /// The part of that which is not its height: the log of its volume over the prior's.
+    pub(super) log_volume: f64,
 }
 
 impl<'a> Quadratic<'a> {
@@ -71,7 +73,8 @@ impl<'a> Quadratic<'a> {
         let mean = &covariance * &self.linear;
         let of_prior: f64 = precisions.iter().filter(|&&value| value > 0.0).map(|value| value.ln()).sum();
         let of_total: f64 = (0..size).map(|k| 2.0 * factor.L()[(k, k)].ln()).sum();
-        Ok(Gaussian { log_evidence: 0.5 * (mean.dot(&self.linear) + of_prior - of_total), mean, covariance })
+        let log_volume = 0.5 * (of_prior - of_total);
+        Ok(Gaussian { log_evidence: 0.5 * mean.dot(&self.linear) + log_volume, log_volume, mean, covariance })
     }
 }
 

@@ -3,15 +3,12 @@
 use std::sync::{Mutex, PoisonError};
 
 use nalgebra::{DMatrix, DVector};
-use rand::Rng;
 
 use super::quadratic::{Quadratic, Trust};
 use super::{Block, Hierarchy, MAX_SURPRISE};
 use crate::error::{InferenceError, Result, require_length, require_setting};
-use crate::numeric::normals;
-use crate::{Diagnostics, Draws, LogDensity, ModeSearch};
+use crate::{LogDensity, ModeSearch};
 
-const PAIRS: usize = 200;
 const MAX_ROUNDS: usize = 40;
 const EVALUATIONS_PER_ROUND: usize = 12;
 /// The search ends this many standard deviations from the mode, as a root mean square over the coordinates.
@@ -27,6 +24,8 @@ pub struct PenalisedMode {
     pub theta: Vec<f64>,
     /// The scale s of each block.
     pub scales: Vec<f64>,
+    /// The log density there less the penalties. It compares modes that have the same scales.
+    pub log_density: f64,
     /// How many of each block's weights the data determine, in effect.
     pub effective_parameters: Vec<f64>,
     /// Whether the search ended within a fiftieth of a standard deviation of the mode in a typical direction.
@@ -35,6 +34,8 @@ pub struct PenalisedMode {
     pub gradients: usize,
     /// How many information matrices it took.
     pub informations: usize,
+    /// The log posterior of the scales, with the rest integrated out by Laplace's method, up to a constant.
+    pub(crate) log_evidence: f64,
     pub(super) coordinates: DVector<f64>,
     pub(super) gradient: DVector<f64>,
     pub(super) information: DMatrix<f64>,
@@ -86,7 +87,7 @@ impl Hierarchy {
         let slopes = Slopes { hierarchy: self, latest: Mutex::default() };
         let (mut informations, mut moved, mut stalls, mut round) = (0, 0.0, 0, 0);
         loop {
-            let gradient = slopes.at(&at)?.1;
+            let (unpenalised, gradient) = slopes.at(&at)?;
             let current = match information.take().filter(|_| moved < STALE * typical) {
                 Some(kept) => kept,
                 None => {
@@ -104,8 +105,17 @@ impl Hierarchy {
             let distance = penalised.dot(&(&gaussian.covariance * &penalised)).sqrt();
             let converged = distance <= TOLERANCE * typical;
             if converged || stalls > 1 || round == MAX_ROUNDS {
+                let log_density = unpenalised - 0.5 * at.dot(&precisions.component_mul(&at));
+                let of_scales: f64 = self
+                    .blocks
+                    .iter()
+                    .zip(&scales)
+                    .map(|(block, scale)| block.prior.scale().rate() * scale)
+                    .sum();
                 return Ok(PenalisedMode {
                     theta: self.theta(&at),
+                    log_density,
+                    log_evidence: log_density + gaussian.log_volume - of_scales,
                     effective_parameters: self.effective_parameters(&gaussian, &precisions),
                     scales,
                     converged,
@@ -131,32 +141,13 @@ impl Hierarchy {
         }
     }
 
-    /// 400 draws of θ, in opposite pairs, from the Gaussian at `mode` whose precision is the average
-    /// information plus the penalties. They leave out the uncertainty in the scales.
-    ///
-    /// # Errors
-    /// If the mode belongs to another model.
-    pub(crate) fn gaussian_draws(&self, mode: &PenalisedMode, rng: &mut dyn Rng) -> Result<Draws> {
-        self.require_own(mode)?;
-        let quadratic = Quadratic::new(&mode.coordinates, &mode.gradient, &mode.information);
-        let covariance = quadratic.with_prior(&self.precisions(&mode.scales))?.covariance;
-        let root = covariance.cholesky().ok_or_else(no_information)?.unpack();
-        let steps = root * DMatrix::from_vec(self.dimension(), PAIRS, normals(self.dimension() * PAIRS, rng));
-        let points = (steps.column_iter())
-            .flat_map(|step| [&mode.coordinates + step, &mode.coordinates - step])
-            .flat_map(|coordinates| self.theta(&coordinates))
-            .collect();
-        let diagnostics = Diagnostics { method: "gaussian".into(), ..Default::default() };
-        Ok(Draws::new(mode.theta.len(), points, vec![1.0; 2 * PAIRS])?.with_diagnostics(diagnostics))
-    }
-
     pub(super) fn require_own(&self, mode: &PenalisedMode) -> Result<()> {
         require_length("the mode", mode.coordinates.len(), self.dimension())?;
         require_length("the list of scales", mode.scales.len(), self.blocks.len())
     }
 }
 
-fn no_information() -> InferenceError {
+pub(super) fn no_information() -> InferenceError {
     InferenceError::Numerical(
         "the information matrix could not be computed; use the precision route, and start from a stationary fit"
             .into(),

@@ -70,7 +70,13 @@ pub fn invert(
     let mut inversion = match schedule.sampler {
         Sampler::Collapsed => run_until_mixed(&problem, schedule, starts)?,
         Sampler::Gibbs => run_once(&problem, &schedule, &starts, gibbs::run)?,
-        Sampler::Nuts | Sampler::Auto => run_once(&problem, &schedule, &starts, hamiltonian::run)?,
+        Sampler::Nuts | Sampler::Auto => {
+            let first = run_once(&problem, &schedule, &starts, hamiltonian::run)?;
+            match schedule.second_run(first.mixing) {
+                Some(longer) => run_once(&problem, &longer, &starts, hamiltonian::run)?,
+                None => first,
+            }
+        }
     };
     inversion.warnings.extend(result::check_residuals(operator.sites(), values, &inversion.fitted));
     Ok(inversion)
@@ -99,13 +105,17 @@ fn run_until_mixed(
     let eliminations = Eliminations::new(problem, &posterior_shape(problem).ok_or_else(cannot_collapse)?);
     let mut chains: Vec<Collapsed> =
         starts.into_iter().map(|(start, rng)| Collapsed::new(problem, &eliminations, start, rng)).collect();
+    let mut records: Vec<Record> = chains.iter().map(|_| Record::default()).collect();
     loop {
-        let records: Vec<Record> =
-            chains.par_iter_mut().map(|chain| chain.run(&schedule)).collect::<Result<_>>()?;
+        chains
+            .par_iter_mut()
+            .zip(&mut records)
+            .try_for_each(|(chain, record)| chain.run(&schedule, record))?;
         let inversion = Inversion::new(problem, &schedule, &records)?;
-        match schedule.next_round(inversion.mixing) {
-            Some(longer) => schedule = longer,
-            None => return Ok(inversion),
+        let Some(longer) = schedule.next_round(inversion.mixing) else { return Ok(inversion) };
+        if longer.thinning > schedule.thinning {
+            records.iter_mut().for_each(Record::halve);
         }
+        schedule = longer;
     }
 }

@@ -143,7 +143,8 @@ impl InversionOptions {
         Self { chains, ..self }
     }
 
-    /// The sweeps or trajectories of each chain after its warm-up. The default falls as the grid grows.
+    /// The sweeps or trajectories of each chain after its warm-up. The default falls as the grid grows, and
+    /// for an image or the collapsed sampler it rises, within a limit, while the chains have not mixed.
     pub fn iterations(self, iterations: usize) -> Self {
         Self { iterations: Some(iterations), ..self }
     }

@@ -10,15 +10,22 @@ use super::{InversionOptions, Sampler, collapsed};
 use crate::error::{InferenceError, Result};
 use crate::{ChainSummary, Progress, Stage};
 
+/// The warning `poor_mixing` has these limits. They hold for the worst of thousands of quantities, so they are looser
+/// than for a single one.
+const MAX_R_HAT: f64 = 1.05;
+const MIN_ESS: f64 = 100.0;
 /// The seconds of one core that a chain may take by default, for a series and for an image.
 const BUDGETS: [f64; 2] = [20.0, 60.0];
 /// The most values of the signal that all the chains keep together.
 const MOST_KEPT: usize = 8_000_000;
 /// The most bytes of dense blocks in a Gibbs sweep over an image.
 const MOST_BLOCK_BYTES: f64 = 2e9;
-/// The iterations in the first round of the collapsed sampler.
+/// The seconds that a chain of the collapsed sampler may take in all, and the iterations of its first round.
+const COLLAPSED_BUDGET: f64 = 12.0;
 const FIRST_ROUND: f64 = 1000.0;
-/// Mixing that ends its rounds. This is well clear of the warning's limits, since a run that stops as soon as it
+/// NUTS on an image may run again for this many times its budget.
+const SECOND_RUN: f64 = 5.0;
+/// Mixing that ends the collapsed sampler's rounds. This is well clear of the warning's limits, since a run that stops as soon as it
 /// looks mixed is flattered by its own diagnostics.
 const AMPLE_ESS: f64 = 400.0;
 const AMPLE_R_HAT: f64 = 1.02;
@@ -33,7 +40,7 @@ pub(super) struct Schedule<'a> {
     pub(super) thinning: usize,
     /// The most draws that a chain keeps.
     kept: usize,
-    /// The iterations that each chain may make in all its rounds.
+    /// The iterations that each chain may make in all its rounds, or in a second run.
     limit: usize,
     /// The iterations that each chain made in earlier rounds.
     earlier: usize,
@@ -67,11 +74,17 @@ impl<'a> Schedule<'a> {
             }
             _ => (problem.system.cost() * (1 << depth) as f64, 100.0, 1000.0),
         };
-        let budget = BUDGETS[grid.dimension() - 1];
+        let budget =
+            if sampler == Sampler::Collapsed { COLLAPSED_BUDGET } else { BUDGETS[grid.dimension() - 1] };
         let affordable = (budget / (1.5 * cost)).clamp(fewest, most);
         let iterations = options.iterations.unwrap_or(rounded(affordable));
         let kept = (MOST_KEPT / (options.chains * grid.node_count())).clamp(20, 1000);
-        let may_extend = sampler == Sampler::Collapsed && options.iterations.is_none();
+        let allowance = match sampler {
+            _ if options.iterations.is_some() => 0.0,
+            Sampler::Collapsed => budget,
+            Sampler::Nuts if grid.dimension() == 2 => SECOND_RUN * budget,
+            _ => 0.0,
+        };
         Ok(Self {
             options,
             sampler,
@@ -80,28 +93,37 @@ impl<'a> Schedule<'a> {
             depth,
             thinning: iterations.div_ceil(kept),
             kept,
-            limit: if may_extend { (budget / cost) as usize } else { 0 },
+            limit: (allowance / cost) as usize,
             earlier: 0,
             done: AtomicUsize::new(0),
         })
     }
 
-    /// A longer round, for which all so far is warm-up, unless `mixing` is ample or the limit is near.
+    /// The same chains half as long again, unless `mixing` is ample or they have reached the limit.
     pub(super) fn next_round(&self, mixing: ChainSummary) -> Option<Self> {
+        let is_ample = mixing.ess >= AMPLE_ESS && mixing.r_hat <= AMPLE_R_HAT;
+        let iterations =
+            rounded((1.5 * self.iterations as f64).min(self.limit.saturating_sub(self.warm_up) as f64));
         let spent = self.warm_up + self.iterations;
-        let (left, latest) = (self.limit.saturating_sub(spent) as f64, self.iterations as f64);
-        if (mixing.ess >= AMPLE_ESS && mixing.r_hat <= AMPLE_R_HAT) || left < 1.5 * latest {
-            return None;
-        }
-        let needed = latest * (1.5 * AMPLE_ESS / mixing.ess).max(2.0);
-        // A round that leaves too little for a longer one after it takes all that is left.
-        let iterations = rounded(if 3.0 * needed > left { left } else { needed });
-        Some(Self {
-            warm_up: spent,
+        (!is_ample && iterations > self.iterations).then(|| Self {
             iterations,
-            thinning: iterations.div_ceil(self.kept),
+            thinning: self.thinning * if iterations > self.thinning * self.kept { 2 } else { 1 },
             earlier: spent,
             done: AtomicUsize::new(spent * self.options.chains),
+            ..*self
+        })
+    }
+
+    /// A longer run from the start, if `mixing` is poor and one within the limit is likely to mend that. nuts-rs cannot
+    /// hand a chain from one thread to another, so NUTS has no rounds.
+    pub(super) fn second_run(&self, mixing: ChainSummary) -> Option<Self> {
+        let needed = rounded(self.iterations as f64 * (1.5 * MIN_ESS / mixing.ess).max(3.0));
+        let warm_up = self.options.warm_up.unwrap_or(self.iterations);
+        (is_poor(mixing) && warm_up.saturating_add(needed) <= self.limit).then(|| Self {
+            warm_up,
+            iterations: needed,
+            thinning: needed.div_ceil(self.kept),
+            done: AtomicUsize::new(0),
             ..*self
         })
     }
@@ -124,6 +146,10 @@ impl<'a> Schedule<'a> {
     }
 }
 
+pub(super) fn is_poor(mixing: ChainSummary) -> bool {
+    mixing.r_hat > MAX_R_HAT || mixing.ess < MIN_ESS
+}
+
 fn rounded(iterations: f64) -> usize {
     iterations as usize / 50 * 50
 }
@@ -142,8 +168,9 @@ pub(super) struct Record {
     pub(super) signals: Vec<Vec<f64>>,
     pub(super) log_lengths: Vec<Vec<f64>>,
     pub(super) scales: Vec<Scales>,
-    /// The sum of the conditional means of the unknowns.
+    /// The sum of the conditional means of the unknowns, and how many there were.
     pub(super) sum_of_means: Vec<f64>,
+    pub(super) means_summed: usize,
     /// The share of proposals accepted at each cell.
     pub(super) acceptance: Vec<f64>,
     pub(super) divergences: usize,
@@ -156,5 +183,16 @@ impl Record {
         self.scales.push(state.scales);
         self.sum_of_means.resize(unknowns.len(), 0.0);
         self.sum_of_means.iter_mut().zip(&marginal.mean).for_each(|(sum, mean)| *sum += mean);
+        self.means_summed += 1;
+    }
+
+    /// Keeps the second draw, the fourth, and so on.
+    pub(super) fn halve(&mut self) {
+        fn every_second<T>(draws: &mut Vec<T>) {
+            *draws = draws.drain(..).skip(1).step_by(2).collect();
+        }
+        every_second(&mut self.signals);
+        every_second(&mut self.log_lengths);
+        every_second(&mut self.scales);
     }
 }

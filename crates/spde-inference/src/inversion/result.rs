@@ -5,16 +5,12 @@ use spde_assembly::{BoundaryCondition, LengthLink};
 use spde_mesh::{Discretisation, Grid};
 
 use super::problem::Problem;
-use super::record::{Record, Schedule};
+use super::record::{Record, Schedule, is_poor};
 use super::{Hyperprior, Sampler};
 use crate::error::Result;
 use crate::numeric::{dot, largest, mean, quantile, spread};
 use crate::trajectories::MAX_DIVERGENT_SHARE;
 use crate::{ChainSummary, Sites, Warning, WarningCode};
-
-/// These hold for the worst of thousands of quantities, so they are looser than for a single one.
-const MAX_R_HAT: f64 = 1.05;
-const MIN_ESS: f64 = 100.0;
 
 /// The posterior of one quantity.
 #[derive(Clone, Debug)]
@@ -104,7 +100,7 @@ impl Inversion {
         };
         let held = |index: usize| !problem.is_free(index);
         let scale = |k: usize| trace(held(k), &|record, draw| units[k] * record.scales[draw][k].exp());
-        let count = records.iter().map(|record| record.scales.len()).sum::<usize>() as f64;
+        let count = records.iter().map(|record| record.means_summed).sum::<usize>() as f64;
         let unknowns: Vec<f64> = (0..records[0].sum_of_means.len())
             .map(|index| records.iter().map(|record| record.sum_of_means[index]).sum::<f64>() / count)
             .collect();
@@ -161,12 +157,11 @@ impl Inversion {
         let mut warn = |code, message: String, remedy: &str| {
             self.warnings.push(Warning::new(code, message, remedy));
         };
-        let poor = |mixing: ChainSummary| mixing.r_hat > MAX_R_HAT || mixing.ess < MIN_ESS;
-        if poor(self.mixing) {
+        if is_poor(self.mixing) {
             let share =
-                |traces: &[Trace]| traces.iter().filter(|trace| trace.mixing.is_some_and(poor)).count();
+                |traces: &[Trace]| traces.iter().filter(|trace| trace.mixing.is_some_and(is_poor)).count();
             let scales = [&self.base_length, &self.signal_sd, &self.noise_sd];
-            let scales_in_doubt = scales.iter().any(|trace| trace.mixing.is_some_and(poor));
+            let scales_in_doubt = scales.iter().any(|trace| trace.mixing.is_some_and(is_poor));
             let message = format!(
                 "The chains have not mixed (largest R-hat {:.2}, smallest effective sample size {:.0}), so the \
                  bands may be wrong. Of {} cells, the signal is in doubt in {} and the length scale in {}.{}",

@@ -247,7 +247,9 @@ fn keeps_the_joint_distribution(sampler: Sampler, prior: Hyperprior, link: Lengt
             gibbs::run(&problem, &schedule, start, rng)
         } else {
             let eliminations = Eliminations::new(&problem, &posterior_shape(&problem).unwrap());
-            Collapsed::new(&problem, &eliminations, start, ChaCha8Rng::from_rng(rng)).run(&schedule)
+            let mut chain = Collapsed::new(&problem, &eliminations, start, ChaCha8Rng::from_rng(rng));
+            let mut record = Record::default();
+            chain.run(&schedule, &mut record).map(|()| record)
         };
         let (record, last) = (record.unwrap(), sweeps - 1);
         let lengths: Vec<f64> = record.log_lengths[last].iter().map(|value| value.exp()).collect();

@@ -240,6 +240,7 @@ impl SavedFit {
                 || self.data.is_censored()
                 || self.recipe.censored.is_some()
                 || self.specification.orthogonal_fixed_effects
+                || self.specification.orthogonal_fields
                 || self.recipe.projection.needs_second_version()
                 || self.recipe.design.formula().is_new()
                 || (is_exact

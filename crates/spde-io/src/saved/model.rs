@@ -46,6 +46,8 @@ pub(super) struct StoredModel {
     fixed_effect_sd: Option<f64>,
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     orthogonal_fixed_effects: bool,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    orthogonal_fields: bool,
     held: Vec<(String, f64)>,
     fields: Vec<StoredField>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
@@ -103,6 +105,7 @@ impl StoredModel {
             noise: pair(specification.noise),
             fixed_effect_sd: specification.fixed_effect_sd,
             orthogonal_fixed_effects: specification.orthogonal_fixed_effects,
+            orthogonal_fields: specification.orthogonal_fields,
             held: specification.held.iter().map(|(name, value)| (name.to_string(), *value)).collect(),
             fields: specification.fields.iter().map(StoredField::of).collect::<Checked<_>>()?,
             terms: specification.terms.iter().map(StoredPart::of).collect::<Checked<_>>()?,
@@ -119,6 +122,7 @@ impl StoredModel {
         specification.prior = named(&PRIORS, &self.prior)?;
         specification.fixed_effect_sd = self.fixed_effect_sd;
         specification.orthogonal_fixed_effects = self.orthogonal_fixed_effects;
+        specification.orthogonal_fields = self.orthogonal_fields;
         specification.terms =
             self.terms.into_iter().map(|term| term.restore(dimension)).collect::<Checked<_>>()?;
         for (name, value) in self.held {

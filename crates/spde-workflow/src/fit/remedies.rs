@@ -28,6 +28,7 @@ pub(super) fn of(code: WarningCode, fit: &Fit) -> Vec<Remedy> {
         WarningCode::FieldCollapsed => &[Coords],
         WarningCode::PriorConflict => &[PriorOf, PriorVariation],
         WarningCode::PoorCalibration => &[Formula, Family, NoiseBy, Vary],
+        WarningCode::RivalModes => &[Formula],
         WarningCode::VariationHurts => &[NoiseBy],
         WarningCode::RemoteSite => &[Na],
         WarningCode::SitesOnALine => &[Isotropic, Coords],

@@ -89,6 +89,7 @@ fn of_part(fit: &Fit) -> Value {
         json!({"reference": reference, "range": check.range, "sigma": check.sigma, "sigma_noise": check.sigma_noise, "sigma_slope": check.sigma_slope})
     });
     json!({
+        "orthogonal": fit.specification().orthogonal_fields,
         "engine": if vertices.is_empty() { "exact" } else { "mesh" },
         "mesh": {"vertices": vertices.iter().sum::<usize>(), "vertices_by_field": vertices, "error": mesh_error},
         "correction": specification.correction.to_string(),

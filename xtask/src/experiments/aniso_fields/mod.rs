@@ -13,22 +13,31 @@ use self::priors::Marginals;
 use crate::error::Result;
 use crate::reproduce::{DataFolder, Done, Experiment, Findings, Options};
 
+/// The cells along each axis that resolve the posteriors.
+const FINE_CELLS: usize = 41;
+
 #[derive(Serialize)]
 pub(super) struct AnisoFields {
     max_edge: f64,
     cells: usize,
+    #[serde(skip)]
+    other_tables: usize,
 }
 
 #[derive(Serialize)]
 pub(super) enum Job {
     Posteriors,
     Field(Shape),
+    /// The posteriors for another simulated table.
+    OtherTable(usize),
 }
 
 #[derive(Serialize, Deserialize)]
 pub(super) enum Outcome {
     Posteriors(Vec<[Marginals; 2]>),
     Field(Picture),
+    /// The total variation between the PC and EG posteriors, of log κ and of v.
+    Distances([f64; 2]),
 }
 
 fn split(done: &Done<AnisoFields>) -> (Vec<(Shape, &Picture)>, &[[Marginals; 2]]) {
@@ -51,7 +60,11 @@ impl Experiment for AnisoFields {
     type Outcome = Outcome;
 
     fn new(options: &Options, _: &mut DataFolder) -> Result<Self> {
-        Ok(Self { max_edge: options.size(0.12, 0.06), cells: options.size(17, 41) })
+        Ok(Self {
+            max_edge: options.size(0.12, 0.06),
+            cells: options.size(17, FINE_CELLS),
+            other_tables: options.replicates(2, 20),
+        })
     }
 
     fn settings(&self) -> Value {
@@ -59,12 +72,19 @@ impl Experiment for AnisoFields {
     }
 
     fn jobs(&self) -> Vec<Job> {
-        [Job::Posteriors].into_iter().chain(Shape::ALL.map(Job::Field)).collect()
+        [Job::Posteriors]
+            .into_iter()
+            .chain(Shape::ALL.map(Job::Field))
+            .chain((0..self.other_tables).map(Job::OtherTable))
+            .collect()
     }
 
     fn run(&self, job: &Job, rng: &mut ChaCha8Rng) -> Result<Outcome> {
         Ok(match job {
             Job::Posteriors => Outcome::Posteriors(priors::marginals(self.cells, rng)?),
+            Job::OtherTable(_) => {
+                Outcome::Distances(priors::pc_from_eg(&priors::marginals(self.cells, rng)?)[1])
+            }
             Job::Field(shape) => Outcome::Field(shape.picture(self.max_edge)?),
         })
     }
@@ -72,10 +92,22 @@ impl Experiment for AnisoFields {
     fn findings(&self, done: &Done<Self>) -> Result<Findings> {
         let (pictures, marginals) = split(done);
         let vertices = pictures[0].1.vertices;
+        let distances = |(_, outcome): &(Job, Outcome)| {
+            if let Outcome::Distances(own) = outcome { Some(*own) } else { None }
+        };
+        let [of_priors, of_posteriors] = priors::pc_from_eg(marginals);
         Ok(Findings {
             size: format!("fields on {vertices} vertices, posteriors on {}³ cells", self.cells),
-            claims: [fields::claims(&pictures)?, priors::claims(marginals)?].concat(),
-            values: json!({ "vertices": vertices }),
+            claims: [fields::claims(&pictures)?, priors::claims(marginals, self.cells >= FINE_CELLS)?]
+                .concat(),
+            values: json!({
+                "vertices": vertices,
+                "total_variation_of_pc_from_eg": {
+                    "priors": of_priors,
+                    "posteriors": of_posteriors,
+                    "posteriors_for_other_tables": Vec::from_iter(done.iter().filter_map(distances)),
+                },
+            }),
         })
     }
 

@@ -65,6 +65,12 @@ pub(super) fn marginals(cells: usize, rng: &mut dyn Rng) -> Result<Vec<[Marginal
     Family::ALL.into_iter().map(both).collect()
 }
 
+/// The total variation distances of log κ and of v between the two priors, and then between their posteriors.
+pub(super) fn pc_from_eg(marginals: &[[Marginals; 2]]) -> [[f64; 2]; 2] {
+    let (pc, eg) = (&marginals[Family::Pc as usize], &marginals[Family::ExponentialGaussian as usize]);
+    [0, 1].map(|stage| pc[stage].distances(&eg[stage]))
+}
+
 /// The prior of figure 4.
 fn steep() -> Result<AnisotropicPc> {
     Ok(AnisotropicPc::from_rates(16.0 * PI * PI, 16.0 * PI * PI)?)
@@ -75,7 +81,7 @@ fn v_density(prior: &AnisotropicPc, r: f64) -> f64 {
     prior.log_ratio_density(r) / (TAU * r)
 }
 
-pub(super) fn claims(marginals: &[[Marginals; 2]]) -> Result<Vec<Claim>> {
+pub(super) fn claims(marginals: &[[Marginals; 2]], are_resolved: bool) -> Result<Vec<Claim>> {
     let (steep, pc, eg) =
         (steep()?, AnisotropicPc::new(RANGE, RATIO)?, ExponentialGaussian::new(RANGE, RATIO)?);
     let peak = |end: f64, density: &dyn Fn(f64) -> f64| {
@@ -99,6 +105,7 @@ pub(super) fn claims(marginals: &[[Marginals; 2]]) -> Result<Vec<Claim>> {
     let alike = |claim: &str, published: &str, a, b, limit: f64| {
         let claim = format!("{claim} (total variation of log κ and of v)");
         Claim::between(claim, published, &posterior(a).distances(posterior(b)), 0.0..=limit)
+            .tested_if(are_resolved)
     };
     Ok(vec![
         Claim::between("The PC prior's marginals peak at κ = 0 and v = 0", 0.0, &peaks, 0.0..=0.0),

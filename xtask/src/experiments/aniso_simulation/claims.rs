@@ -1,14 +1,16 @@
 //! The paper's conclusions, and the limits that the default sampler must meet.
 
 use super::cells::Cells;
-use super::{Family, Method, Summary};
+use super::{Family, Method, REPLICATES, Summary};
 use crate::experiments::common::{largest, mean, median};
-use crate::reproduce::Claim;
+use crate::reproduce::{Claim, tested_if};
 
 const PENALISING: [Family; 2] = [Family::Pc, Family::ExponentialGaussian];
 const FLAT: [Family; 2] = [Family::Uniform, Family::Beta];
 /// Five tests at this level raise a false alarm once in a hundred runs.
 const SMALLEST_P: f64 = 0.002;
+/// With this many replicates a median is known to about a tenth.
+const ENOUGH_FOR_MEDIANS: usize = 100;
 
 /// The paper's tables 2 to 5: KS p by true prior, fitted prior and parameter.
 pub(super) const PUBLISHED_P: [[[f64; 5]; 4]; 4] = [
@@ -39,10 +41,12 @@ pub(super) const PUBLISHED_P: [[[f64; 5]; 4]; 4] = [
 ];
 
 pub(super) fn all(cells: &Cells, replicates: usize) -> Vec<Claim> {
+    let of_default = tested_if(replicates >= REPLICATES, default_calibration(cells));
     if !cells.compares_priors() {
-        return default_calibration(cells);
+        return of_default;
     }
-    [comparisons(cells, replicates), recipe_calibration(cells, replicates), default_calibration(cells)]
+    let of_priors = tested_if(replicates >= ENOUGH_FOR_MEDIANS, comparisons(cells, replicates));
+    [of_priors, tested_if(replicates >= REPLICATES, recipe_calibration(cells, replicates)), of_default]
         .concat()
 }
 

@@ -5,6 +5,7 @@ mod claims;
 mod figures;
 
 use std::array::from_fn;
+use std::ops::Range;
 
 use pc_priors::complexity;
 use rand_chacha::ChaCha8Rng;
@@ -21,10 +22,12 @@ use crate::error::Result;
 use crate::reproduce::{DataFolder, Done, Experiment, Findings, Options, stream};
 
 const DRAWS: usize = 1000;
+/// As in the paper. The limits on coverage are three standard errors at this number.
+const REPLICATES: usize = 600;
 
 pub(super) struct AnisoSimulation {
     study: Study,
-    replicates: usize,
+    replicates: Range<usize>,
     cases: Vec<Case>,
 }
 
@@ -117,7 +120,7 @@ impl Experiment for AnisoSimulation {
             |method| Family::ALL.map(|truth| Family::ALL.map(|fitted| Case { method, truth, fitted }));
         let wanted = |case: &Case| {
             if options.calibration {
-                return case.truth == Family::Pc && case.fitted == Family::Pc;
+                return case.truth == case.fitted;
             }
             case.method == Method::Recipe
                 || options.all_adaptive
@@ -125,7 +128,7 @@ impl Experiment for AnisoSimulation {
         };
         let cases =
             [Method::Recipe, Method::Adaptive].into_iter().flat_map(pairs).flatten().filter(wanted).collect();
-        Ok(Self { study: Study::new()?, replicates: options.replicates(3, 600), cases })
+        Ok(Self { study: Study::new()?, replicates: options.numbered_replicates(3, REPLICATES), cases })
     }
 
     fn settings(&self) -> Value {
@@ -133,7 +136,7 @@ impl Experiment for AnisoSimulation {
     }
 
     fn jobs(&self) -> Vec<Self::Job> {
-        (0..self.replicates)
+        (self.replicates.clone())
             .flat_map(|replicate| self.cases.iter().map(move |&case| (case, replicate)))
             .collect()
     }
@@ -156,10 +159,11 @@ impl Experiment for AnisoSimulation {
         let vertices = self.study.mesh.vertices().len();
         Ok(Findings {
             size: format!(
-                "{} replicates, {SITES} sites, {vertices} vertices, {DRAWS} draws",
-                self.replicates
+                "replicates {} to {}, {SITES} sites, {vertices} vertices, {DRAWS} draws",
+                self.replicates.start + 1,
+                self.replicates.end
             ),
-            claims: claims::all(&cells, self.replicates),
+            claims: claims::all(&cells, self.replicates.len()),
             values: json!({ "cells": cells.iter().map(|cell| cell.to_json()).collect::<Vec<_>>() }),
         })
     }

@@ -6,40 +6,11 @@ use serde::Serialize;
 use spde_report::{Figure, Page};
 
 use super::truths::KINDS;
-use super::{Covered, Defaults, LEVEL};
-use crate::experiments::common::{mean, standard_error};
+use super::{Covered, Defaults};
+use crate::experiments::coverage::{Coverage, LEVEL, QUANTITIES, claim, percent};
 use crate::reproduce::{Claim, Done};
 
-const QUANTITIES: [&str; 3] = ["new observations", "the surface", "totals"];
-/// A coverage passes if it is this near the level, or else within this many standard errors of it.
-const NEAR: f64 = 0.03;
-const STANDARD_ERRORS: f64 = 3.0;
 const SHARED_PARAMETERS: [&str; 5] = ["range", "v1", "v2", "sigma", "slope"];
-
-#[derive(Clone, Copy, Serialize)]
-struct Coverage {
-    share: f64,
-    standard_error: f64,
-}
-
-impl Coverage {
-    /// From the share that each replicate covered.
-    fn of_shares(shares: &[f64]) -> Self {
-        Self { share: mean(shares.iter().copied()), standard_error: standard_error(shares) }
-    }
-
-    /// From one interval in each replicate. The error is that of a true coverage at the level.
-    fn of_events(events: &[f64]) -> Self {
-        Self {
-            standard_error: (LEVEL * (1.0 - LEVEL) / events.len() as f64).sqrt(),
-            ..Self::of_shares(events)
-        }
-    }
-
-    fn passes(self) -> bool {
-        (self.share - LEVEL).abs() <= NEAR.max(STANDARD_ERRORS * self.standard_error)
-    }
-}
 
 #[derive(Serialize)]
 pub(super) struct Cell {
@@ -87,23 +58,9 @@ impl Cell {
 }
 
 pub(super) fn claims(cells: &[Cell]) -> Vec<Claim> {
-    let of_cell = |cell: &Cell| {
-        Claim::new(
-            format!(
-                "{}, {} sites: intervals cover new observations, the surface and totals",
-                cell.family, cell.sites
-            ),
-            LEVEL,
-            cell.coverage.map(|coverage| coverage.share).to_vec(),
-            "from 0.92 to 0.98, or within three standard errors of 0.95",
-            cell.coverage.iter().all(|coverage| coverage.passes()),
-        )
-    };
+    let of_cell =
+        |cell: &Cell| claim(&format!("{}, {} sites", cell.family, cell.sites), cell.fits, cell.coverage);
     cells.iter().map(of_cell).collect()
-}
-
-fn percent(share: f64) -> String {
-    format!("{:.1}", 100.0 * share)
 }
 
 pub(super) fn draw(cells: &[Cell], sizes: &[usize], page: &mut Page) {

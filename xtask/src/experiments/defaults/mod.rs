@@ -5,6 +5,7 @@ mod time;
 mod truths;
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 
 use rand::RngExt;
 use rand_chacha::ChaCha8Rng;
@@ -17,10 +18,10 @@ use spde_scoring::Predictive;
 use self::cells::Cell;
 use self::truths::{COVARIATE, FIELDS, Field, KINDS, Kind, SLOPE, Simulated};
 use super::common::share;
+use super::coverage::is_central;
 use crate::error::Result;
 use crate::reproduce::{DataFolder, Done, Experiment, Findings, Options};
 
-const LEVEL: f64 = 0.95;
 /// A point pattern needs a mesh, and costs this many times as much as a table, so it has fewer replicates.
 const COST_OF_PATTERN: usize = 4;
 const FEW_SITES: usize = 50;
@@ -28,7 +29,7 @@ const MANY_SITES: usize = 500;
 
 pub(super) struct Defaults {
     sizes: Vec<usize>,
-    replicates: usize,
+    replicates: Range<usize>,
 }
 
 #[derive(Serialize)]
@@ -50,10 +51,6 @@ pub(super) struct Covered {
     total: bool,
     parameters: BTreeMap<String, bool>,
     warnings: Vec<String>,
-}
-
-fn is_central(probability: f64) -> bool {
-    (probability - 0.5).abs() <= LEVEL / 2.0
 }
 
 fn holds(estimate: Estimate, truth: f64) -> bool {
@@ -115,7 +112,7 @@ impl Experiment for Defaults {
         let usual = options.size(vec![FEW_SITES], vec![FEW_SITES, MANY_SITES]);
         Ok(Self {
             sizes: options.sites.map_or(usual, |sites| vec![sites.into()]),
-            replicates: options.replicates(2, 200),
+            replicates: options.numbered_replicates(2, 200),
         })
     }
 
@@ -127,12 +124,12 @@ impl Experiment for Defaults {
     /// smallest size only, since each station has several rows.
     fn jobs(&self) -> Vec<Job> {
         let mut jobs = Vec::new();
-        for replicate in 0..self.replicates {
+        for replicate in self.replicates.clone() {
             for &size in &self.sizes {
                 jobs.extend(KINDS.map(|(kind, _, family)| Job { kind, size, replicate, family }));
             }
         }
-        let of_patterns = self.replicates.div_ceil(COST_OF_PATTERN).max(2);
+        let of_patterns = self.replicates.end.div_ceil(COST_OF_PATTERN).max(2);
         jobs.retain(|job| job.kind != Kind::Points || job.replicate < of_patterns);
         jobs.retain(|job| job.kind.temporal().is_none() || job.size <= FEW_SITES);
         jobs

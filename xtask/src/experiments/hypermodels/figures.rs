@@ -66,7 +66,7 @@ pub(super) fn draw(experiment: &Hypermodels, done: &Done<Hypermodels>, page: &mu
         page.figures(2, chains);
     }
 
-    let jump = &outcome(done, Job::Jump)[0];
+    let jump = &outcome(done, Job::BoundedLink)[0];
     let densities = AT_JUMP.iter().zip(&jump.draws).map(|(&cell, [draws, _])| {
         let (centre, sd) = (jump.mean[cell], jump.sd[cell]);
         let v = spaced(centre - 3.5 * sd, centre + 3.5 * sd, 200);

@@ -76,10 +76,13 @@ pub(super) fn derivative(x: f64) -> f64 {
     factor * mollifier(x) + boxcars(x)
 }
 
+pub(super) fn is_in_box(at: &[f64]) -> bool {
+    (5.6..8.4).contains(&at[0]) && (4.6..8.4).contains(&at[1])
+}
+
 /// A box of height 0.75 and a Gaussian bump of height 1. The paper does not give their places.
 pub(super) fn picture(at: &[f64]) -> f64 {
-    let inside = (5.6..8.4).contains(&at[0]) && (4.6..8.4).contains(&at[1]);
-    0.75 * f64::from(inside) + (-((at[0] - 3.0).powi(2) + (at[1] - 3.0).powi(2)) / 2.0).exp()
+    0.75 * f64::from(is_in_box(at)) + (-((at[0] - 3.0).powi(2) + (at[1] - 3.0).powi(2)) / 2.0).exp()
 }
 
 pub(super) struct Measurements {

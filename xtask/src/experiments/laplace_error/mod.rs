@@ -15,7 +15,7 @@ use self::chain::Chain;
 use self::problems::{PROBLEMS, Problem};
 use super::common::{mean, median, share, standard_error};
 use crate::error::Result;
-use crate::reproduce::{Claim, DataFolder, Done, Experiment, Findings, Options};
+use crate::reproduce::{Claim, DataFolder, Done, Experiment, Findings, Options, tested_if};
 
 const THINNING: usize = 10;
 /// The chain's own error comes from the means of this many batches. One more is discarded first.
@@ -24,6 +24,9 @@ const METHODS: [&str; 2] = ["Laplace", "default"];
 const MEASURES: [&str; 5] = ["log range", "log σ", "surface", "total", "share in the total's interval"];
 /// An estimate that is off by this many standard deviations has a 95% interval that still holds 94%.
 const SLIGHT_ERROR: f64 = 0.3;
+
+/// A chain whose own error is well below the errors that it is to judge.
+const LONG_CHAIN: usize = 200_000;
 
 pub(super) struct LaplaceError {
     iterations: usize,
@@ -135,7 +138,7 @@ impl Experiment for LaplaceError {
     type Outcome = Errors;
 
     fn new(options: &Options, _: &mut DataFolder) -> Result<Self> {
-        Ok(Self { iterations: options.size(20_000, 200_000), replicates: options.replicates(2, 10) })
+        Ok(Self { iterations: options.size(20_000, LONG_CHAIN), replicates: options.replicates(2, 10) })
     }
 
     fn settings(&self) -> Value {
@@ -168,7 +171,7 @@ impl Experiment for LaplaceError {
         };
         Ok(Findings {
             size: format!("{} tables for each problem, and chains of {}", self.replicates, self.iterations),
-            claims: rows(done).flat_map(claims).collect(),
+            claims: tested_if(self.iterations >= LONG_CHAIN, rows(done).flat_map(claims)),
             values: json!(Vec::from_iter(rows(done).flatten())),
         })
     }

@@ -2,12 +2,14 @@
 
 use serde_json::json;
 
-use super::{Form, Job, LocalAnisotropy, Outcome};
-use crate::experiments::common::{largest, mean, share, standard_error};
-use crate::reproduce::{Claim, Done, Findings};
+use super::{Form, Job, LocalAnisotropy, Outcome, PUBLISHED_CELLS, Repeated};
+use crate::experiments::common::{largest, mean, quantile, share, standard_error};
+use crate::reproduce::{Claim, Done, Findings, tested_if};
 
 /// A climb has found the best mode if it ends this close to the highest log likelihood of its form.
 const SAME_HEIGHT: f64 = 0.1;
+/// The fewest fields that show the central 95% of a figure, or the standard error of its mean.
+const ENOUGH_FIELDS: usize = 40;
 
 /// One parameter of Example S1.1 or S1.3, over the simulated fields.
 pub(super) struct Row {
@@ -57,43 +59,66 @@ pub(super) fn shortfalls(climbs: &[&Outcome]) -> Vec<f64> {
     climbs[1..].iter().map(|climb| best - climb.values[0]).collect()
 }
 
+pub(super) fn over_fields(done: &Done<LocalAnisotropy>, wanted: Repeated) -> Vec<f64> {
+    let others = done.iter().filter(|(job, _)| matches!(job, Job::OtherField { .. }));
+    others.map(|(_, outcome)| outcome.values[wanted as usize]).collect()
+}
+
+/// The paper's figure comes from one random field, so it is judged against the spread over many.
+fn usual(claim: &str, published: f64, values: &[f64]) -> Claim {
+    let [low, middle, high] = [0.025, 0.5, 0.975].map(|share| quantile(values, share));
+    Claim::new(
+        format!("{claim} (2.5%, 50% and 97.5% points over {} fields)", values.len()),
+        published,
+        vec![low, middle, high],
+        "the published value lies between the outer two",
+        (low..=high).contains(&published),
+    )
+}
+
+fn of_single_fields(done: &Done<LocalAnisotropy>) -> Vec<Claim> {
+    let shortfalls = over_fields(done, Repeated::SmallerShortfall);
+    let claims = [
+        usual("S1.2: from the truth, the largest wave", 0.058, &over_fields(done, Repeated::LargestWave)),
+        Claim::between(
+            "S1.2: both published starts end below the best mode (share of fields)",
+            "in its one field",
+            &[share(shortfalls.iter().map(|&gap| gap >= SAME_HEIGHT))],
+            0.05..=f64::INFINITY,
+        ),
+        usual(
+            "S1.4: error in H without the wave (1, 1)",
+            7.9,
+            &over_fields(done, Repeated::ErrorWithoutWave),
+        ),
+        usual("S1.4: error in H with it", 1.5, &over_fields(done, Repeated::ErrorWithWave)),
+    ];
+    tested_if(shortfalls.len() >= ENOUGH_FIELDS, claims)
+}
+
 pub(super) fn findings(experiment: &LocalAnisotropy, done: &Done<LocalAnisotropy>) -> Findings {
     let [variances, fewer, all] = [0, 1, 2].map(|index| &done[index].1.values);
     let [examples, estimates, starts] = experiment.cells;
-    let mut claims = vec![
+    let of_variances = [
         Claim::near("3.1: variance of the isotropic field", 0.0802, variances[0], 5e-5),
         Claim::near("3.1: variance of the anisotropic field", 0.0263, variances[1], 5e-5),
-        Claim::between(
-            "3.2: the variance falls as |v| rises (correlation)",
-            "falls",
-            &[variances[2]],
-            -1.0..=-0.5,
-        ),
     ];
+    let mut claims = tested_if(examples == PUBLISHED_CELLS[0], of_variances);
+    let falls = "3.2: the variance falls as |v| rises (correlation)";
+    claims.push(Claim::between(falls, "falls", &[variances[2]], -1.0..=-0.5));
+    let (on_its_grid, has_many) = (estimates == PUBLISHED_CELLS[1], experiment.replicates >= ENOUGH_FIELDS);
     for row in rows(done) {
         let (name, error) = (row.name, row.published_error);
-        claims.push(Claim::near(
-            format!("{name}: mean standard error"),
-            error,
-            row.standard_error,
-            0.05 * error,
-        ));
+        let of_error =
+            Claim::near(format!("{name}: mean standard error"), error, row.standard_error, 0.05 * error);
         let (found, slack) = (mean(row.estimates.iter().copied()), 3.0 * standard_error(&row.estimates));
-        claims.push(Claim::near(format!("{name}: no bias (mean estimate)"), row.truth, found, slack));
+        let of_bias = Claim::near(format!("{name}: no bias (mean estimate)"), row.truth, found, slack);
+        claims.extend([of_error.tested_if(on_its_grid), of_bias.tested_if(has_many)]);
     }
-    let published = climbs(done, Form::GammaVector, estimates);
-    let waves = largest(published[0].theta[4..].iter().map(|weight| weight.abs()));
-    let gaps = shortfalls(&published);
+    claims.extend(tested_if(on_its_grid, of_single_fields(done)));
     let [vector, half_angle] = [Form::GammaVector, Form::HalfAngle]
         .map(|form| share(shortfalls(&climbs(done, form, starts)).iter().map(|&gap| gap < SAME_HEIGHT)));
     claims.extend([
-        Claim::between("S1.2: from the truth, the largest wave stays small", 0.058, &[waves], 0.0..=0.2),
-        Claim::between(
-            "S1.2: the two published starts end below the best mode (shortfalls)",
-            "both",
-            &gaps,
-            SAME_HEIGHT..=f64::INFINITY,
-        ),
         Claim::new(
             "Share of random starts that find the best mode: γI + vvᵀ, half-angle",
             "not in the paper",
@@ -101,15 +126,14 @@ pub(super) fn findings(experiment: &LocalAnisotropy, done: &Done<LocalAnisotropy
             "the half-angle form does so more often",
             half_angle > vector,
         ),
-        Claim::near("S1.4: error in H without the wave (1, 1)", 7.9, fewer[1], 1.6),
-        Claim::between("S1.4: error in H with it", 1.5, &[all[1]], 0.0..=3.0),
         Claim::new(
             "S1.4: γ without the wave and with it",
             vec![1.14, 1.09],
             vec![fewer[0], all[0]],
             "the first is above 1 and the second",
             fewer[0] > all[0].max(1.0),
-        ),
+        )
+        .tested_if(on_its_grid),
     ]);
     let count = experiment.replicates;
     let unconverged = |form| climbs(done, form, starts).iter().filter(|climb| climb.values[1] == 0.0).count();
@@ -119,6 +143,11 @@ pub(super) fn findings(experiment: &LocalAnisotropy, done: &Done<LocalAnisotropy
         ),
         claims,
         values: json!({
+            "first_field": {
+                "largest_wave": climbs(done, Form::GammaVector, estimates)[0].largest_wave(),
+                "shortfalls": shortfalls(&climbs(done, Form::GammaVector, estimates)),
+                "errors_in_h": [fewer[1], all[1]],
+            },
             "sample_sds": rows(done).map(|row| row.spread()),
             "unconverged_climbs": { "gamma_vector": unconverged(Form::GammaVector), "half_angle": unconverged(Form::HalfAngle) },
         }),

@@ -14,8 +14,8 @@ use spde_inference::{Data, Mode, ModeSearch, Model, Posterior, Sites};
 use spde_report::Page;
 
 use self::torus::{Restricted, Torus, swirl, waves};
-use super::common::{mean, normal};
-use crate::error::Result;
+use super::common::{largest, mean, normal};
+use crate::error::{Error, Result};
 use crate::reproduce::{DataFolder, Done, Experiment, Findings, Options, stream};
 
 /// θ of Example S1.1: H = 3I + 2vvᵀ with v = (1, √3)/2.
@@ -26,6 +26,10 @@ const TRUE_WAVES: [[i32; 2]; 3] = [[0, 1], [1, 0], [1, 1]];
 const WAVY: [f64; 16] = [0.0, 0.0, 2.0, 3.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 0.0, 2.0, 0.0, 0.0, 0.0, 1.0];
 /// The standard deviation of each weight of a random start.
 const START_SD: f64 = 0.5;
+/// The paper's cells a side for Examples 3.1 and 3.2, and for the estimates.
+const PUBLISHED_CELLS: [usize; 2] = [200, 100];
+/// Another field needs five fits, so there is one for this many replicates.
+const COST_OF_FIELD: usize = 2;
 
 pub(super) struct LocalAnisotropy {
     /// The cells a side for Examples 3.1 and 3.2, for the estimates, and for the random starts.
@@ -59,6 +63,18 @@ pub(super) enum Job {
     Given { replicate: usize },
     /// Example S1.4, with this many of the true waves.
     Noisy { waves: usize },
+    /// Examples S1.2 and S1.4 on another field, which shows how much their figures owe to chance.
+    OtherField { field: usize },
+}
+
+/// The values of [`Job::OtherField`].
+#[derive(Clone, Copy)]
+pub(super) enum Repeated {
+    LargestWave,
+    /// How far below the best mode the nearer of the two published starts ends.
+    SmallerShortfall,
+    ErrorWithoutWave,
+    ErrorWithWave,
 }
 
 #[derive(Default, Serialize, Deserialize)]
@@ -118,9 +134,9 @@ impl LocalAnisotropy {
     }
 
     /// Both forms see the same field, and start from the same H as nearly as they can.
-    fn climb(form: Form, start: Start, cells: usize) -> Result<Outcome> {
+    fn climb(form: Form, start: Start, cells: usize, mut of_field: ChaCha8Rng) -> Result<Outcome> {
         let (torus, basis) = (Torus::new(cells)?, waves(&FIRST_WAVES)?);
-        let values = torus.distribution(torus.constant()?)?.sample(&CONSTANT, &mut stream("Example S1.2"))?;
+        let values = torus.distribution(torus.constant()?)?.sample(&CONSTANT, &mut of_field)?;
         let mut rng = stream(("start", start));
         let mut entry = |place: usize| match start {
             _ if place < 2 => CONSTANT[place],
@@ -142,8 +158,8 @@ impl LocalAnisotropy {
     }
 
     /// γ, and the root mean square of the 2-norm of the error in H.
-    fn noisy(&self, count: usize) -> Result<Outcome> {
-        let (torus, mut rng) = (Torus::new(self.cells[1])?, stream("Example S1.4"));
+    fn noisy(&self, count: usize, mut rng: ChaCha8Rng) -> Result<Outcome> {
+        let torus = Torus::new(self.cells[1])?;
         let (all, some) = (waves(&TRUE_WAVES)?, waves(&TRUE_WAVES[..count])?);
         let mut values = torus.distribution(torus.vector(&all)?)?.sample(&WAVY, &mut rng)?;
         values.iter_mut().for_each(|value| *value += 0.05 * normal(&mut rng));
@@ -161,6 +177,25 @@ impl LocalAnisotropy {
         };
         let error = mean(truth.tensors.iter().zip(&found.tensors).map(squared_norm)).sqrt();
         Ok(Outcome { values: vec![theta[1].exp(), error], theta, ..Outcome::default() })
+    }
+
+    /// The values of [`Repeated`], in order.
+    fn other_field(&self, field: usize) -> Result<Outcome> {
+        let climb =
+            |start| Self::climb(Form::GammaVector, start, self.cells[1], stream(("Example S1.2", field)));
+        let climbs = [climb(Start::Truth)?, climb(Start::Published(0))?, climb(Start::Published(1))?];
+        let shortfall = claims::shortfalls(&climbs.each_ref()).into_iter().fold(f64::INFINITY, f64::min);
+        let error = |waves| Ok::<_, Error>(self.noisy(waves, stream(("Example S1.4", field)))?.values[1]);
+        Ok(Outcome {
+            values: vec![climbs[0].largest_wave(), shortfall, error(2)?, error(3)?],
+            ..Outcome::default()
+        })
+    }
+}
+
+impl Outcome {
+    fn largest_wave(&self) -> f64 {
+        largest(self.theta[4..].iter().map(|weight| weight.abs()))
     }
 }
 
@@ -180,7 +215,7 @@ impl Experiment for LocalAnisotropy {
 
     fn new(options: &Options, _: &mut DataFolder) -> Result<Self> {
         Ok(Self {
-            cells: options.size([100, 40, 24], [200, 100, 50]),
+            cells: options.size([100, 40, 24], [PUBLISHED_CELLS[0], PUBLISHED_CELLS[1], 50]),
             replicates: options.replicates(6, 200),
         })
     }
@@ -205,6 +240,7 @@ impl Experiment for LocalAnisotropy {
             (0..self.replicates)
                 .flat_map(|replicate| [Job::Constant { replicate }, Job::Given { replicate }]),
         );
+        jobs.extend((0..self.replicates.div_ceil(COST_OF_FIELD)).map(|field| Job::OtherField { field }));
         jobs
     }
 
@@ -212,9 +248,10 @@ impl Experiment for LocalAnisotropy {
         match *job {
             Job::Variances => self.variances(),
             Job::Constant { .. } => self.constant(rng),
-            Job::Climb { form, start, cells } => Self::climb(form, start, cells),
+            Job::Climb { form, start, cells } => Self::climb(form, start, cells, stream("Example S1.2")),
             Job::Given { .. } => self.given(rng),
-            Job::Noisy { waves } => self.noisy(waves),
+            Job::Noisy { waves } => self.noisy(waves, stream("Example S1.4")),
+            Job::OtherField { field } => self.other_field(field),
         }
     }
 

@@ -14,6 +14,8 @@ const DIRECT: [Study; 2] = [Study::ShortRange, Study::LongRange];
 const BEST: Choice = Choice::Pc(0.1, 2.5);
 /// The paper's sites are not published, so coverage may differ by this much before any Monte Carlo error.
 const DESIGN_ALLOWANCE: f64 = 0.01;
+/// A wider margin could not tell good coverage from the published shortfalls.
+const WIDEST_MARGIN: f64 = 0.05;
 
 fn extremes(values: &[f64]) -> Vec<f64> {
     vec![values.iter().copied().fold(f64::NAN, f64::min), largest(values.iter().copied())]
@@ -38,6 +40,7 @@ pub(super) fn all(experiment: &MaternCoverage, results: &Results) -> Vec<Claim> 
             &extremes(&measured),
             limits,
         )
+        .tested_if(margin(study) <= WIDEST_MARGIN)
     };
 
     let (mut claims, wide) = (Vec::new(), [2.5, 10.0, 40.0]);

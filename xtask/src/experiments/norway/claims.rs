@@ -8,9 +8,15 @@ use crate::experiments::common::{largest, mean, standard_error};
 use crate::experiments::norway_data::{mean_scores, to_theta};
 use crate::reproduce::Claim;
 
+/// The fewest subsets of each size that show a standard error.
+const ENOUGH_SUBSETS: usize = 10;
+/// The effective draws for which the limits on quantiles and scores are set.
+const ENOUGH_DRAWS: usize = 2000;
+
 pub(super) fn all(norway: &Norway, results: &Results) -> Vec<Claim> {
     let wholes = results.wholes();
-    [table(&wholes), scores(norway, results), recomputed(&wholes)].concat()
+    [table(&wholes), scores(norway, results), recomputed(&wholes, norway.effort.target_ess >= ENOUGH_DRAWS)]
+        .concat()
 }
 
 fn column(table: &[[f64; 3]; 5], which: usize) -> [f64; 5] {
@@ -82,6 +88,7 @@ fn scores(norway: &Norway, results: &Results) -> Vec<Claim> {
         let (gain, error) = (mean(gains.iter().copied()), standard_error(&gains));
         let claim = format!("{claim} on up to 100 stations (gain in CRPS, and its standard error)");
         Claim::new(claim, "better", vec![gain, error], "above two standard errors", gain > 2.0 * error)
+            .tested_if(norway.replicates >= ENOUGH_SUBSETS)
     };
     let crps: Vec<f64> = results.wholes()[..3].iter().map(|whole| mean_scores(&whole.scores[0])[1]).collect();
     let alike = crps.iter().all(|value| (value / crps[0] - 1.0).abs() <= 0.02);
@@ -93,7 +100,7 @@ fn scores(norway: &Norway, results: &Results) -> Vec<Claim> {
     ]
 }
 
-fn recomputed(wholes: &[&Whole]) -> Vec<Claim> {
+fn recomputed(wholes: &[&Whole], has_many_draws: bool) -> Vec<Claim> {
     let mut claims = Vec::new();
     for (((engine, variant), whole), known) in FITS.into_iter().zip(wholes).zip(&RECOMPUTED) {
         let name = |what: &str| {
@@ -123,24 +130,30 @@ fn recomputed(wholes: &[&Whole]) -> Vec<Claim> {
         let within = |(which, limit): (usize, f64)| {
             gap(variant, column(&whole.adaptive, which), &known.quantiles, which, [0.0; 5]) <= limit
         };
-        claims.push(Claim::new(
-            name("quantiles (shown: the range)"),
-            known.quantiles[0].to_vec(),
-            whole.adaptive[0].to_vec(),
-            "all within 0.4, 0.2 and 1 sd",
-            [0.4, 0.2, 1.0].into_iter().enumerate().all(within),
-        ));
+        claims.push(
+            Claim::new(
+                name("quantiles (shown: the range)"),
+                known.quantiles[0].to_vec(),
+                whole.adaptive[0].to_vec(),
+                "all within 0.4, 0.2 and 1 sd",
+                [0.4, 0.2, 1.0].into_iter().enumerate().all(within),
+            )
+            .tested_if(has_many_draws),
+        );
         for (weighting, (_, label)) in WEIGHTINGS.into_iter().enumerate() {
             // Reweighting leaves fewer effective draws.
             let (measured, known) = (mean_scores(&whole.scores[weighting]), known.scores[weighting]);
             let limits = [0.002, 0.001, 0.02, 0.01].map(|limit| limit * (1 + weighting) as f64);
-            claims.push(Claim::new(
-                name(&format!("{label} RMSE, CRPS, DSS and log score")),
-                known.to_vec(),
-                measured.to_vec(),
-                format!("within {}", limits.map(|limit| limit.to_string()).join(", ")),
-                (0..4).all(|score| (measured[score] - known[score]).abs() <= limits[score]),
-            ));
+            claims.push(
+                Claim::new(
+                    name(&format!("{label} RMSE, CRPS, DSS and log score")),
+                    known.to_vec(),
+                    measured.to_vec(),
+                    format!("within {}", limits.map(|limit| limit.to_string()).join(", ")),
+                    (0..4).all(|score| (measured[score] - known[score]).abs() <= limits[score]),
+                )
+                .tested_if(has_many_draws),
+            );
         }
     }
     claims

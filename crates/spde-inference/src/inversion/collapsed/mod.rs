@@ -30,11 +30,11 @@ const BASE_LENGTH: Scales = [1.0, 0.0, 0.0];
 /// About how many seconds a sweep takes, unless this sampler cannot serve the problem.
 pub(super) fn sweep_cost(problem: &Problem) -> Option<f64> {
     let front = posterior_shape(problem)?.size() as f64;
-    let (per_step, per_join) = (25e-9 + 0.6e-9 * front.powi(2), 120e-9 + 0.2e-9 * front.powi(3));
+    let (per_step, per_join) = (15e-9 + 1.8e-9 * front * front.min(10.0), 120e-9 + 0.2e-9 * front.powi(3));
     let (steps, joins) = match problem.hyperprior {
         Hyperprior::CauchyWalk => (55.0, 3.0),
-        Hyperprior::CauchyNoise => (15.0, 2.0),
-        _ => (25.0, 2.0),
+        Hyperprior::CauchyNoise => (25.0, 2.0),
+        _ => (42.0, 2.0),
     };
     Some(problem.grid().node_count() as f64 * (steps * per_step + joins * per_join))
 }
@@ -70,10 +70,10 @@ impl<'a> Collapsed<'a> {
         }
     }
 
-    /// Goes on to the end of `schedule`.
-    pub(super) fn run(&mut self, schedule: &Schedule) -> Result<Record> {
+    /// Goes on to the end of `schedule`, and adds its draws to `record`.
+    pub(super) fn run(&mut self, schedule: &Schedule, record: &mut Record) -> Result<()> {
         let problem = self.chain.problem;
-        let (mut marginal, mut record) = (Marginal::new(problem), Record::default());
+        let mut marginal = Marginal::new(problem);
         let mut unknowns = marginal.mean.clone();
         while self.iteration < schedule.warm_up + schedule.iterations {
             self.sweep((self.iteration < schedule.warm_up).then(|| gain(self.iteration)));
@@ -85,7 +85,7 @@ impl<'a> Collapsed<'a> {
             schedule.advance(self.iteration);
             self.iteration += 1;
         }
-        Ok(record)
+        Ok(())
     }
 
     fn sweep(&mut self, tuning: Option<f64>) {

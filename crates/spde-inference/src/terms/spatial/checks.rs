@@ -68,8 +68,13 @@ impl Checks<'_> {
                 ..self.fit.specification.fields.len())
                 .find_map(|field| self.long_edges(field))?,
         };
-        let remedy = "Predictions suffer less than these estimates. Use a finer mesh (a shorter maximum edge, or more vertices), or the exact engine.";
-        Some(Warning::new(Code::MeshTooCoarse, message, remedy))
+        let specification = &self.fit.specification;
+        let needs_mesh = specification.orthogonal_fields || !specification.terms.is_empty();
+        let remedy = format!(
+            "Predictions suffer less than these estimates. Use a finer mesh (a shorter maximum edge, or more vertices){}.",
+            if needs_mesh { "" } else { ", or the exact engine" }
+        );
+        Some(Warning::new(Code::MeshTooCoarse, message, &remedy))
     }
 
     fn long_edges(&self, field: usize) -> Option<String> {

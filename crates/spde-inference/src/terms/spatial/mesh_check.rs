@@ -71,8 +71,9 @@ impl MeshCheck {
             specification.exact_block_sizes(data.sites())?.iter().map(|rows| rows * rows).sum();
         let exact_rows = if posterior.model().is_exact() { EXACT_ROWS } else { REFIT_ROWS };
         let is_subdividable = !matches!(specification.fields[0].support, Support::Custom(_));
-        let (reference, better) = if entries <= (if is_subdividable { exact_rows } else { EXACT_ROWS }).pow(2)
-        {
+        let affords_exact = entries <= (if is_subdividable { exact_rows } else { EXACT_ROWS }).pow(2);
+        // The exact covariance has no constraints, so it would be another model.
+        let (reference, better) = if affords_exact && !specification.orthogonal_fields {
             (MeshReference::Exact, specification.without_meshes())
         } else {
             let support = &specification.fields[0].support;

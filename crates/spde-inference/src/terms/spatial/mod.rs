@@ -5,6 +5,7 @@ mod field;
 pub(crate) mod gaps;
 mod mesh_check;
 mod meshing;
+pub(crate) mod orthogonal;
 mod prior;
 mod search;
 mod shape;

@@ -2,9 +2,10 @@
 
 use spde_scoring::{Difference, Folds, MeanScores, Scores};
 
+use super::rival;
 use crate::error::Result;
 use crate::terms::spatial::Found;
-use crate::{Data, Draws, Hierarchy, ModeSearch, Model, PenalisedMode, Predictor, ScoredRow};
+use crate::{Data, Draws, Hierarchy, ModeSearch, Model, PenalisedMode, Predictor, ScoredRow, Specification};
 
 pub(super) const FOLDS: usize = 5;
 /// Folds are scored until they hold this many rows.
@@ -50,11 +51,12 @@ impl HeldOut {
 pub(super) fn compare(
     stationary: &Found,
     hierarchy: &Hierarchy,
-    scales: &[f64],
+    specification: &Specification,
     widen: &dyn Fn(&[f64]) -> Vec<f64>,
     folds: &Folds,
 ) -> Result<(HeldOut, PenalisedMode)> {
     let data = stationary.posterior.model().data();
+    let scales = specification.scales();
     let (mut plain, mut varying, mut fold) = (Vec::new(), Vec::new(), 0);
     let last = loop {
         let (training, test) = (data.select(&folds.training(fold))?, data.select(folds.held_out(fold))?);
@@ -64,7 +66,8 @@ pub(super) fn compare(
         let theta = simple.theta(mode.point());
         plain.extend(scores(simple.model(), &theta, &test)?);
         let flexible = hierarchy.with_data(training)?;
-        let mode = flexible.choose_scales(&widen(&theta), scales)?;
+        let (mode, _) =
+            rival::highest(&flexible, specification, flexible.choose_scales(&widen(&theta), &scales)?)?;
         varying.extend(scores(flexible.posterior().model(), &mode.theta, &test)?);
         fold += 1;
         if fold == FOLDS || plain.len() >= ENOUGH_ROWS {

@@ -3,6 +3,7 @@
 mod held_out;
 mod parts;
 mod request;
+mod rival;
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 
@@ -14,6 +15,7 @@ pub(super) use parts::field_model;
 pub use parts::{Aspect, LocalField, Shape, VaryingPart};
 pub use request::{Strength, Variation};
 
+use self::rival::Rival;
 use super::search::Found;
 use crate::error::Result;
 use crate::fit::observed::Observed;
@@ -47,6 +49,7 @@ pub struct VariationSummary {
     pub converged: bool,
     /// The aspects whose automatic scale reached its limit.
     held_back: Vec<Aspect>,
+    rival: Option<Rival>,
 }
 
 /// How a covariate changes the range or σ.
@@ -125,22 +128,23 @@ pub(crate) fn estimate(
         ));
     }
     let hierarchy = specification.hierarchy(data.clone())?;
-    let scales: Vec<f64> = specification.terms.iter().map(|term| term.scale).collect();
     let compare = || {
         held_out::compare(
             stationary,
             &reporting(hierarchy.clone(), options, Stage::HeldOut),
-            &scales,
+            &specification,
             &widen,
             &folds,
         )
     };
     let compared = variation.compare.then(compare).transpose()?;
     let hierarchy = reporting(hierarchy, options, Stage::Variation);
-    let mut mode = match &compared {
+    let first = match &compared {
         Some((_, refit)) => hierarchy.choose_scales(&refit.theta, &refit.scales)?,
-        None => hierarchy.choose_scales(&start, &scales)?,
+        None => hierarchy.choose_scales(&start, &specification.scales())?,
     };
+    let (mut mode, rival) = rival::highest(&hierarchy, &specification, first)?;
+    notes.extend(rival.and_then(Rival::note));
     let at_limit = |(term, scale): &(&VaryingPart, &f64)| term.rate * *scale > 0.9 * MAX_SURPRISE;
     let held_back =
         specification.terms.iter().zip(&mode.scales).filter(at_limit).map(|(term, _)| term.aspect).collect();
@@ -170,6 +174,7 @@ pub(crate) fn estimate(
         held_out: compared.map(|(held_out, _)| held_out),
         converged: mode.converged,
         held_back,
+        rival,
     };
     let posterior = specification.with_penalties(hierarchy.posterior().clone())?;
     Ok(Estimated { specification, posterior, mode: mode.theta, draws, variation: Some(summary) })
@@ -214,7 +219,7 @@ fn draw(
         return hierarchy.approximate(mode, approximation, rng);
     }
     notes.push(format!(
-        "The posterior of the {} parameters is a Gaussian at their mode, with the scales of the variation held at their estimates.",
+        "The posterior of the {} parameters is a Gaussian near their mode, with the scales of the variation held at their estimates.",
         hierarchy.dimension()
     ));
     hierarchy.gaussian_draws(mode, rng)
@@ -261,6 +266,11 @@ impl VariationSummary {
                 "Transform a skewed response, or widen the bound on the variation. A surface with steps suits an inversion better.",
             )
         });
-        unconverged.into_iter().chain(strained).chain(worse).collect()
+        unconverged
+            .into_iter()
+            .chain(self.rival.and_then(Rival::warning))
+            .chain(strained)
+            .chain(worse)
+            .collect()
     }
 }

@@ -163,8 +163,11 @@ pub(in crate::terms::spatial) fn field_model(model: &Specification) -> Result<Ar
 }
 
 pub(super) fn some_sites(sites: &Sites) -> Vec<f64> {
-    let rows = (0..sites.len()).step_by(sites.len().div_ceil(MAX_SITES));
-    rows.flat_map(|row| sites.site(row)).copied().collect()
+    some_rows(sites).flat_map(|row| sites.site(row)).copied().collect()
+}
+
+pub(super) fn some_rows(sites: &Sites) -> impl Iterator<Item = usize> {
+    (0..sites.len()).step_by(sites.len().div_ceil(MAX_SITES))
 }
 
 /// The stationary field that a varying one resembles at one place.
@@ -188,11 +191,15 @@ impl Specification {
         })
     }
 
+    pub(super) fn scales(&self) -> Vec<f64> {
+        self.terms.iter().map(|term| term.scale).collect()
+    }
+
     pub(in crate::terms::spatial) fn weight_count(&self) -> usize {
         self.terms.iter().map(VaryingPart::weight_count).sum()
     }
 
-    fn first_support(&self) -> &Support {
+    pub(super) fn first_support(&self) -> &Support {
         self.fields.first().map_or(&Support::Exact, |field| &field.support)
     }
 

@@ -1,27 +1,32 @@
 //! Norwegian precipitation with a range and σ that follow the elevation and the slope.
 
+mod definitions;
+mod setup;
+mod terrain;
+
 use std::sync::Arc;
 
-use pc_priors::{GaussianPenalty, RangePc, SdPc, Shrinkage, Tail};
 use rand_chacha::ChaCha8Rng;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
-use spde_assembly::{
-    Covariates, HalfAngle, Quantity, Scheme, TriangleElements, VaryingField, project_on_mesh,
-};
-use spde_inference::{Data, Hierarchy, Model, Nuts, Posterior, Predictor, Weighting};
-use spde_io::{Raster, ReadOptions};
+use spde_assembly::{Quantity, TriangleElements};
+use spde_inference::{Adaptive, Approximation, Data, Nuts, PointMass, Predictor, Weighting};
 use spde_report::{Figure, Page, format_number};
 
+use self::definitions::DEFINITIONS;
+use self::setup::{SETUPS, Setup, USUAL};
 use super::common::{largest, map, pixels};
-use super::norway_data::{Country, RANGE, SCORES, mean_scores, site_scores, stations, to_theta};
+use super::norway_data::{Country, SCORES, mean_scores, site_scores, stations};
 use crate::error::Result;
-use crate::reproduce::{Claim, DataFolder, Done, Experiment, Findings, Options};
+use crate::reproduce::{Claim, DataFolder, Done, Experiment, Findings, Options, tested_if};
 
 /// The paper's λ, and the others whose coverage is measured.
-const RATE: f64 = 20.0;
-const RATES: [f64; 5] = [2.0, 5.0, 10.0, RATE, 40.0];
-const SD: Tail = Tail::new(3.0, 0.05);
+const RATES: [f64; 5] = [2.0, 5.0, 10.0, USUAL.rate, 40.0];
+/// The range, σ and σ_ε from which every search starts.
+const START: [f64; 3] = [100.0, 0.5, 0.2];
+/// The draws, and the simulated data sets, that the claims about scores and coverage need.
+const ENOUGH_DRAWS: usize = 1000;
+const ENOUGH_DATASETS: usize = 50;
 /// Each model's name, what varies in it, and its published leave-one-out CRPS.
 const MODELS: [(&str, &[Quantity], f64); 4] = [
     ("stationary", &[], 0.092),
@@ -35,17 +40,19 @@ pub(super) struct NorwayNonstationary {
     country: Country,
     data: Data,
     scheme: Arc<TriangleElements>,
-    /// Elevation in km and slope in 100 m per km, at the vertices.
-    covariates: [Vec<f64>; 2],
+    terrains: [terrain::Covariates; 4],
     /// The warm-up of each of two chains, and their draws together.
     steps: [usize; 2],
     datasets: usize,
+    /// For the setups that change one thing.
+    approximation: Box<dyn Approximation>,
 }
 
 #[derive(Serialize)]
 pub(super) enum Job {
     Fit(usize),
     Coverage { datasets: usize },
+    Changed { setup: Setup, model: usize },
 }
 
 #[derive(Default, Serialize, Deserialize)]
@@ -57,68 +64,21 @@ pub(super) struct Outcome {
     /// R-hat, the effective sample size and the number of divergences.
     diagnostics: [f64; 3],
     coverages: Vec<f64>,
+    /// The CRPS and the log score under each of the [`DEFINITIONS`].
+    by_definition: Vec<[f64; 2]>,
 }
 
 impl NorwayNonstationary {
-    fn over_mesh(&self, value: impl Fn(usize) -> f64) -> f64 {
-        let masses = self.scheme.masses();
-        masses.iter().enumerate().map(|(node, mass)| mass * value(node)).sum::<f64>()
-            / masses.iter().sum::<f64>()
-    }
-
-    fn centred(&self) -> [Vec<f64>; 2] {
-        self.covariates.each_ref().map(|values| {
-            let centre = self.over_mesh(|node| values[node]);
-            map(values, |value| value - centre)
-        })
-    }
-
-    fn coefficients(&self, varying: &[Quantity]) -> Result<HalfAngle> {
-        let basis = Covariates::new(self.country.mesh.clone(), self.centred().into())?;
-        let constant = HalfAngle::new(&*self.scheme, 1.0)?;
-        Ok(varying.iter().try_fold(constant, |own, &quantity| own.vary(quantity, &basis))?)
-    }
-
-    /// The isotropic model, and a stationary θ of it from (range, σ, σ_ε).
-    fn hierarchy(
+    fn fit(
         &self,
+        setup: Setup,
         varying: &[Quantity],
-        [range, sigma, noise]: [f64; 3],
-    ) -> Result<(Hierarchy, Vec<f64>)> {
-        let field = VaryingField::new(self.scheme.clone(), Arc::new(self.coefficients(varying)?))?;
-        let (centred, ones) = (self.centred(), vec![1.0; self.scheme.masses().len()]);
-        let builder = Model::builder(self.data.clone())
-            .field(Arc::new(field))
-            .fixed_effect_sd(100.0)
-            .orthogonal_to(ones);
-        let model =
-            centred.iter().cloned().fold(builder, |builder, values| builder.orthogonal_to(values)).build()?;
-        let (last, sd) = (model.parameter_count() - 1, Arc::new(SdPc::new(SD)?));
-        let posterior = Posterior::new(model)
-            .with_prior([0], Arc::new(RangePc::new(RANGE, 1.0, 2)?))?
-            .with_held(1, 0.0)?
-            .with_held(2, 0.0)?
-            .with_prior([3], sd.clone())?
-            .with_prior([last], sd)?;
-        let gramian =
-            [0, 1, 2, 3].map(|k| self.over_mesh(|node| centred[k / 2][node] * centred[k % 2][node]));
-        let prior = Shrinkage::new(GaussianPenalty::new(&gramian)?, RATE)?;
-        let mut theta = to_theta([range, 0.0, 0.0, sigma, noise]).to_vec();
-        theta.splice(4..4, vec![0.0; last - 4]);
-        Ok((
-            Hierarchy::new(posterior, (0..varying.len()).map(|block| (4 + 2 * block, prior.clone())))?,
-            theta,
-        ))
-    }
-
-    fn fit(&self, varying: &[Quantity], rng: &mut ChaCha8Rng) -> Result<Outcome> {
-        let (hierarchy, start) = self.hierarchy(varying, [100.0, 0.5, 0.2])?;
-        let mode = hierarchy.choose_scales(&start, &vec![1.0 / RATE; varying.len()])?;
-        let draws = hierarchy.approximate(
-            &mode,
-            &Nuts::new().chains(2).warm_up(self.steps[0]).draws(self.steps[1]),
-            rng,
-        )?;
+        approximation: &dyn Approximation,
+        rng: &mut ChaCha8Rng,
+    ) -> Result<(Outcome, Predictor)> {
+        let (hierarchy, start) = self.hierarchy(setup, varying, START)?;
+        let mode = hierarchy.choose_scales(&start, &vec![1.0 / setup.rate; varying.len()])?;
+        let draws = hierarchy.approximate(&mode, approximation, rng)?;
         let found = draws.diagnostics();
         let diagnostics = [found.r_hat, found.ess, found.divergences.map(|count| count as f64)]
             .map(Option::unwrap_or_default);
@@ -130,7 +90,7 @@ impl NorwayNonstationary {
             Ok(mean_scores(&site_scores(&left_out.predictions(weighting)?, self.data.values())?))
         };
         let scores = [score(Weighting::Reweighted)?, score(Weighting::Shared)?];
-        Ok(Outcome { mode: mode.theta, mean, scores, diagnostics, coverages: Vec::new() })
+        Ok((Outcome { mode: mode.theta, mean, scores, diagnostics, ..Outcome::default() }, predictor))
     }
 
     fn picture(&self, title: &str, values: &[f64]) -> Result<Figure> {
@@ -149,6 +109,68 @@ fn natural(theta: &[f64]) -> [f64; 3] {
     [8_f64.sqrt() / theta[0].exp(), theta[3].exp(), theta[4].exp()]
 }
 
+/// The paper's figures, in the order of [`compared`].
+const PUBLISHED: [f64; 8] = [219.0, 0.72, 0.092, -0.13, 0.902, 0.935, 0.880, 0.09];
+const COMPARED: [&str; 8] = [
+    "Range",
+    "σ",
+    "CRPS",
+    "Log score",
+    "Ratio: both vary",
+    "Ratio: σ varies",
+    "Ratio: range varies",
+    "Gain in log score",
+];
+
+/// From the stationary mode, and each model's CRPS and log score.
+fn compared(mode: &[f64], scores: [[f64; 2]; 4]) -> [f64; 8] {
+    let ([range, sigma, _], [crps, loss]) = (natural(mode), scores[0]);
+    [
+        range,
+        sigma,
+        crps,
+        loss,
+        scores[1][0] / crps,
+        scores[2][0] / crps,
+        scores[3][0] / crps,
+        loss - scores[1][1],
+    ]
+}
+
+fn by_setup(done: &Done<NorwayNonstationary>) -> Vec<(&'static str, [f64; 8])> {
+    let row = |(&(name, _), fits): (&(&'static str, Setup), &[(Job, Outcome); 4])| {
+        let scores = fits.each_ref().map(|(_, fit)| [fit.scores[0][1], fit.scores[0][3]]);
+        (name, compared(&fits[0].1.mode, scores))
+    };
+    SETUPS.iter().zip(done[MODELS.len() + 1..].as_chunks().0).map(row).collect()
+}
+
+fn by_definition(done: &Done<NorwayNonstationary>) -> Vec<(&'static str, [f64; 8])> {
+    let row = |(definition, name)| {
+        (
+            name,
+            compared(&done[0].1.mode, std::array::from_fn(|model| done[model].1.by_definition[definition])),
+        )
+    };
+    DEFINITIONS.into_iter().enumerate().map(row).collect()
+}
+
+fn draw_changes(done: &Done<NorwayNonstationary>, page: &mut Page) {
+    page.heading("One thing changed at a time").paragraph(
+        "The first four figures are of the stationary model. A ratio is a CRPS over its CRPS. Log scores are losses.",
+    );
+    for (changed, rows) in [("Model", by_setup(done)), ("Scores", by_definition(done))] {
+        let cells = |(name, figures): (&str, [f64; 8])| {
+            [name.to_string()].into_iter().chain(figures.map(|figure| format_number(figure, 3)))
+        };
+        page.table(
+            "",
+            [&[changed][..], &COMPARED].concat(),
+            [("published", PUBLISHED)].into_iter().chain(rows).map(cells),
+        );
+    }
+}
+
 impl Experiment for NorwayNonstationary {
     const NAME: &str = "norway-nonstationary";
     const TITLE: &str = "Norwegian precipitation with covariates in the covariance";
@@ -158,49 +180,47 @@ impl Experiment for NorwayNonstationary {
 
     fn new(options: &Options, data: &mut DataFolder) -> Result<Self> {
         let country = Country::read(data)?;
-        let terrain =
-            data.read("norway_elevation_grid_7km.csv", "a grid of x, y and elevation", |bytes| {
-                Ok(Raster::from_bytes(bytes, Some("elevation"), &ReadOptions::new())?)
-            })?;
-        let metres = |points: &[f64], [east, north]: [f64; 2]| {
-            terrain
-                .sample_filled(&points.chunks(2).map(|at| [at[0] + east, at[1] + north]).collect::<Vec<_>>())
-        };
-        let slope = |points: &[f64]| {
-            let step = terrain.grid().cell_size()[0] / 2.0;
-            let [east, west, north, south] =
-                [[step, 0.0], [-step, 0.0], [0.0, step], [0.0, -step]].map(|by| metres(points, by));
-            (0..east.len()).map(|k| (east[k] - west[k]).hypot(north[k] - south[k]) / (200.0 * step)).collect()
-        };
-        let elevation = |points: &[f64]| map(&metres(points, [0.0; 2]), |value| value / 1000.0);
         Ok(Self {
-            covariates: [
-                project_on_mesh(&*country.mesh, &elevation)?,
-                project_on_mesh(&*country.mesh, &slope)?,
-            ],
+            terrains: terrain::read(&country, data)?,
             scheme: Arc::new(TriangleElements::new(country.mesh.clone())?),
             data: stations(data)?,
             country,
             steps: options.size([25, 40], [400, 2400]),
             datasets: options.replicates(4, 100),
+            approximation: options
+                .size::<Box<dyn Approximation>>(Box::new(PointMass), Box::new(Adaptive::new())),
         })
     }
 
     fn settings(&self) -> Value {
-        json!({ "rate": RATE, "steps": self.steps })
+        json!({ "rate": USUAL.rate, "steps": self.steps })
     }
 
     fn jobs(&self) -> Vec<Job> {
-        (0..MODELS.len()).map(Job::Fit).chain([Job::Coverage { datasets: self.datasets }]).collect()
+        let changed = SETUPS
+            .iter()
+            .flat_map(|&(_, setup)| (0..MODELS.len()).map(move |model| Job::Changed { setup, model }));
+        (0..MODELS.len())
+            .map(Job::Fit)
+            .chain([Job::Coverage { datasets: self.datasets }])
+            .chain(changed)
+            .collect()
     }
 
     fn run(&self, job: &Job, rng: &mut ChaCha8Rng) -> Result<Outcome> {
         match *job {
-            Job::Fit(model) => self.fit(MODELS[model].1, rng),
+            Job::Fit(model) => {
+                let chains = Nuts::new().chains(2).warm_up(self.steps[0]).draws(self.steps[1]);
+                let (outcome, predictor) = self.fit(USUAL, MODELS[model].1, &chains, rng)?;
+                Ok(Outcome { by_definition: definitions::scores(&predictor, &self.data, rng)?, ..outcome })
+            }
+            Job::Changed { setup, model } => {
+                Ok(self.fit(setup, MODELS[model].1, &*self.approximation, rng)?.0)
+            }
             Job::Coverage { datasets } => {
-                let (stationary, start) = self.hierarchy(&[], [100.0, 0.5, 0.2])?;
+                let (stationary, start) = self.hierarchy(USUAL, &[], START)?;
                 let (hierarchy, truth) =
-                    self.hierarchy(MODELS[1].1, natural(&stationary.maximise(&start, &[])?.theta))?;
+                    self.hierarchy(USUAL, MODELS[1].1, natural(&stationary.maximise(&start, &[])?.theta))?;
                 Ok(Outcome {
                     coverages: hierarchy.coverage(&truth, &RATES, datasets, rng)?,
                     ..Outcome::default()
@@ -220,13 +240,13 @@ impl Experiment for NorwayNonstationary {
                 Claim::near(format!("Stationary mode: {name}"), published, found, 0.1 * published)
             })
             .collect();
-        claims.push(Claim::near("Stationary leave-one-out CRPS", MODELS[0].2, crps(0), 0.005));
+        let mut of_draws = vec![Claim::near("Stationary leave-one-out CRPS", MODELS[0].2, crps(0), 0.005)];
         for (model, (name, _, published)) in MODELS.iter().enumerate().skip(1) {
             let claim = format!("CRPS over the stationary model's: {name}");
-            claims.push(Claim::near(claim, published / MODELS[0].2, crps(model) / crps(0), 0.03));
+            of_draws.push(Claim::near(claim, published / MODELS[0].2, crps(model) / crps(0), 0.03));
         }
         let coverages = &outcome(MODELS.len()).coverages;
-        claims.extend([
+        of_draws.extend([
             Claim::near("Gain in log score when both vary", 0.09, loss(0) - loss(1), 0.03),
             Claim::new(
                 "The range contributes more than σ (CRPS of each alone)",
@@ -240,7 +260,8 @@ impl Experiment for NorwayNonstationary {
                 "close to 0.95",
                 &[coverages[3]],
                 0.92..=0.98,
-            ),
+            )
+            .tested_if(self.datasets >= ENOUGH_DATASETS),
             Claim::between(
                 "The chains have mixed (largest R-hat)",
                 "not in the paper",
@@ -249,13 +270,22 @@ impl Experiment for NorwayNonstationary {
             ),
         ]);
         let [warm_up, draws] = self.steps;
+        claims.extend(tested_if(draws >= ENOUGH_DRAWS, of_draws));
         Ok(Findings {
             size: format!(
                 "two chains with {warm_up} steps of warm-up and {draws} draws in all; {} data sets for the coverage",
                 self.datasets
             ),
             claims,
-            values: json!({ "score_names": SCORES, "rates": RATES, "models": MODELS.map(|model| model.0), "outcomes": done.iter().map(|(_, outcome)| outcome).collect::<Vec<_>>() }),
+            values: json!({
+                "score_names": SCORES,
+                "rates": RATES,
+                "models": MODELS.map(|model| model.0),
+                "outcomes": Vec::from_iter((0..=MODELS.len()).map(outcome)),
+                "compared": COMPARED,
+                "by_setup": by_setup(done),
+                "by_definition": by_definition(done),
+            }),
         })
     }
 
@@ -279,6 +309,7 @@ impl Experiment for NorwayNonstationary {
             ],
             MODELS.iter().zip(done).map(row),
         );
+        draw_changes(done, page);
         page.heading("Figure 12: the covariates on the mesh");
         page.note(
             "The slope comes from a 7 km grid, so it is much coarser than the paper's, from a 1 km grid.",
@@ -286,12 +317,14 @@ impl Experiment for NorwayNonstationary {
         page.figures(
             2,
             [
-                self.picture("Elevation (km)", &self.covariates[0])?,
-                self.picture("Slope (100 m/km)", &self.covariates[1])?,
+                self.picture("Elevation (km)", &self.terrains[USUAL.terrain as usize][0])?,
+                self.picture("Slope (100 m/km)", &self.terrains[USUAL.terrain as usize][1])?,
             ],
         );
         let local = |quantity| {
-            Ok::<_, crate::error::Error>(self.coefficients(MODELS[1].1)?.local(quantity, &done[1].1.mean))
+            Ok::<_, crate::error::Error>(
+                self.coefficients(USUAL, MODELS[1].1)?.local(quantity, &done[1].1.mean),
+            )
         };
         let figures = [
             self.picture(
