@@ -176,6 +176,19 @@ fn a_cauchy_hyperprior_runs_until_it_has_mixed() {
 }
 
 #[test]
+fn the_collapsed_sampler_keeps_clear_of_noise_that_it_cannot_compute_with() {
+    let operator = Interpolation::new(centres(&line(20)));
+    let clean: Vec<f64> = (0..20).map(|cell| f64::from(cell >= 10)).collect();
+    let options =
+        InversionOptions::new().hyperprior(Hyperprior::CauchyWalk).cells(20).chains(2).iterations(300);
+    let estimated = invert(&operator, &clean, &options, &mut rng(1)).unwrap();
+    assert!(estimated.noise_sd.q025 > 4e-6 && estimated.noise_sd.q975 < 0.01, "{}", estimated.noise_sd.q50);
+    assert_all_close(&estimated.fitted, &clean, 0.01);
+    let held = invert(&operator, &step(20), &options.noise_sd(1e-9).iterations(20), &mut rng(1)).unwrap();
+    assert_eq!(held.sampler, Sampler::Nuts);
+}
+
+#[test]
 fn the_samplers_agree_when_every_scale_is_estimated() {
     let (operator, values) = (Interpolation::new(centres(&line(12))), step(12));
     let run = |sampler, iterations| {

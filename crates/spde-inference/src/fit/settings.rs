@@ -80,8 +80,12 @@ impl FitOptions {
         let require =
             |holds: bool, message| Refusal::unless(holds || !self.orthogonal, Setting::Orthogonal, message);
         require(
-            self.engine != Engine::Exact && sites.dimension() <= 2,
-            "an orthogonal field needs a mesh, and so one or two coordinates; leave out the constraint or the exact engine",
+            self.engine != Engine::Exact,
+            "an orthogonal field needs a mesh; leave out the constraint or the exact engine",
+        )?;
+        require(
+            sites.dimension() <= 2,
+            "an orthogonal field needs a mesh, and there is none for three coordinates; choose two, or leave out the constraint",
         )?;
         require(
             self.temporal.is_none() && sites.replicates().iter().all(|&replicate| replicate == 0),

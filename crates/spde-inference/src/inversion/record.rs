@@ -25,8 +25,8 @@ const COLLAPSED_BUDGET: f64 = 12.0;
 const FIRST_ROUND: f64 = 1000.0;
 /// NUTS on an image may run again for this many times its budget.
 const SECOND_RUN: f64 = 5.0;
-/// Mixing that ends the collapsed sampler's rounds. This is well clear of the warning's limits, since a run that stops as soon as it
-/// looks mixed is flattered by its own diagnostics.
+/// Mixing that ends the collapsed sampler's rounds. It is well clear of the warning's limits, since a run that stops
+/// as soon as it looks mixed is flattered by its own diagnostics.
 const AMPLE_ESS: f64 = 400.0;
 const AMPLE_R_HAT: f64 = 1.02;
 
@@ -156,8 +156,8 @@ fn rounded(iterations: f64) -> usize {
 
 pub(super) fn cannot_collapse() -> InferenceError {
     InferenceError::Setting(
-        "the collapsed sampler needs a series in which each observation sees at most about 60 cells; use NUTS, or \
-         fewer cells"
+        "the collapsed sampler needs a series, with noise above 1e-5 of its spread and no blur over more than about 60 \
+         cells; use NUTS"
             .into(),
     )
 }
@@ -174,6 +174,8 @@ pub(super) struct Record {
     /// The share of proposals accepted at each cell.
     pub(super) acceptance: Vec<f64>,
     pub(super) divergences: usize,
+    /// The draws that repeat an earlier state, because rounding spoilt the factorisation at their own.
+    pub(super) failed_draws: usize,
 }
 
 impl Record {

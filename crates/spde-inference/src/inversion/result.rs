@@ -150,6 +150,14 @@ impl Inversion {
         let scales = [&result.base_length, &result.signal_sd, &result.noise_sd];
         result.mixing = worst(result.signal.iter().chain(&result.length_scale).chain(scales));
         result.check();
+        let failed: usize = records.iter().map(|record| record.failed_draws).sum();
+        result.warnings.extend((failed as f64 > MAX_DIVERGENT_SHARE * count).then(|| {
+            Warning::new(
+                WarningCode::FailedEvaluations,
+                format!("At {failed} of {count} draws the length scale was too long for the grid, and an earlier draw stands in."),
+                "Give the noise level if it is known, and check any length that you gave.",
+            )
+        }));
         Ok(result)
     }
 

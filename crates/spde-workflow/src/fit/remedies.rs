@@ -41,6 +41,7 @@ pub(super) fn of(code: WarningCode, fit: &Fit) -> Vec<Remedy> {
     };
     let applies = |setting: &&Setting| match setting {
         PriorVariation => fit.variation().is_some(),
+        Engine => fit.variation().is_none() && !fit.specification().orthogonal_fields,
         PriorNoise | NoiseBy => family.has_noise(),
         _ => true,
     };

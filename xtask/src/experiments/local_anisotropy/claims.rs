@@ -125,7 +125,8 @@ pub(super) fn findings(experiment: &LocalAnisotropy, done: &Done<LocalAnisotropy
             vec![vector, half_angle],
             "the half-angle form does so more often",
             half_angle > vector,
-        ),
+        )
+        .tested_if(has_many),
         Claim::new(
             "S1.4: γ without the wave and with it",
             vec![1.14, 1.09],

@@ -24,6 +24,7 @@ fn extremes(values: &[f64]) -> Vec<f64> {
 pub(super) fn all(experiment: &MaternCoverage, results: &Results) -> Vec<Claim> {
     let ours = |study, choice, quantity| results.of(study, choice, quantity, EQUAL_TAILED);
     let margin = |study| DESIGN_ALLOWANCE + 3.0 * (0.95 * 0.05 / experiment.replicates(study) as f64).sqrt();
+    let is_sharp = |study| margin(study) <= WIDEST_MARGIN;
     let near_nominal = |study| 0.95 - margin(study)..=f64::INFINITY;
     let too_low = |study| f64::NEG_INFINITY..=0.95 - margin(study);
     // The lowest and highest coverage over part of a PC table.
@@ -40,7 +41,7 @@ pub(super) fn all(experiment: &MaternCoverage, results: &Results) -> Vec<Claim> 
             &extremes(&measured),
             limits,
         )
-        .tested_if(margin(study) <= WIDEST_MARGIN)
+        .tested_if(is_sharp(study))
     };
 
     let (mut claims, wide) = (Vec::new(), [2.5, 10.0, 40.0]);
@@ -81,13 +82,15 @@ pub(super) fn all(experiment: &MaternCoverage, results: &Results) -> Vec<Claim> 
     claims.extend([
         block("a range limit of 1/40 of the truth lowers the range's coverage", short, &[0.025], &wide, &[RANGE], too_low(short)),
         block("a limit for σ below the truth lowers coverage", long, &[0.025, 0.1], &[0.625], &BOTH, too_low(long)),
-        Claim::between("Tables 2 and 3 match (mean absolute gap in coverage)", 0.0, &gaps, 0.0..=margin(short)),
+        Claim::between("Tables 2 and 3 match (mean absolute gap in coverage)", 0.0, &gaps, 0.0..=margin(short))
+            .tested_if(is_sharp(short)),
         Claim::between(
             "Jeffreys' rule covers well (range and variance, at both true ranges)",
             vec![0.983, 0.967, 0.956, 0.956],
             &jeffreys,
             near_nominal(short),
-        ),
+        )
+        .tested_if(is_sharp(short)),
         Claim::between(
             "True range 1: Jeffreys' intervals are far longer than PC's (ratio for range and variance)",
             vec![376.0 / 3.5, 295.0 / 3.1],
@@ -105,13 +108,15 @@ pub(super) fn all(experiment: &MaternCoverage, results: &Results) -> Vec<Claim> 
             vec![0.560, 0.600],
             &BOTH.map(|quantity| ours(long, Choice::Uniform(0.005, 200.0), quantity).coverage),
             too_low(long),
-        ),
+        )
+        .tested_if(is_sharp(long)),
         Claim::between(
             "True range 1: a log-uniform prior covers well at all bounds (lowest, highest)",
             vec![0.934, 0.978],
             &extremes(&log_uniform),
             near_nominal(long),
-        ),
+        )
+        .tested_if(is_sharp(long)),
         Claim::between(
             "True range 1: log-uniform intervals for the range grow with the upper bound (200 over 2)",
             67.0 / 1.5,

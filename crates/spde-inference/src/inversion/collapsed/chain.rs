@@ -6,7 +6,7 @@ use rand::RngExt;
 use rand_chacha::ChaCha8Rng;
 use rand_distr::{Distribution, StandardNormal};
 
-use super::windows::{Eliminations, Windows};
+use super::windows::{Eliminations, LEAST_NOISE, Windows};
 use crate::inversion::problem::{Problem, Scales, State};
 use crate::inversion::tuning::Proposal;
 
@@ -27,9 +27,10 @@ impl<'a> Chain<'a> {
     pub(super) fn new(
         problem: &'a Problem,
         eliminations: &'a Eliminations,
-        state: State,
+        mut state: State,
         rng: ChaCha8Rng,
     ) -> Self {
+        state.scales[2] = state.scales[2].max(LEAST_NOISE.ln());
         let mut likelihood = Windows::new(problem, eliminations);
         likelihood.reset(&state);
         let log_likelihood = likelihood.log_likelihood();
@@ -108,7 +109,8 @@ impl<'a> Chain<'a> {
         let log_prior = |state: &State| self.problem.log_prior(&state.scales, &mut [0.0; 3]);
         let of_priors = follow(&mut moved.field, step) + log_prior(&moved) - log_prior(&self.state);
         self.likelihood.reset(&moved);
-        let proposed = self.likelihood.log_likelihood();
+        let has_noise = moved.scales[2] >= LEAST_NOISE.ln();
+        let proposed = if has_noise { self.likelihood.log_likelihood() } else { f64::NEG_INFINITY };
         if proposal.accept((of_priors + proposed - self.log_likelihood).exp(), tuning, &mut self.rng) {
             (self.state, self.log_likelihood) = (moved, proposed);
         } else {

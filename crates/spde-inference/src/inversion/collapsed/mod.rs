@@ -26,15 +26,23 @@ use crate::error::Result;
 
 /// A step in log ℓ₀ alone.
 const BASE_LENGTH: Scales = [1.0, 0.0, 0.0];
+/// The time to eliminate one cell, and to join two fronts: a fixed part, and one that grows with the front.
+const STEP_SECONDS: [f64; 2] = [15e-9, 1.8e-9];
+const JOIN_SECONDS: [f64; 2] = [120e-9, 0.2e-9];
+/// Beyond this size, the time of a step grows only in proportion to the front.
+const VECTORISED_FRONT: f64 = 10.0;
 
 /// About how many seconds a sweep takes, unless this sampler cannot serve the problem.
 pub(super) fn sweep_cost(problem: &Problem) -> Option<f64> {
     let front = posterior_shape(problem)?.size() as f64;
-    let (per_step, per_join) = (15e-9 + 1.8e-9 * front * front.min(10.0), 120e-9 + 0.2e-9 * front.powi(3));
+    let per_step = STEP_SECONDS[0] + STEP_SECONDS[1] * front * front.min(VECTORISED_FRONT);
+    let per_join = JOIN_SECONDS[0] + JOIN_SECONDS[1] * front.powi(3);
+    // Measured, for each cell.
     let (steps, joins) = match problem.hyperprior {
         Hyperprior::CauchyWalk => (55.0, 3.0),
         Hyperprior::CauchyNoise => (25.0, 2.0),
-        _ => (42.0, 2.0),
+        Hyperprior::Matern | Hyperprior::Exponential | Hyperprior::WhiteNoise => (42.0, 2.0),
+        Hyperprior::Constant => (8.0, 0.0),
     };
     Some(problem.grid().node_count() as f64 * (steps * per_step + joins * per_join))
 }
@@ -47,6 +55,8 @@ pub(super) struct Collapsed<'a> {
     /// A move of ℓ₀ that the jumps of a Cauchy hyperfield follow.
     growth: Option<(Scales, Proposal)>,
     iteration: usize,
+    /// The latest state at which the signal could be drawn.
+    drawable: State,
 }
 
 impl<'a> Collapsed<'a> {
@@ -62,6 +72,7 @@ impl<'a> Collapsed<'a> {
             scale_moves.push(of_base_length());
         }
         Self {
+            drawable: start.clone(),
             chain: Chain::new(problem, eliminations, start, rng),
             tents: Tents::new(&problem.hyperfield),
             scale_moves,
@@ -78,9 +89,14 @@ impl<'a> Collapsed<'a> {
         while self.iteration < schedule.warm_up + schedule.iterations {
             self.sweep((self.iteration < schedule.warm_up).then(|| gain(self.iteration)));
             if schedule.keeps(self.iteration) {
-                marginal.condition(&self.chain.state)?;
+                if marginal.condition(&self.chain.state).is_ok() {
+                    self.drawable.clone_from(&self.chain.state);
+                } else {
+                    record.failed_draws += 1;
+                    marginal.condition(&self.drawable)?;
+                }
                 marginal.draw(&mut unknowns, &mut self.chain.rng);
-                record.push(problem, &self.chain.state, &marginal, &unknowns);
+                record.push(problem, &self.drawable, &marginal, &unknowns);
             }
             schedule.advance(self.iteration);
             self.iteration += 1;

@@ -10,10 +10,13 @@ use crate::numeric::dot;
 
 /// The most numbers in the fronts that one chain keeps from one end.
 const MOST_FRONT_ENTRIES: usize = 10_000_000;
+/// The quadratic form is a difference of terms of size 1/σ_ε², so with less noise than this share of the data's spread
+/// it loses its digits. An estimated noise level stays above it.
+pub(super) const LEAST_NOISE: f64 = 1e-5;
 
-/// The shape of the posterior precision P of a series, unless its band is too wide.
+/// The shape of the posterior precision P of a series, unless its band is too wide or its noise is held too low.
 pub(in crate::inversion) fn posterior_shape(problem: &Problem) -> Option<Shape> {
-    (problem.grid().dimension() == 1).then_some(())?;
+    (problem.grid().dimension() == 1 && problem.guess[2].exp() >= LEAST_NOISE).then_some(())?;
     let (system, cells) = (&problem.system, problem.grid().node_count());
     let unknowns = system.forward.cols();
     let of_prior = system.terms_at(0).len();
@@ -124,8 +127,15 @@ pub(in crate::inversion) struct Windows<'a> {
     passed: [usize; 2],
     /// The terms of the log likelihood that need no elimination.
     direct_terms: f64,
-    /// The latest window: its start, coefficients and direct terms.
-    tried: (usize, Vec<Coefficients>, f64),
+    tried: Tried,
+}
+
+/// The latest window.
+#[derive(Default)]
+struct Tried {
+    start: usize,
+    coefficients: Vec<Coefficients>,
+    direct_terms: f64,
 }
 
 impl<'a> Windows<'a> {
@@ -142,7 +152,7 @@ impl<'a> Windows<'a> {
             current: vec![Coefficients::default(); cells],
             passed: [0, cells],
             direct_terms: 0.0,
-            tried: (0, Vec::new(), 0.0),
+            tried: Tried::default(),
         }
     }
 
@@ -178,20 +188,20 @@ impl<'a> Windows<'a> {
     /// The log likelihood if the hyperfield had the values of `window` in the cells from `start`.
     pub(in crate::inversion) fn log_likelihood_with(&mut self, start: usize, window: &[f64]) -> f64 {
         self.reach(start, start + window.len());
-        let mut tried = std::mem::take(&mut self.tried.1);
+        let mut tried = std::mem::take(&mut self.tried.coefficients);
         tried.clear();
         tried.extend(window.iter().map(|&u| self.coefficients(u)));
         let ratios = tried.iter().zip(&self.current[start..]).map(|(new, old)| new.weight / old.weight);
         let direct_terms = self.direct_terms + 0.5 * log_product(ratios);
         let (of_posterior, quadratic) = self.posterior.across(start, tried.iter().copied());
         let (of_operator, _) = self.operator.across(start, tried.iter().copied().map(in_operator));
-        self.tried = (start, tried, direct_terms);
+        self.tried = Tried { start, coefficients: tried, direct_terms };
         finite_or_impossible(direct_terms + of_operator - 0.5 * (of_posterior + quadratic))
     }
 
     /// Makes the latest window part of the current state.
     pub(in crate::inversion) fn keep_window(&mut self) {
-        let (start, window, direct_terms) = &self.tried;
+        let Tried { start, coefficients: window, direct_terms } = &self.tried;
         let end = start + window.len();
         self.current[*start..end].copy_from_slice(window);
         self.direct_terms = *direct_terms;

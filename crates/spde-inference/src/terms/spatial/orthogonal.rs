@@ -6,7 +6,7 @@ use crate::error::{Result, require_setting};
 use crate::numeric::spread;
 use crate::{Component, Sites};
 
-pub(crate) const NOTE: &str = "The field is orthogonal to the covariates over the sites, so the coefficients take all that the covariates can explain. They describe these sites, and are no measure of an effect: their intervals leave out all that the field might share with the covariates.";
+pub(crate) const NOTE: &str = "The field is orthogonal to the covariates over the sites, so it takes nothing from their coefficients; any other random term still may. The coefficients describe these sites, and are no measure of an effect: their intervals leave out all that the field might share with the covariates.";
 
 /// Conditions a field on a mesh on Σᵢ xᵢu(sᵢ) = 0 over the `sites`, for each of their covariates x. An exact field,
 /// which serves only to start a search, stays as it is.

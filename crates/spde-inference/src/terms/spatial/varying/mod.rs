@@ -27,8 +27,9 @@ use crate::{
     Stage, Warning, WarningCode,
 };
 
-/// The multiples of the automatic scales among which cross-validation chooses.
-const MULTIPLES: [f64; 5] = [0.1, 0.25, 0.5, 1.0, 2.0];
+/// The multiples of the automatic scales among which cross-validation chooses. Each refit starts from the one before, so
+/// the largest comes first: a small scale merges rival modes, and the way back might lead to the other.
+const MULTIPLES: [f64; 5] = [2.0, 1.0, 0.5, 0.25, 0.1];
 /// The rates among which coverage chooses, weakest first, and the number of data sets that it simulates.
 const RATES: [f64; 6] = [2.0, 5.0, 10.0, 20.0, 40.0, 80.0];
 const DATASETS: usize = 100;
@@ -143,14 +144,15 @@ pub(crate) fn estimate(
         Some((_, refit)) => hierarchy.choose_scales(&refit.theta, &refit.scales)?,
         None => hierarchy.choose_scales(&start, &specification.scales())?,
     };
-    let (mut mode, rival) = rival::highest(&hierarchy, &specification, first)?;
-    notes.extend(rival.and_then(Rival::note));
+    let (mut mode, mut rival) = rival::highest(&hierarchy, &specification, first)?;
     let at_limit = |(term, scale): &(&VaryingPart, &f64)| term.rate * *scale > 0.9 * MAX_SURPRISE;
     let held_back =
         specification.terms.iter().zip(&mode.scales).filter(at_limit).map(|(term, _)| term.aspect).collect();
     if variation.strength == Strength::CrossValidation {
-        mode = cross_validated(&hierarchy, &start, &mode, notes, rng)?;
+        let chosen = cross_validated(&hierarchy, &mode, notes, rng)?;
+        (mode, rival) = rival::highest_at_its_scales(&hierarchy, &specification, chosen)?;
     }
+    notes.extend(rival.and_then(Rival::note));
     specification.terms.iter_mut().zip(&mode.scales).for_each(|(term, &scale)| term.scale = scale);
     let vanished = mode.effective_parameters.iter().sum::<f64>() < NEGLIGIBLE;
     // The method asked for is better than the Gaussian that would stand in for it.
@@ -188,7 +190,6 @@ fn reporting(hierarchy: Hierarchy, options: &FitOptions, stage: Stage) -> Hierar
 
 fn cross_validated(
     hierarchy: &Hierarchy,
-    start: &[f64],
     automatic: &PenalisedMode,
     notes: &mut Vec<String>,
     rng: &mut dyn Rng,
@@ -196,7 +197,8 @@ fn cross_validated(
     let candidates =
         MULTIPLES.map(|multiple| automatic.scales.iter().map(|scale| multiple * scale).collect());
     let rows = hierarchy.posterior().model().data().values().len();
-    let scores = hierarchy.score_scales(start, &candidates, &Folds::random(rows, rows.min(5), rng)?)?;
+    let scores =
+        hierarchy.score_scales(&automatic.theta, &candidates, &Folds::random(rows, rows.min(5), rng)?)?;
     let best = (0..scores.len()).min_by(|&a, &b| scores[a].total_cmp(&scores[b])).unwrap_or(0);
     notes.push(format!(
         "Cross-validation chose {} times the automatic scales of the variation. The held-out comparison uses the automatic ones.",

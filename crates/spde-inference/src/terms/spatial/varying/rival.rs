@@ -20,6 +20,8 @@ const ALREADY_TILTED: f64 = 0.5;
 const CHEAP: f64 = 0.01;
 /// A mode whose log evidence is lower by more than this is ruled out.
 const DECISIVE_GAP: f64 = 5.0;
+/// An aspect with fewer weights than this in effect does not vary.
+const LEAST_EFFECTIVE: f64 = 0.5;
 /// Two maps differ if one is above the other by this factor at this share of the sites.
 const VISIBLE_FACTOR: f64 = 1.5;
 const VISIBLE_SHARE: f64 = 0.1;
@@ -32,6 +34,8 @@ pub(super) struct Rival {
     /// The aspect whose map differs most, and by what factor.
     aspect: Aspect,
     factor: f64,
+    /// Whether the field varies that way in both modes. No variation is always a mode, and no rival account of the data.
+    both_vary: bool,
 }
 
 /// Weights under which the field has a long range and a large σ where the residuals are high, with zero for the rest
@@ -104,23 +108,41 @@ pub(super) fn highest(
     let starts = other_starts(hierarchy, specification, &first)?;
     let mut modes = vec![first];
     for (theta, scales) in starts {
-        let found = hierarchy.choose_scales(&theta, &scales).ok().filter(|found| found.converged);
-        modes.extend(found.filter(|found| modes.iter().all(|known| hierarchy.are_apart(known, found))));
+        let Some(found) = hierarchy.choose_scales(&theta, &scales).ok().filter(|found| found.converged)
+        else {
+            continue;
+        };
+        match modes.iter_mut().find(|known| !hierarchy.are_apart(known, &found)) {
+            None => modes.push(found),
+            Some(same) if !same.converged => *same = found,
+            Some(_) => {}
+        }
     }
+    rank(hierarchy, specification, modes)
+}
+
+/// The same where the scales are to stay as they are.
+pub(super) fn highest_at_its_scales(
+    hierarchy: &Hierarchy,
+    specification: &Specification,
+    first: PenalisedMode,
+) -> Result<(PenalisedMode, Option<Rival>)> {
+    let other = hierarchy.rival(&first)?;
+    rank(hierarchy, specification, [first].into_iter().chain(other).collect())
+}
+
+fn rank(
+    hierarchy: &Hierarchy,
+    specification: &Specification,
+    mut modes: Vec<PenalisedMode>,
+) -> Result<(PenalisedMode, Option<Rival>)> {
     modes.sort_by(|a, b| b.log_evidence.total_cmp(&a.log_evidence));
-    let mode = modes.remove(0);
-    let Some(other) = modes.first() else { return Ok((mode, None)) };
-    let points = some_sites(hierarchy.posterior().model().data().sites());
-    let ours = specification.local_fields(&mode.theta, &points)?;
-    let theirs = specification.local_fields(&other.theta, &points)?;
-    let factor_of = |aspect: Aspect| {
-        let distances: Vec<f64> = ours.iter().zip(&theirs).map(|(a, b)| log_distance(aspect, a, b)).collect();
-        (aspect, quantile(&distances, 1.0 - VISIBLE_SHARE).exp())
-    };
-    let (aspect, factor) = (specification.terms.iter().map(|term| factor_of(term.aspect)))
-        .fold((Aspect::Range, 1.0), |most, next| if next.1 > most.1 { next } else { most });
-    let gap = mode.log_evidence - other.log_evidence;
-    Ok((mode, (factor > VISIBLE_FACTOR).then_some(Rival { gap, aspect, factor })))
+    let (best, points) = (modes.remove(0), some_sites(hierarchy.posterior().model().data().sites()));
+    let rivals = modes.iter().map(|other| Rival::between(&best, other, specification, &points));
+    let mut rivals = rivals.collect::<Result<Vec<_>>>()?;
+    rivals.retain(|rival| rival.factor > VISIBLE_FACTOR);
+    let rival = rivals.iter().find(|rival| rival.is_serious()).or(rivals.first()).copied();
+    Ok((best, rival))
 }
 
 fn log_distance(aspect: Aspect, a: &LocalField, b: &LocalField) -> f64 {
@@ -135,6 +157,36 @@ fn log_distance(aspect: Aspect, a: &LocalField, b: &LocalField) -> f64 {
 }
 
 impl Rival {
+    fn between(
+        best: &PenalisedMode,
+        other: &PenalisedMode,
+        model: &Specification,
+        points: &[f64],
+    ) -> Result<Self> {
+        let (ours, theirs) =
+            (model.local_fields(&best.theta, points)?, model.local_fields(&other.theta, points)?);
+        let factor_of = |aspect: Aspect| {
+            let distances: Vec<f64> =
+                ours.iter().zip(&theirs).map(|(a, b)| log_distance(aspect, a, b)).collect();
+            (aspect, quantile(&distances, 1.0 - VISIBLE_SHARE).exp())
+        };
+        let (aspect, factor) = (model.terms.iter().map(|term| factor_of(term.aspect)))
+            .fold((Aspect::Range, 1.0), |most, next| if next.1 > most.1 { next } else { most });
+        // The range and σ stand in for each other.
+        let is_alike = |other: Aspect| (other == Aspect::Anisotropy) == (aspect == Aspect::Anisotropy);
+        let varies = |mode: &PenalisedMode| {
+            let own =
+                model.terms.iter().zip(&mode.effective_parameters).filter(|(term, _)| is_alike(term.aspect));
+            own.map(|(_, effective)| effective).sum::<f64>() >= LEAST_EFFECTIVE
+        };
+        Ok(Self {
+            gap: best.log_evidence - other.log_evidence,
+            aspect,
+            factor,
+            both_vary: varies(best) && varies(other),
+        })
+    }
+
     fn finding(self) -> String {
         format!(
             "The varying field has a second mode, lower by {} in log evidence. Its map of the {} differs by a factor of {} or more at a tenth of the sites",
@@ -145,11 +197,15 @@ impl Rival {
     }
 
     fn is_serious(self) -> bool {
-        self.gap < DECISIVE_GAP
+        self.gap < DECISIVE_GAP && self.both_vary
     }
 
     pub(super) fn note(self) -> Option<String> {
-        (!self.is_serious()).then(|| format!("{}. The fit is at the higher mode.", self.finding()))
+        if self.both_vary {
+            return (!self.is_serious())
+                .then(|| format!("{}. The fit is at the higher mode.", self.finding()));
+        }
+        (self.gap < DECISIVE_GAP).then(|| format!("The data leave open whether the {} varies.", self.aspect))
     }
 
     pub(super) fn warning(self) -> Option<Warning> {
@@ -157,7 +213,10 @@ impl Rival {
             Warning::new(
                 WarningCode::RivalModes,
                 format!("{}. The maps and intervals are those of the higher mode alone.", self.finding()),
-                "This happens where regions differ in their mean. Add a covariate or a trend that takes up the difference.",
+                match self.aspect {
+                    Aspect::Range | Aspect::Sigma => "This happens where regions differ in their mean. Add a covariate or a trend that takes up the difference.",
+                    Aspect::Anisotropy => "Keep the anisotropy the same everywhere, or do not rely on its map.",
+                },
             )
         })
     }
