@@ -33,22 +33,23 @@ fn correlation(z: f64) -> f64 {
     z * BESSEL_STEP * (0.5 * (-z).exp() + terms.sum::<f64>())
 }
 
+/// The lower Cholesky factor of a correlation among this many points.
+fn factor_of(count: usize, entry: impl Fn(usize, usize) -> f64) -> DMatrix<f64> {
+    let lower = |i, j| if i < j { 0.0 } else { entry(i, j) + JITTER * f64::from(i == j) };
+    DMatrix::from_fn(count, count, lower).cholesky().expect("a correlation is positive definite").unpack()
+}
+
 impl Shape {
     /// The lower Cholesky factor of the correlations among `points`.
     pub(super) fn factor(self, points: &[[f64; 2]]) -> DMatrix<f64> {
         let ((sin, cos), stretch) = (self.angle.to_radians().sin_cos(), self.ratio.sqrt());
-        let entry = |i: usize, j: usize| {
+        factor_of(points.len(), |i, j| {
             let [x, y] = [0, 1].map(|axis| points[i][axis] - points[j][axis]);
             let distance = ((cos * x + sin * y) / stretch).hypot((cos * y - sin * x) * stretch);
-            correlation(8f64.sqrt() * distance / self.range) + JITTER * f64::from(i == j)
-        };
-        let lower =
-            DMatrix::from_fn(points.len(), points.len(), |i, j| if i < j { 0.0 } else { entry(i, j) });
-        lower.cholesky().expect("a Matérn correlation is positive definite").unpack()
+            correlation(8f64.sqrt() * distance / self.range)
+        })
     }
-}
 
-impl Shape {
     /// The matrix whose inverse gives squared distances in units of the range, as [xx, xy, yy].
     fn matrix(self) -> [f64; 3] {
         let (sin, cos) = self.angle.to_radians().sin_cos();
@@ -63,16 +64,14 @@ impl Shape {
 
 /// The same factor where each point has a shape of its own, by the covariance of Paciorek and Schervish (2006).
 pub(super) fn varying_factor(points: &[[f64; 2]], shapes: &[Shape]) -> DMatrix<f64> {
-    let entry = |i: usize, j: usize| {
+    factor_of(points.len(), |i, j| {
         let (a, b) = (shapes[i].matrix(), shapes[j].matrix());
         let [xx, xy, yy] = [0, 1, 2].map(|k| 0.5 * (a[k] + b[k]));
         let ([x, y], determinant) = ([0, 1].map(|axis| points[i][axis] - points[j][axis]), xx * yy - xy * xy);
         let distance = ((yy * x * x - 2.0 * xy * x * y + xx * y * y) / determinant).sqrt();
         let overlap = shapes[i].range * shapes[j].range / determinant.sqrt();
-        overlap * correlation(8f64.sqrt() * distance) + JITTER * f64::from(i == j)
-    };
-    let lower = DMatrix::from_fn(points.len(), points.len(), |i, j| if i < j { 0.0 } else { entry(i, j) });
-    lower.cholesky().expect("the covariance is positive definite").unpack()
+        overlap * correlation(8f64.sqrt() * distance)
+    })
 }
 
 /// One field from such a factor.

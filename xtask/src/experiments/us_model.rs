@@ -20,6 +20,10 @@ pub(super) const SCORES: [&str; 3] = ["joint log score", "CRPS", "RMSE"];
 const START: [f64; 5] = [0.0, 0.0, 0.3, 0.0, -1.5];
 /// The paper's grid of 400 × 200 cells, with 16 × 8 splines.
 pub(super) const PUBLISHED: Size = Size { cells: 200, splines: Some(8) };
+/// The longitude that parts the dry west from the wet east.
+pub(super) const FRONTIER: f64 = -100.0;
+/// A coin wins this many hold-out sets in a row once in a thousand tries.
+pub(super) const ENOUGH_SETS: usize = 10;
 /// Stationary fits begin on a grid with this many cells from south to north.
 const COARSEST: usize = 50;
 

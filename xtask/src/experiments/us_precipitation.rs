@@ -5,11 +5,14 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use spde_inference::{Data, Hierarchy, ModeSearch, PenalisedMode, Sites};
 use spde_io::{Raster, ReadOptions};
+use spde_mesh::Discretisation;
 use spde_report::{Page, format_number};
 
 use super::common::{map, mean, share};
 use super::us_maps::Maps;
-use super::us_model::{PUBLISHED, SCORES, Scored, Shared, Size, scales, score_charts, split};
+use super::us_model::{
+    ENOUGH_SETS, FRONTIER, PUBLISHED, SCORES, Scored, Shared, Size, grid, scales, score_charts, split,
+};
 use crate::error::Result;
 use crate::reproduce::{Claim, DataFolder, Done, Experiment, Findings, Options, tested_if};
 
@@ -23,21 +26,42 @@ const TABLE_1: [(&str, f64, f64); 5] = [
 ];
 /// The paper's choice by cross-validation.
 const LOG_PENALTIES: [f64; 4] = [2.0, 4.0, 2.0, 8.0];
+/// The chosen start raises log κ² by this much in the west and lowers it in the east, over about this many degrees.
+const TILT: f64 = 3.0;
+const WIDTH_OF_TILT: f64 = 5.0;
+const PARAMETERS: usize = 513;
 
 pub(super) struct UsPrecipitation {
     data: Data,
     elevation: Raster,
     size: Size,
-    /// θ at each mode on a grid half as fine, for all the stations.
-    rough_modes: Shared<Vec<Vec<f64>>>,
+    /// For each [`Start`], θ at its modes on a grid half as fine, for all the stations.
+    rough_modes: [Shared<Vec<Vec<f64>>>; 2],
     repetitions: usize,
 }
 
 #[derive(Serialize)]
 pub(super) enum Job {
     Stationary,
-    Varying,
+    Varying(Start),
     HoldOut(usize),
+}
+
+#[derive(Clone, Copy, PartialEq, Serialize)]
+pub(super) enum Start {
+    /// The search goes on from there to rival modes.
+    Stationary,
+    /// Chosen with the paper's result in hand, to check that search.
+    LongInEast,
+}
+
+impl Start {
+    fn name(self) -> &'static str {
+        match self {
+            Self::Stationary => "From the stationary fit",
+            Self::LongInEast => "From a long eastern range",
+        }
+    }
 }
 
 #[derive(Serialize, Deserialize)]
@@ -59,6 +83,8 @@ pub(super) struct Peak {
     noise_precision: f64,
     height: f64,
     converged: bool,
+    /// The gradients and information matrices of the climb on the finest grid.
+    work: [usize; 2],
     maps: Maps,
 }
 
@@ -78,24 +104,62 @@ fn pairs(done: &Done<UsPrecipitation>, rank: usize) -> Vec<[Scored; 2]> {
 }
 
 impl UsPrecipitation {
-    /// The mode that the stationary fit leads to, and its rival. No start is chosen by hand.
-    fn find_rough_modes(&self) -> Result<Vec<Vec<f64>>> {
-        let half = self.size.halved();
+    /// θ at the modes that a start leads to, on a grid half as fine.
+    fn find_rough_modes(&self, start: Start) -> Result<Vec<Vec<f64>>> {
+        let (half, scales) = (self.size.halved(), scales(LOG_PENALTIES));
         let stationary = half.fit_stationary(&self.data, ModeSearch::new().hessian(false))?.1;
-        let hierarchy = half.hierarchy(&self.data)?;
-        let first = hierarchy.maximise(&half.widen(stationary.point()), &scales(LOG_PENALTIES))?;
+        let (hierarchy, mut theta) = (half.hierarchy(&self.data)?, half.widen(stationary.point()));
+        if start == Start::LongInEast {
+            let centres = grid(half.splines.unwrap_or(1))?.nodes();
+            for (weight, centre) in theta[4..].iter_mut().zip(centres.chunks(2)) {
+                *weight = -TILT * ((centre[0] - FRONTIER) / WIDTH_OF_TILT).tanh();
+            }
+            return Ok(vec![hierarchy.maximise(&theta, &scales)?.theta]);
+        }
+        let first = hierarchy.maximise(&theta, &scales)?;
         let rival = hierarchy.rival(&first)?;
         Ok([first].into_iter().chain(rival).map(|mode| mode.theta).collect())
     }
 
     /// The modes for `data`, highest first. Those for all the stations serve only as starts.
-    fn modes(&self, data: &Data) -> Result<(Hierarchy, Vec<PenalisedMode>)> {
-        let (starts, hierarchy) =
-            (self.rough_modes.get(|| self.find_rough_modes())?, self.size.hierarchy(data)?);
-        let climbs = starts.iter().map(|start| hierarchy.maximise(start, &scales(LOG_PENALTIES)));
+    fn modes(&self, data: &Data, start: Start) -> Result<(Hierarchy, Vec<PenalisedMode>)> {
+        let rough = self.rough_modes[start as usize].get(|| self.find_rough_modes(start))?;
+        let hierarchy = self.size.hierarchy(data)?;
+        let climbs = rough.iter().map(|theta| hierarchy.maximise(theta, &scales(LOG_PENALTIES)));
         let mut modes = climbs.collect::<std::result::Result<Vec<_>, _>>()?;
         modes.sort_by(|a, b| b.log_density.total_cmp(&a.log_density));
         Ok((hierarchy, modes))
+    }
+}
+
+impl Peak {
+    fn values(&self) -> Value {
+        json!({
+            "penalised_log_likelihood": self.height,
+            "gradients_and_informations": self.work,
+            "noise_precision": self.noise_precision,
+            "east_over_west": self.maps.east_over_west(),
+        })
+    }
+
+    fn claims(&self, start: Start) -> [Claim; 3] {
+        let (name, is_whole) = (start.name(), self.parameters == PARAMETERS && self.converged);
+        [
+            Claim::new(
+                format!("{name}: parameters"),
+                PARAMETERS,
+                self.parameters,
+                "equal, and converged",
+                is_whole,
+            ),
+            Claim::near(format!("{name}: noise precision"), 107.4, self.noise_precision, 5.4),
+            Claim::between(
+                format!("{name}: the range is much longer in the east (ratio of contour radii)"),
+                "much longer",
+                &[self.maps.east_over_west()],
+                2.0..=f64::INFINITY,
+            ),
+        ]
     }
 }
 
@@ -107,24 +171,6 @@ fn claims_of_table(estimates: &[[f64; 2]]) -> Vec<Claim> {
         ]
     };
     TABLE_1.iter().zip(estimates).flat_map(of_row).collect()
-}
-
-fn claims_of_peaks(peaks: &[Peak]) -> Vec<Claim> {
-    let mut claims = Vec::new();
-    for (peak, name) in peaks.iter().zip(["From the stationary fit", "At the second highest mode"]) {
-        let is_whole = peak.parameters == 513 && peak.converged;
-        claims.extend([
-            Claim::new(format!("{name}: parameters"), 513, peak.parameters, "equal, and converged", is_whole),
-            Claim::near(format!("{name}: noise precision"), 107.4, peak.noise_precision, 5.4),
-        ]);
-    }
-    claims.push(Claim::between(
-        "From the stationary fit: the range is much longer in the east (ratio of contour radii)",
-        "much longer",
-        &[peaks[0].maps.east_over_west()],
-        2.0..=f64::INFINITY,
-    ));
-    claims
 }
 
 fn claims_of_hold_outs(pairs: &[[Scored; 2]]) -> [Claim; 3] {
@@ -157,17 +203,20 @@ impl Experiment for UsPrecipitation {
             data: Data::new(sites(&points, &metres)?, map(&precipitation, f64::ln))?,
             elevation,
             size: options.size(Size { cells: 50, splines: Some(3) }, PUBLISHED),
-            rough_modes: Shared::default(),
+            rough_modes: Default::default(),
             repetitions: options.replicates(2, 20),
         })
     }
 
     fn settings(&self) -> Value {
-        json!({ "size": self.size, "log_penalties": LOG_PENALTIES })
+        json!({ "sizes": [self.size, self.size], "log_penalties": LOG_PENALTIES })
     }
 
     fn jobs(&self) -> Vec<Job> {
-        [Job::Stationary, Job::Varying].into_iter().chain((0..self.repetitions).map(Job::HoldOut)).collect()
+        [Job::Stationary, Job::Varying(Start::Stationary), Job::Varying(Start::LongInEast)]
+            .into_iter()
+            .chain((0..self.repetitions).map(Job::HoldOut))
+            .collect()
     }
 
     fn run(&self, job: &Job, _: &mut ChaCha8Rng) -> Result<Outcome> {
@@ -183,14 +232,15 @@ impl Experiment for UsPrecipitation {
                 let maps = Maps::new(size.stationary(), &model, theta, on_land)?;
                 Outcome::Stationary { estimates: (0..5).map(estimate).collect(), maps }
             }
-            Job::Varying => {
-                let (hierarchy, modes) = self.modes(&self.data)?;
+            Job::Varying(start) => {
+                let (hierarchy, modes) = self.modes(&self.data, start)?;
                 let peak = |mode: &PenalisedMode| {
                     Ok(Peak {
                         parameters: hierarchy.dimension(),
                         noise_precision: (-2.0 * mode.theta[mode.theta.len() - 1]).exp(),
                         height: mode.log_density,
                         converged: mode.converged,
+                        work: [mode.gradients, mode.informations],
                         maps: Maps::new(size, hierarchy.posterior().model(), &mode.theta, on_land)?,
                     })
                 };
@@ -200,7 +250,7 @@ impl Experiment for UsPrecipitation {
                 let [training, test] = split(&self.data, repetition)?;
                 let (model, plain) = size.fit_stationary(&training, ModeSearch::new().hessian(false))?;
                 let mut scored = vec![Scored::new(&model, plain.point(), plain.converged(), &test)?];
-                let (hierarchy, modes) = self.modes(&training)?;
+                let (hierarchy, modes) = self.modes(&training, Start::Stationary)?;
                 for mode in modes {
                     scored.push(Scored::new(
                         hierarchy.posterior().model(),
@@ -217,25 +267,21 @@ impl Experiment for UsPrecipitation {
     fn findings(&self, done: &Done<Self>) -> Result<Findings> {
         let (mut claims, mut mode_count, at_highest) = (Vec::new(), 0, pairs(done, 0));
         let mut values = json!({ "score_names": SCORES, "hold_outs": at_highest, "hold_outs_at_second_mode": pairs(done, 1) });
-        for (_, outcome) in done {
-            match outcome {
-                Outcome::Stationary { estimates, .. } => claims.extend(claims_of_table(estimates)),
-                Outcome::Varying(peaks) => {
-                    claims.extend(claims_of_peaks(peaks));
-                    mode_count = peaks.len();
-                    let of_peak = |peak: &Peak| {
-                        json!({
-                            "penalised_log_likelihood": peak.height,
-                            "noise_precision": peak.noise_precision,
-                            "east_over_west": peak.maps.east_over_west(),
-                        })
-                    };
-                    values["modes"] = peaks.iter().map(of_peak).collect();
+        for pair in done {
+            match pair {
+                (_, Outcome::Stationary { estimates, .. }) => claims.extend(claims_of_table(estimates)),
+                (Job::Varying(start), Outcome::Varying(peaks)) => {
+                    claims.extend(peaks[0].claims(*start));
+                    values[start.name()] = peaks[0].values();
+                    if *start == Start::Stationary {
+                        mode_count = peaks.len();
+                        values["modes"] = peaks.iter().map(Peak::values).collect();
+                    }
                 }
-                Outcome::HoldOut(_) => {}
+                _ => {}
             }
         }
-        claims.extend(claims_of_hold_outs(&at_highest));
+        claims.extend(tested_if(self.repetitions >= ENOUGH_SETS, claims_of_hold_outs(&at_highest)));
         // Every published figure depends on the grid, whose cells are not small beside the gaps between stations.
         let mut claims = tested_if(self.size == PUBLISHED, claims);
         let claim = "The search finds rival modes with no chosen start (their number)";
@@ -248,7 +294,7 @@ impl Experiment for UsPrecipitation {
     }
 
     fn draw(&self, done: &Done<Self>, page: &mut Page) -> Result<()> {
-        for (_, outcome) in done {
+        for (_, outcome) in done.iter().filter(|(job, _)| !matches!(job, Job::Varying(Start::LongInEast))) {
             match outcome {
                 Outcome::Stationary { estimates, maps } => {
                     let row = |(&(name, published, error), found): (&(&str, f64, f64), &[f64; 2])| {

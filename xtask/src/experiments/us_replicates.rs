@@ -8,14 +8,15 @@ use spde_report::{Figure, Page, format_number};
 
 use super::common::{map, mean, share};
 use super::us_maps::Maps;
-use super::us_model::{PUBLISHED, SCORES, Scored, Shared, Size, scales, score_charts, split};
+use super::us_model::{
+    ENOUGH_SETS, FRONTIER, PUBLISHED, SCORES, Scored, Shared, Size, scales, score_charts, split,
+};
 use super::us_trend;
 use crate::error::{BadInput, Result};
 use crate::reproduce::{Claim, DataFolder, Done, Experiment, Findings, Options, tested_if};
 
 const MODELS: [&str; 4] = ["STAT1", "NSTAT1", "STAT2", "NSTAT2"];
 const LOG_PENALTIES: [f64; 4] = [10.0; 4];
-const FRONTIER: f64 = -100.0;
 const SHOWN_YEAR: usize = 1981;
 
 pub(super) struct UsReplicates {
@@ -128,7 +129,7 @@ impl Experiment for UsReplicates {
     }
 
     fn settings(&self) -> Value {
-        json!({ "size": self.size, "years": self.years, "log_penalties": LOG_PENALTIES })
+        json!({ "sizes": [self.size, self.size], "years": self.years, "log_penalties": LOG_PENALTIES })
     }
 
     fn jobs(&self) -> Vec<Job> {
@@ -182,7 +183,9 @@ impl Experiment for UsReplicates {
                     "Share of hold-out sets where {} has a lower {} than {}",
                     MODELS[better], SCORES[score], MODELS[worse]
                 );
-                claims.push(Claim::near(claim, 1.0, share(wins), 0.0));
+                claims.push(
+                    Claim::near(claim, 1.0, share(wins), 0.0).tested_if(self.repetitions >= ENOUGH_SETS),
+                );
             }
         }
         // The scores depend on the grid and the years.

@@ -4,12 +4,11 @@ use rand::RngExt;
 use rand_chacha::ChaCha8Rng;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
-use spde_inference::{Aspect, Data, FitOptions, InferenceError, Sites, Summation, Variation, fit};
+use spde_inference::{Aspect, Data, FitOptions, InferenceError, Sites, Variation, fit};
 use spde_report::Page;
-use spde_scoring::Predictive;
 
-use super::common::{mean, normal, pixels, share};
-use super::coverage::{Coverage, QUANTITIES, claim, is_central, percent};
+use super::common::{mean, normal, pixels};
+use super::coverage::{Coverage, Held, QUANTITIES, Unseen, claim, percent};
 use super::dense_matern::{Shape, draw, varying_factor};
 use crate::error::Result;
 use crate::reproduce::{DataFolder, Done, Experiment, Findings, Options};
@@ -59,8 +58,7 @@ pub(super) struct VaryingCoverage {
 /// What the intervals of one fit held.
 #[derive(Serialize, Deserialize)]
 pub(super) struct Covered {
-    /// The share of each of the [`QUANTITIES`].
-    shares: [f64; 3],
+    held: Held,
     /// How many weights the data determined.
     effective_weights: f64,
 }
@@ -80,18 +78,14 @@ impl VaryingCoverage {
         let aspects = [Aspect::Range, Aspect::Sigma, Aspect::Anisotropy];
         let variation = aspects.into_iter().fold(Variation::new(), Variation::smooth).compare(false);
         let found = fit(data, &FitOptions::new().variation(variation), rng)?;
-        let new_sites = Sites::planar(&points[new.clone()])?.with_intercept();
-        let predictions = found.predictor().predict(&new_sites)?;
-        let (mut of_values, mut of_surface) = (Vec::new(), Vec::new());
-        for (site, (&value, &eta)) in values[new.clone()].iter().zip(&surface[new.clone()]).enumerate() {
-            of_values.push(is_central(predictions.observation(site)?.cdf(value)));
-            of_surface.push(is_central(predictions.surface(site)?.cdf(eta)));
-        }
-        let weights = vec![1.0; new_sites.len()];
-        let total = found.predictor().totals(&Summation::new(&new_sites, &weights), rng)?.totals[0].estimate;
-        let holds_total = (total.q025..=total.q975).contains(&surface[new].iter().sum());
+        let unseen = Unseen {
+            sites: Sites::planar(&points[new.clone()])?.with_intercept(),
+            total: surface[new.clone()].iter().sum(),
+            surface: surface[new.clone()].to_vec(),
+            values: values[new].to_vec(),
+        };
         Ok(Covered {
-            shares: [share(of_values), share(of_surface), holds_total.into()],
+            held: unseen.held_by(&found, rng)?,
             effective_weights: found
                 .variation()
                 .map_or(0.0, |summary| summary.effective_parameters.iter().sum()),
@@ -113,17 +107,11 @@ fn cells(done: &Done<VaryingCoverage>) -> [Cell; 4] {
     TRUTHS.map(|(truth, name)| {
         let own = done.iter().filter(|((other, _), _)| *other == truth).map(|(_, outcome)| outcome);
         let fits: Vec<&Covered> = own.clone().flatten().collect();
-        let [values, surface, totals] =
-            [0, 1, 2].map(|k| Vec::from_iter(fits.iter().map(|fit| fit.shares[k])));
         Cell {
             truth: name,
             fits: fits.len(),
             errors: own.count() - fits.len(),
-            coverage: [
-                Coverage::of_shares(&values),
-                Coverage::of_shares(&surface),
-                Coverage::of_events(&totals),
-            ],
+            coverage: Coverage::of_fits(fits.iter().map(|fit| fit.held)),
             effective_weights: mean(fits.iter().map(|fit| fit.effective_weights)),
         }
     })
@@ -160,7 +148,7 @@ impl Experiment for VaryingCoverage {
             size: format!("{} tables of {} sites for each truth", self.replicates, self.sites),
             claims: cells
                 .iter()
-                .map(|cell| claim(&format!("Where {}", cell.truth), cell.fits, cell.coverage))
+                .map(|cell| claim(&format!("Where {}", cell.truth), self.replicates, cell.coverage))
                 .collect(),
             values: json!(cells),
         })

@@ -34,11 +34,14 @@ impl Cell {
                 Self::of(family, sites, &Vec::from_iter(own.flat_map(|(_, outcome)| outcome)), errors)
             })
         };
-        sizes.iter().flat_map(of_size).filter(|cell| cell.fits + cell.errors.len() > 0).collect()
+        sizes.iter().flat_map(of_size).filter(|cell| cell.tables() > 0).collect()
+    }
+
+    fn tables(&self) -> usize {
+        self.fits + self.errors.len()
     }
 
     fn of(family: &'static str, sites: usize, fits: &[&Covered], errors: Vec<String>) -> Self {
-        let each = |value: fn(&Covered) -> f64| Vec::from_iter(fits.iter().map(|fit| value(fit)));
         let (mut parameters, mut warnings) = (BTreeMap::new(), BTreeMap::new());
         for fit in fits {
             for (name, &is_covered) in &fit.parameters {
@@ -48,18 +51,14 @@ impl Cell {
                 *warnings.entry(code.clone()).or_default() += 1.0 / fits.len() as f64;
             }
         }
-        let coverage = [
-            Coverage::of_shares(&each(|fit| fit.observations)),
-            Coverage::of_shares(&each(|fit| fit.surface)),
-            Coverage::of_events(&each(|fit| fit.total.into())),
-        ];
+        let coverage = Coverage::of_fits(fits.iter().map(|fit| fit.held));
         Self { family, sites, fits: fits.len(), coverage, parameters, warnings, errors }
     }
 }
 
 pub(super) fn claims(cells: &[Cell]) -> Vec<Claim> {
     let of_cell =
-        |cell: &Cell| claim(&format!("{}, {} sites", cell.family, cell.sites), cell.fits, cell.coverage);
+        |cell: &Cell| claim(&format!("{}, {} sites", cell.family, cell.sites), cell.tables(), cell.coverage);
     cells.iter().map(of_cell).collect()
 }
 

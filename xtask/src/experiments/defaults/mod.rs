@@ -7,18 +7,15 @@ mod truths;
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use rand::RngExt;
 use rand_chacha::ChaCha8Rng;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
-use spde_inference::{Estimate, Family, FitOptions, InferenceError, Summation, fit};
+use spde_inference::{Family, FitOptions, InferenceError, fit};
 use spde_report::Page;
-use spde_scoring::Predictive;
 
 use self::cells::Cell;
 use self::truths::{COVARIATE, FIELDS, Field, KINDS, Kind, SLOPE, Simulated};
-use super::common::share;
-use super::coverage::is_central;
+use super::coverage::{Held, holds};
 use crate::error::Result;
 use crate::reproduce::{DataFolder, Done, Experiment, Findings, Options};
 
@@ -44,17 +41,10 @@ pub(super) struct Job {
 /// What the 95% intervals of one fit held.
 #[derive(Serialize, Deserialize)]
 pub(super) struct Covered {
-    /// The share of the new observations.
-    observations: f64,
-    /// The share of the surface at their sites.
-    surface: f64,
-    total: bool,
+    #[serde(flatten)]
+    held: Held,
     parameters: BTreeMap<String, bool>,
     warnings: Vec<String>,
-}
-
-fn holds(estimate: Estimate, truth: f64) -> bool {
-    (estimate.q025..=estimate.q975).contains(&truth)
 }
 
 impl Job {
@@ -74,24 +64,12 @@ impl Job {
             .into_iter()
             .fold(FitOptions::new().family(self.family), FitOptions::temporal);
         let found = fit(truth.data, &options, rng)?;
-        let predictions = found.predictor().predict(&truth.new_sites)?;
-        let (mut observations, mut surface) = (Vec::new(), Vec::new());
-        for (site, (&value, &eta)) in truth.new_values.iter().zip(&truth.surface).enumerate() {
-            let predictive = predictions.observation(site)?;
-            observations
-                .push(is_central(predictive.cdf(value) - rng.random::<f64>() * predictive.jump(value)));
-            surface.push(is_central(predictions.surface(site)?.cdf(eta)));
-        }
-        let weights = vec![1.0; truth.new_sites.len()];
-        let totals = found.predictor().totals(&Summation::new(&truth.new_sites, &weights), rng)?;
         let of_parameter = |(name, value): (&str, f64)| {
             (name.into(), found.parameter(name).is_some_and(|found| holds(found.estimate, value)))
         };
         let slope = found.fixed_effects().iter().filter(|(name, _)| name == COVARIATE);
         Ok(Covered {
-            observations: share(observations),
-            surface: share(surface),
-            total: holds(totals.totals[0].estimate, truth.total),
+            held: truth.unseen.held_by(&found, rng)?,
             parameters: (self.true_parameters().into_iter().map(of_parameter))
                 .chain(slope.map(|(_, estimate)| ("slope".into(), holds(*estimate, SLOPE))))
                 .collect(),

@@ -8,6 +8,7 @@ use super::truths::{
 };
 use crate::error::Result;
 use crate::experiments::common::{normal, pixels};
+use crate::experiments::coverage::Unseen;
 use crate::experiments::dense_matern::draw;
 
 /// Each station is visited at each of these times with the chance below. The new sites are one step after the last.
@@ -69,10 +70,12 @@ impl Kind {
         let (new_sites, truths, new_values) = observe(&forecasts)?;
         Ok(Simulated {
             data: Data::new(sites, values)?,
-            new_sites,
-            surface: truths.iter().map(|local| local.eta).collect(),
-            new_values,
-            total: truths.iter().map(|&local| self.expectation(local)).sum(),
+            unseen: Unseen {
+                sites: new_sites,
+                surface: truths.iter().map(|local| local.eta).collect(),
+                values: new_values,
+                total: truths.iter().map(|&local| self.expectation(local)).sum(),
+            },
         })
     }
 }

@@ -10,6 +10,7 @@ use spde_inference::{Binomial, Censoring, Data, Family, Sites};
 
 use crate::error::Result;
 use crate::experiments::common::{normal, pixels};
+use crate::experiments::coverage::Unseen;
 use crate::experiments::dense_matern::{Shape, draw};
 
 pub(super) const SIDE: [f64; 2] = [0.0, 100.0];
@@ -96,11 +97,7 @@ pub(super) const KINDS: [(Kind, &str, Family); 18] = [
 /// A table to fit, and the truth at new sites.
 pub(super) struct Simulated {
     pub(super) data: Data,
-    pub(super) new_sites: Sites,
-    pub(super) surface: Vec<f64>,
-    pub(super) new_values: Vec<f64>,
-    /// The sum of their expectations.
-    pub(super) total: f64,
+    pub(super) unseen: Unseen,
 }
 
 /// The truth at one site.
@@ -231,10 +228,12 @@ impl Kind {
         let sites = Sites::planar(&points)?.with_intercept().with_covariate(COVARIATE, covariate.clone())?;
         Ok(Simulated {
             data: self.recorded(sites.select(&fitted)?, observe(&fitted)?)?,
-            new_sites: sites.select(&new)?,
-            surface: new.iter().map(local).map(|local| local.eta + local.presence.ln()).collect(),
-            new_values: observe(&new)?,
-            total: new.iter().map(|site| self.expectation(local(site))).sum(),
+            unseen: Unseen {
+                sites: sites.select(&new)?,
+                surface: new.iter().map(local).map(|local| local.eta + local.presence.ln()).collect(),
+                values: observe(&new)?,
+                total: new.iter().map(|site| self.expectation(local(site))).sum(),
+            },
         })
     }
 

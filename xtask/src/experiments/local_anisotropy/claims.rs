@@ -64,35 +64,51 @@ pub(super) fn over_fields(done: &Done<LocalAnisotropy>, wanted: Repeated) -> Vec
     others.map(|(_, outcome)| outcome.values[wanted as usize]).collect()
 }
 
-/// The paper's figure comes from one random field, so it is judged against the spread over many.
-fn usual(claim: &str, published: f64, values: &[f64]) -> Claim {
-    let [low, middle, high] = [0.025, 0.5, 0.975].map(|share| quantile(values, share));
-    Claim::new(
-        format!("{claim} (2.5%, 50% and 97.5% points over {} fields)", values.len()),
-        published,
-        vec![low, middle, high],
-        "the published value lies between the outer two",
-        (low..=high).contains(&published),
-    )
+/// A figure that the paper gives for one random field.
+pub(super) struct Single {
+    pub(super) figure: Repeated,
+    pub(super) claim: &'static str,
+    pub(super) published: f64,
+}
+
+pub(super) const SINGLES: [Single; 3] = [
+    Single {
+        figure: Repeated::LargestWave,
+        claim: "S1.2: from the truth, the largest wave stays small",
+        published: 0.058,
+    },
+    Single {
+        figure: Repeated::ErrorWithoutWave,
+        claim: "S1.4: error in H without the wave (1, 1)",
+        published: 7.9,
+    },
+    Single { figure: Repeated::ErrorWithWave, claim: "S1.4: error in H with it", published: 1.5 },
+];
+
+impl Single {
+    /// Judges it against the spread over many fields.
+    fn is_usual(&self, done: &Done<LocalAnisotropy>) -> Claim {
+        let values = over_fields(done, self.figure);
+        let [low, middle, high] = [0.025, 0.5, 0.975].map(|share| quantile(&values, share));
+        Claim::new(
+            self.claim,
+            self.published,
+            vec![low, middle, high],
+            format!("between the outer two of the 2.5%, 50% and 97.5% points over {} fields", values.len()),
+            (low..=high).contains(&self.published),
+        )
+    }
 }
 
 fn of_single_fields(done: &Done<LocalAnisotropy>) -> Vec<Claim> {
     let shortfalls = over_fields(done, Repeated::SmallerShortfall);
-    let claims = [
-        usual("S1.2: from the truth, the largest wave", 0.058, &over_fields(done, Repeated::LargestWave)),
-        Claim::between(
-            "S1.2: both published starts end below the best mode (share of fields)",
-            "in its one field",
-            &[share(shortfalls.iter().map(|&gap| gap >= SAME_HEIGHT))],
-            0.05..=f64::INFINITY,
-        ),
-        usual(
-            "S1.4: error in H without the wave (1, 1)",
-            7.9,
-            &over_fields(done, Repeated::ErrorWithoutWave),
-        ),
-        usual("S1.4: error in H with it", 1.5, &over_fields(done, Repeated::ErrorWithWave)),
-    ];
+    let of_starts = Claim::between(
+        "S1.2: the two published starts end below the best mode (share of fields)",
+        "in its one field",
+        &[share(shortfalls.iter().map(|&gap| gap >= SAME_HEIGHT))],
+        0.05..=f64::INFINITY,
+    );
+    let claims = SINGLES.iter().map(|single| single.is_usual(done)).chain([of_starts]);
     tested_if(shortfalls.len() >= ENOUGH_FIELDS, claims)
 }
 

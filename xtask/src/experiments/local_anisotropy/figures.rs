@@ -3,9 +3,9 @@
 use spde_assembly::{Basis, Scheme};
 use spde_report::{Figure, Page, format_number};
 
-use super::claims::{climbs, over_fields, rows, shortfalls};
+use super::claims::{SINGLES, climbs, over_fields, rows, shortfalls};
 use super::torus::{SIDE, Torus, swirl, waves};
-use super::{FIRST_WAVES, Form, LocalAnisotropy, Repeated, TRUE_WAVES, WAVY, example_thetas};
+use super::{FIRST_WAVES, Form, LocalAnisotropy, TRUE_WAVES, WAVY, example_thetas};
 use crate::error::Result;
 use crate::experiments::common::{largest, mean, pixels};
 use crate::reproduce::{Done, stream};
@@ -106,16 +106,11 @@ pub(super) fn draw(
     ];
     page.heading("Example S1.4: figure 5").figures(3, figures);
 
-    let published = [
-        (Repeated::LargestWave, "S1.2: the largest wave", 0.058),
-        (Repeated::ErrorWithoutWave, "S1.4: error in H without the wave", 7.9),
-        (Repeated::ErrorWithWave, "S1.4: error in H with it", 1.5),
-    ];
-    let spreads = published.map(|(figure, title, value)| {
-        Figure::new(title)
+    let spreads = SINGLES.map(|single| {
+        Figure::new(single.claim)
             .axes("value", "share of fields")
-            .ecdf(&over_fields(done, figure), None)
-            .vertical(value)
+            .ecdf(&over_fields(done, single.figure), None)
+            .vertical(single.published)
     });
     page.heading("The same figures from other fields")
         .paragraph("The line marks the published value.")
