@@ -9,6 +9,8 @@ use crate::Matern;
 /// The pieces cover z² between these powers of two, as the exponents of an `f64` hold them.
 const EXPONENTS: [u64; 2] = [1023 - 50, 1023 + 15];
 const MANTISSA_BITS: u32 = 52;
+/// How many squares are read from a table at once.
+pub(crate) const BATCH: usize = 64;
 
 /// A function of z² as polynomials, with two to the power `BITS` of them for each doubling.
 #[derive(Debug)]
@@ -17,11 +19,12 @@ struct Pieces<const TERMS: usize, const BITS: u32>(Vec<[f64; TERMS]>);
 /// Needs few values of the function, and is slow to read.
 type Coarse = Pieces<12, 2>;
 /// Needs many, and is quick to read.
-type Fine = Pieces<6, 6>;
+type Fine = Pieces<8, 4>;
 
 impl<const TERMS: usize, const BITS: u32> Pieces<TERMS, BITS> {
     /// Dropping this many bits of z² leaves the number of its piece.
     const SHIFT: u32 = MANTISSA_BITS - BITS;
+    const COUNT: u64 = (EXPONENTS[1] - EXPONENTS[0]) << BITS;
 
     /// Interpolates at Chebyshev nodes.
     fn new(function: impl Fn(f64) -> f64) -> Self {
@@ -35,15 +38,62 @@ impl<const TERMS: usize, const BITS: u32> Pieces<TERMS, BITS> {
         Self(terms.as_slice().as_chunks().0.to_vec())
     }
 
+    /// The piece of a square, which is past the last if there is none, and its place there from −1 to 1.
+    #[inline(always)]
+    fn locate(square: f64) -> (u64, f64) {
+        let bits = square.to_bits();
+        let from_one_to_two = f64::from_bits(
+            (bits << (u64::BITS - Self::SHIFT) >> (u64::BITS - MANTISSA_BITS)) | 1_f64.to_bits(),
+        );
+        (
+            (bits >> Self::SHIFT).wrapping_sub(EXPONENTS[0] << BITS).min(Self::COUNT),
+            2.0 * from_one_to_two - 3.0,
+        )
+    }
+
     #[inline]
     fn at(&self, square: f64) -> Option<f64> {
-        let bits = square.to_bits();
-        let terms =
-            self.0.get(usize::try_from((bits >> Self::SHIFT).wrapping_sub(EXPONENTS[0] << BITS)).ok()?)?;
-        let t = (bits & ((1 << Self::SHIFT) - 1)) as i64 as f64 * (2.0 / (1u64 << Self::SHIFT) as f64) - 1.0;
+        let (piece, t) = Self::locate(square);
         // Taking the terms in pairs halves the chain of dependent operations.
-        let pairs = terms.as_chunks().0.iter().rev().map(|[even, odd]| even + odd * t);
+        let pairs = self.0.get(piece as usize)?.as_chunks().0.iter().rev().map(|[even, odd]| even + odd * t);
         pairs.reduce(|sum, pair| sum * (t * t) + pair)
+    }
+}
+
+impl Fine {
+    /// Writes the value at each square, and returns whether all have a piece.
+    ///
+    /// It goes in three passes, each of which the compiler can vectorise without gathering from the table.
+    #[inline(always)]
+    fn at_each(&self, squares: &[f64], values: &mut [f64]) -> bool {
+        let (count, table) = (squares.len().min(BATCH), &self.0[..Self::COUNT as usize]);
+        let (mut pieces, mut places, mut halves) = ([0; BATCH], [0.0; BATCH], [[0.0; 4]; BATCH]);
+        let mut last = 0;
+        for k in 0..count {
+            let (piece, t) = Self::locate(squares[k]);
+            (pieces[k], places[k], last) = (piece.min(Self::COUNT - 1), t, last.max(piece));
+        }
+        for k in 0..count {
+            let (terms, square) = (&table[pieces[k] as usize], places[k] * places[k]);
+            halves[k] = std::array::from_fn(|power| terms[power] + terms[power + 4] * (square * square));
+        }
+        for ((value, [a, b, c, d]), t) in values[..count].iter_mut().zip(&halves).zip(&places) {
+            *value = (a + b * t) + (c + d * t) * (t * t);
+        }
+        last < Self::COUNT
+    }
+
+    /// The same, with `elsewhere` for the squares that have no piece.
+    #[inline(always)]
+    fn fill(&self, squares: &[f64], values: &mut [f64], elsewhere: impl Fn(f64) -> f64) {
+        if self.at_each(squares, values) {
+            return;
+        }
+        for (value, &square) in values.iter_mut().zip(squares) {
+            if Self::locate(square).0 == Self::COUNT {
+                *value = elsewhere(square);
+            }
+        }
     }
 }
 
@@ -68,17 +118,35 @@ impl CorrelationTable {
 
     #[inline]
     pub(crate) fn correlation(&self, square: f64) -> f64 {
-        self.values.at(square).unwrap_or_else(|| match square {
-            0.0 => 1.0,
-            _ if square < 1.0 => self.matern.correlation(square.sqrt()),
-            _ => 0.0,
-        })
+        self.values.at(square).unwrap_or_else(|| self.untabulated_correlation(square))
     }
 
     #[inline]
     pub(crate) fn slope(&self, square: f64) -> f64 {
-        self.slopes.at(square).unwrap_or_else(|| {
-            if square > 0.0 && square < 1.0 { self.matern.correlation_slope(square.sqrt()) } else { 0.0 }
-        })
+        self.slopes.at(square).unwrap_or_else(|| self.untabulated_slope(square))
+    }
+
+    /// The correlation at up to [`BATCH`] squares.
+    #[inline(always)]
+    pub(crate) fn correlations(&self, squares: &[f64], values: &mut [f64]) {
+        self.values.fill(squares, values, |square| self.untabulated_correlation(square));
+    }
+
+    /// The slope at up to [`BATCH`] squares.
+    #[inline(always)]
+    pub(crate) fn slopes(&self, squares: &[f64], values: &mut [f64]) {
+        self.slopes.fill(squares, values, |square| self.untabulated_slope(square));
+    }
+
+    fn untabulated_correlation(&self, square: f64) -> f64 {
+        match square {
+            0.0 => 1.0,
+            _ if square < 1.0 => self.matern.correlation(square.sqrt()),
+            _ => 0.0,
+        }
+    }
+
+    fn untabulated_slope(&self, square: f64) -> f64 {
+        if square > 0.0 && square < 1.0 { self.matern.correlation_slope(square.sqrt()) } else { 0.0 }
     }
 }

@@ -3,9 +3,45 @@
 use std::f64::consts::PI;
 use std::sync::Arc;
 
-use crate::correlation_table::CorrelationTable;
+use crate::correlation_table::{BATCH, CorrelationTable};
 use crate::stationary::split_parameters;
 use crate::{Anisotropy, Matern};
+
+/// Runs a block that is compiled for the widest instructions that the processor has.
+macro_rules! vectorised {
+    ($body:expr) => {
+        pulp::Arch::new().dispatch(
+            #[inline(always)]
+            || $body,
+        )
+    };
+}
+
+#[inline(always)]
+fn lag(a: [f64; 3], b: [f64; 3]) -> [f64; 3] {
+    [a[0] - b[0], a[1] - b[1], a[2] - b[2]]
+}
+
+/// The derivatives of a weighted sum of correlations.
+#[derive(Default)]
+struct Pulled {
+    by_log_variance: f64,
+    by_log_square: f64,
+    by_metric: [f64; 3],
+}
+
+impl Pulled {
+    /// One term, whose `correlation` and `slope` carry its weight.
+    #[inline(always)]
+    fn add(&mut self, [x, y, _]: [f64; 3], square: f64, correlation: f64, slope: f64) {
+        self.by_log_variance += correlation;
+        self.by_log_square += slope;
+        let by_square = slope / square.max(f64::MIN_POSITIVE);
+        self.by_metric[0] += by_square * x * x;
+        self.by_metric[1] += by_square * 2.0 * x * y;
+        self.by_metric[2] += by_square * y * y;
+    }
+}
 
 /// The covariance σ² ρ(κ √(hᵀH⁻¹h)) as a function of θ. Setting it up takes milliseconds; clones are free.
 #[derive(Clone, Debug)]
@@ -54,7 +90,7 @@ impl Kernel<'_> {
         self.variance
     }
 
-    #[inline]
+    #[inline(always)]
     fn squared_distance(&self, [x, y, z]: [f64; 3]) -> f64 {
         let [xx, xy, yy] = self.metric;
         (xx * x * x + 2.0 * xy * x * y + yy * y * y + self.kappa * self.kappa * z * z).abs()
@@ -64,6 +100,22 @@ impl Kernel<'_> {
     #[inline]
     pub fn covariance(&self, lag: [f64; 3]) -> f64 {
         self.variance * self.table.correlation(self.squared_distance(lag))
+    }
+
+    /// Adds the covariance of `point` with each of `others` to `sums`. It is several times as quick as one at a time.
+    pub fn add_covariances(&self, point: [f64; 3], others: &[[f64; 3]], sums: &mut [f64]) {
+        vectorised!({
+            let (mut squares, mut correlations) = ([0.0; BATCH], [0.0; BATCH]);
+            for (others, sums) in others.chunks(BATCH).zip(sums.chunks_mut(BATCH)) {
+                for (square, &other) in squares.iter_mut().zip(others) {
+                    *square = self.squared_distance(lag(other, point));
+                }
+                self.table.correlations(&squares[..others.len()], &mut correlations);
+                for (sum, correlation) in sums.iter_mut().zip(&correlations[..others.len()]) {
+                    *sum += self.variance * correlation;
+                }
+            }
+        });
     }
 
     /// The Fourier transform ∫ exp(−2πi ξ·h) C(h) dh of the covariance at the frequency ξ.
@@ -80,19 +132,40 @@ impl Kernel<'_> {
 
     /// Adds to `gradient` the derivative by θ of Σ weight · C(lag) over the `terms`.
     pub fn pull_back(&self, terms: impl Iterator<Item = ([f64; 3], f64)>, gradient: &mut [f64]) {
-        let (mut by_log_variance, mut by_log_square, mut by_metric) = (0.0, 0.0, [0.0; 3]);
+        let mut sums = Pulled::default();
         terms.for_each(|(lag, weight)| {
             let square = self.squared_distance(lag);
-            by_log_variance += weight * self.table.correlation(square);
-            if square > 0.0 {
-                let slope = weight * self.table.slope(square);
-                by_log_square += slope;
-                let by_square = slope / square;
-                by_metric[0] += by_square * lag[0] * lag[0];
-                by_metric[1] += by_square * 2.0 * lag[0] * lag[1];
-                by_metric[2] += by_square * lag[1] * lag[1];
+            sums.add(lag, square, weight * self.table.correlation(square), weight * self.table.slope(square));
+        });
+        self.add_pulled(sums, gradient);
+    }
+
+    /// The same for Σ `weights`ᵢ C(`others`ᵢ − `point`) over some columns, each given as (point, others, weights).
+    pub fn pull_back_columns<'a>(
+        &self,
+        columns: impl Iterator<Item = ([f64; 3], &'a [[f64; 3]], &'a [f64])>,
+        gradient: &mut [f64],
+    ) {
+        let mut sums = Pulled::default();
+        vectorised!({
+            let [mut squares, mut correlations, mut slopes] = [[0.0; BATCH]; 3];
+            for (point, others, weights) in columns {
+                for (others, weights) in others.chunks(BATCH).zip(weights.chunks(BATCH)) {
+                    for (square, &other) in squares.iter_mut().zip(others) {
+                        *square = self.squared_distance(lag(other, point));
+                    }
+                    self.table.correlations(&squares[..others.len()], &mut correlations);
+                    self.table.slopes(&squares[..others.len()], &mut slopes);
+                    for (k, (&other, weight)) in others.iter().zip(weights).enumerate() {
+                        sums.add(lag(other, point), squares[k], weight * correlations[k], weight * slopes[k]);
+                    }
+                }
             }
         });
+        self.add_pulled(sums, gradient);
+    }
+
+    fn add_pulled(&self, Pulled { by_log_variance, by_log_square, by_metric }: Pulled, gradient: &mut [f64]) {
         gradient[0] += 2.0 * self.variance * by_log_square;
         gradient[self.matern.parameter_count() - 1] += 2.0 * self.variance * by_log_variance;
         if self.matern.dimension() == 2 {

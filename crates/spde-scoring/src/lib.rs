@@ -8,6 +8,7 @@ mod folds;
 mod gaussian;
 mod kolmogorov;
 mod mixture;
+mod normal_batch;
 mod predictive;
 mod sample;
 mod scores;

@@ -1,9 +1,10 @@
 //! Mixtures of normal distributions.
 
 use crate::error::{Allowed, normalised, require_length};
-use crate::gaussian::{LOG_SQRT_TAU, log_sum_exp, mean_absolute, normal_density};
+use crate::gaussian::{LOG_SQRT_TAU, log_sum_exp, mean_absolute};
+use crate::normal_batch::{BATCH, NormalBatch};
 use crate::spread::half_mean_difference;
-use crate::{Predictive, ScoreError, normal_cdf, normal_quantile};
+use crate::{Predictive, ScoreError, normal_quantile};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Component {
@@ -51,13 +52,15 @@ impl GaussianMixture {
     /// A point mass at `y` counts as below it.
     fn tail_and_density(&self, y: f64, side: f64) -> (f64, f64) {
         let (mut tail, mut density) = (0.0, 0.0);
-        for c in &self.components {
-            if c.sd > 0.0 {
-                let z = (y - c.mean) / c.sd;
-                tail += c.weight * normal_cdf(side * z);
-                density += c.weight * normal_density(z) / c.sd;
-            } else if (c.mean <= y) == (side > 0.0) {
-                tail += c.weight;
+        for components in self.components.chunks(BATCH) {
+            let normals = NormalBatch::at(components.iter().map(|c| side * (y - c.mean) / c.sd));
+            for (k, c) in components.iter().enumerate() {
+                if c.sd > 0.0 {
+                    tail += c.weight * normals.cdfs[k];
+                    density += c.weight * normals.densities[k] / c.sd;
+                } else if (c.mean <= y) == (side > 0.0) {
+                    tail += c.weight;
+                }
             }
         }
         (tail, density)
@@ -104,9 +107,7 @@ impl Predictive for GaussianMixture {
     }
 
     fn cdf(&self, y: f64) -> f64 {
-        let below =
-            |c: &Component| if c.sd > 0.0 { normal_cdf((y - c.mean) / c.sd) } else { f64::from(c.mean <= y) };
-        self.components.iter().map(|c| c.weight * below(c)).sum::<f64>().clamp(0.0, 1.0)
+        self.tail_and_density(y, 1.0).0.clamp(0.0, 1.0)
     }
 
     fn quantile(&self, p: f64) -> f64 {
@@ -144,6 +145,10 @@ impl Predictive for GaussianMixture {
     fn crps(&self, y: f64) -> f64 {
         let distance: f64 = self.components.iter().map(|c| c.weight * mean_absolute(y - c.mean, c.sd)).sum();
         (distance - half_mean_difference(&self.components)).clamp(0.0, f64::INFINITY)
+    }
+
+    fn pit(&self, y: f64) -> f64 {
+        (self.cdf(y) - 0.5 * self.jump(y)).max(0.0)
     }
 
     fn jump(&self, y: f64) -> f64 {

@@ -4,7 +4,7 @@ use std::f64::consts::FRAC_2_SQRT_PI;
 
 use crate::gaussian::mean_absolute;
 use crate::mixture::Component;
-use crate::normal_cdf;
+use crate::normal_batch::{BATCH, NormalBatch};
 
 /// The grid step, in units of the smallest standard deviation. The trapezoid rule's relative error is about
 /// exp(−π²/STEP²) = 7·10⁻¹¹.
@@ -12,9 +12,9 @@ const STEP: f64 = 0.65;
 /// The standard deviations beyond which a component's CDF counts as 0 or 1.
 const REACH: f64 = 6.5;
 /// The cost of one exact pair, in evaluations of a CDF.
-const PAIR_COST: f64 = 2.0;
+const PAIR_COST: f64 = 8.0;
 /// Up to this many components the exact sum is always the cheaper.
-const FEW: usize = 24;
+const FEW: usize = 8;
 
 /// E|Y − Y′|/2 for independent Y and Y′ from the mixture.
 ///
@@ -76,8 +76,10 @@ fn quadrature(widest_first: &[Component]) -> f64 {
         let (mean, sd) = in_steps(c);
         let mean = mean - lowest;
         let (start, end) = ((mean - REACH * sd).ceil() as usize, (mean + REACH * sd) as usize + 1);
-        for (node, value) in (start..end).zip(&mut rising[start..end]) {
-            *value += c.weight * normal_cdf((node as f64 - mean) / sd);
+        for (first, values) in (start..).step_by(BATCH).zip(rising[start..end].chunks_mut(BATCH)) {
+            let (lowest, per_node) = ((first as f64 - mean) / sd, 1.0 / sd);
+            let normals = NormalBatch::at((0..BATCH as u32).map(|node| lowest + f64::from(node) * per_node));
+            values.iter_mut().zip(normals.cdfs).for_each(|(value, cdf)| *value += c.weight * cdf);
         }
         completed[end] += c.weight;
     }
