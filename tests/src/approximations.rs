@@ -1,6 +1,7 @@
 //! The approximations against closed forms, and against each other.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use pc_priors::{AnisotropicPc, SdPc, Tail};
 use spde_inference::{
@@ -25,6 +26,39 @@ impl LogDensity for Density {
     fn log_density_gradient(&self, point: &[f64], gradient: &mut [f64]) -> Result<f64, InferenceError> {
         gradient.copy_from_slice(&differences(self.0, point));
         self.log_density(point)
+    }
+}
+
+/// A density that may be interpolated, and a count of its evaluations.
+struct Costly(Density, AtomicUsize);
+
+impl Costly {
+    fn new(density: Density) -> Self {
+        Self(density, AtomicUsize::new(0))
+    }
+
+    fn take_count(&self) -> usize {
+        self.1.swap(0, Ordering::Relaxed)
+    }
+}
+
+impl LogDensity for Costly {
+    fn dimension(&self) -> usize {
+        self.0.dimension()
+    }
+
+    fn log_density(&self, point: &[f64]) -> Result<f64, InferenceError> {
+        self.1.fetch_add(1, Ordering::Relaxed);
+        self.0.log_density(point)
+    }
+
+    fn log_density_gradient(&self, point: &[f64], gradient: &mut [f64]) -> Result<f64, InferenceError> {
+        self.1.fetch_add(1, Ordering::Relaxed);
+        self.0.log_density_gradient(point, gradient)
+    }
+
+    fn cheap_part(&self, point: &[f64]) -> Option<f64> {
+        Some(point[0])
     }
 }
 
@@ -106,6 +140,52 @@ fn a_skewed_density_has_its_closed_form_quantiles() {
         -gamma - 1.0 + 0.5 * (std::f64::consts::TAU.ln() + variance + gamma * gamma),
         0.06,
     );
+}
+
+#[test]
+fn an_interpolated_density_has_its_closed_form_quantiles_from_few_evaluations() {
+    let density = Costly::new(SKEWED);
+    let mode = ModeSearch::new().run(&density, &[0.3, 0.3]).unwrap();
+    for seed in 0..5 {
+        density.take_count();
+        let draws = Adaptive::new().approximate(&density, &mode, &mut rng(seed)).unwrap();
+        let (diagnostics, x) = (draws.diagnostics(), marginal(&draws, 0));
+        assert!(!diagnostics.doubtful && diagnostics.emulation_error.is_some(), "{diagnostics:?}");
+        assert_eq!(diagnostics.evaluations, density.take_count());
+        assert!(10.0 * (diagnostics.evaluations as f64) < diagnostics.ess.unwrap(), "{diagnostics:?}");
+        for p in [0.025, 0.5, 0.975] {
+            let error = (p * (1.0 - p) / diagnostics.ess.unwrap()).sqrt();
+            assert_close(x.cdf((-f64::ln(1.0 - p)).ln()), p, 4.0 * error);
+        }
+    }
+}
+
+#[test]
+fn a_rough_density_or_a_given_size_has_every_draw_evaluated() {
+    let rough = Density(|point| GAUSSIAN.0(point) + 0.7 * (1e3 * point[0] * point[1]).sin());
+    let mode = ModeSearch::new().run(&GAUSSIAN, &[0.3, 0.3]).unwrap();
+    for (density, method) in [(rough, Adaptive::new()), (GAUSSIAN, Adaptive::new().target_ess(1000))] {
+        let draws = method.approximate(&Costly::new(density), &mode, &mut rng(1)).unwrap();
+        assert_eq!(draws.diagnostics().emulation_error, None);
+        assert_close(marginal(&draws, 1).mean(), 2.0, 0.1);
+    }
+}
+
+#[test]
+fn a_later_climb_stops_on_a_known_hill_and_goes_on_up_a_higher_one() {
+    let (search, skewed) = (ModeSearch::new(), Costly::new(SKEWED));
+    let starts = [vec![0.3, 0.3], vec![-0.3, -0.4]];
+    let alone: usize =
+        (starts.iter()).map(|start| search.run(&skewed, start).map(|_| skewed.take_count()).unwrap()).sum();
+    assert_all_close(search.run_from_best(&skewed, &starts, 2).unwrap().point(), &[0.0, 0.0], 1e-3);
+    assert!(skewed.take_count() < alone);
+
+    let two_hills = Density(|point| {
+        let hill = |centre: f64| (-0.5 * (point[0] - centre).powi(2)).exp();
+        (hill(0.0) + 2.0 * hill(10.0)).ln() - point[1].powi(2)
+    });
+    let found = search.run_from_best(&two_hills, &[vec![0.1, 0.0], vec![7.0, 1.0]], 2).unwrap();
+    assert_all_close(found.point(), &[10.0, 0.0], 1e-3);
 }
 
 #[test]

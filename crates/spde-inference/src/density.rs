@@ -43,6 +43,12 @@ pub trait LogDensity: Sync {
         self.cost()
     }
 
+    /// A term of the log density that costs next to nothing, such as a prior, if the rest is smooth and near enough to
+    /// a quadratic to be interpolated. [`Adaptive`](crate::Adaptive) then needs far fewer evaluations.
+    fn cheap_part(&self, _point: &[f64]) -> Option<f64> {
+        None
+    }
+
     /// A cheap symmetric estimate of the negative Hessian at `point`, to steer the search for the mode.
     fn curvature(&self, _point: &[f64]) -> Option<Vec<f64>> {
         None

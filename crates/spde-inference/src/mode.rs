@@ -25,6 +25,8 @@ const AMID_ITERATION: f64 = 0.03;
 const FEW: usize = 30;
 /// Below this cost in seconds, further climbs are not noticed.
 const CHEAP: f64 = 3e-3;
+/// A climb that comes within this many standard deviations of a known mode, and is no higher, would end there.
+const SAME_HILL: f64 = 0.5;
 
 /// The highest point that a search found.
 #[derive(Clone, Debug)]
@@ -69,6 +71,12 @@ impl Mode {
 
     pub(crate) fn root(&self) -> &DMatrix<f64> {
         &self.root
+    }
+
+    fn is_top_of(&self, spot: &Spot) -> bool {
+        let offset = &spot.point - DVector::from_column_slice(&self.point);
+        let is_near = self.root.solve_upper_triangular(&offset).is_some_and(|steps| steps.norm() < SAME_HILL);
+        self.converged && is_near && spot.value <= self.log_density
     }
 }
 
@@ -133,18 +141,20 @@ impl ModeSearch {
         let mut order: Vec<usize> = (0..starts.len()).collect();
         order.sort_by(|a, b| height(b).total_cmp(&height(a)));
         order.truncate(if density.cost() < CHEAP { climbs.max(1) } else { 1 });
-        let modes =
-            map_bounded(order.len(), order.len(), || (), |(), rank| self.run(density, &starts[order[rank]]));
+        let Some((&highest, others)) = order.split_first() else {
+            return Err(InferenceError::Setting("give at least one starting point".into()));
+        };
+        let first = self.run(density, &starts[highest]);
+        let climb =
+            |(): &mut (), rank: usize| self.climb(density, &starts[others[rank]], None, first.as_ref().ok());
+        let later = map_bounded(others.len(), others.len().max(1), || (), climb);
         // A later climb must be clearly higher, so that rounding does not choose between two finds of one mode.
         let higher = |best: Result<Mode>, next: Result<Mode>| match (&best, &next) {
             (Ok(old), Ok(new)) if new.log_density > old.log_density + 1e-3 => next,
             (Err(_), Ok(_)) => next,
             _ => best,
         };
-        modes
-            .into_iter()
-            .reduce(higher)
-            .unwrap_or_else(|| Err(InferenceError::Setting("give at least one starting point".into())))
+        later.into_iter().fold(first, higher)
     }
 
     /// Climbs from `start`.
@@ -152,15 +162,22 @@ impl ModeSearch {
     /// # Errors
     /// If the density or its gradient is not finite at `start`.
     pub fn run(&self, density: &dyn LogDensity, start: &[f64]) -> Result<Mode> {
-        self.climb(density, start, None)
+        self.climb(density, start, None, None)
     }
 
     /// Climbs from the mode of a similar density, whose curvature steers the first steps.
     pub(crate) fn run_from(&self, density: &dyn LogDensity, similar: &Mode) -> Result<Mode> {
-        self.climb(density, similar.point(), similar.covariance_matrix().try_inverse())
+        self.climb(density, similar.point(), similar.covariance_matrix().try_inverse(), None)
     }
 
-    fn climb(&self, density: &dyn LogDensity, start: &[f64], guess: Option<DMatrix<f64>>) -> Result<Mode> {
+    /// `guess` is of the curvature. A climb that nears a mode `found` before returns that.
+    fn climb(
+        &self,
+        density: &dyn LogDensity,
+        start: &[f64],
+        guess: Option<DMatrix<f64>>,
+        found: Option<&Mode>,
+    ) -> Result<Mode> {
         let size = density.dimension();
         require_length("the starting point", start.len(), size)?;
         let tolerance = self.tolerance.unwrap_or((0.3 * density.cost()).clamp(1e-4, 0.03));
@@ -175,6 +192,9 @@ impl ModeSearch {
         let (mut round, mut stalls) = (0, 0);
         let distance = loop {
             let spot = climb.best.borrow().clone();
+            if let Some(mode) = found.filter(|mode| mode.is_top_of(&spot)) {
+                return Ok(mode.clone());
+            }
             let estimate = density
                 .curvature(spot.point.as_slice())
                 .filter(|values| values.iter().all(|value| value.is_finite()));

@@ -9,6 +9,9 @@ use crate::error::{Result, require_length, require_setting};
 use crate::numeric::{LN_TAU, dot};
 use crate::{Chart, LogDensity, Model};
 
+/// With fewer rows, a likelihood has long ridges and plateaus, and is cheaper to evaluate than to interpolate.
+const INFORMATIVE_ROWS: usize = 100;
+
 /// The density of a model's free parameters, in their order in θ.
 ///
 /// A parameter without a prior has a flat one. Fixing some of a prior's parameters conditions it on them.
@@ -173,6 +176,10 @@ impl LogDensity for Posterior {
         // A gradient needs the search for η to settle fully, which a draw does not.
         const SETTLING: f64 = 8.0;
         self.cost() * if self.model.is_exact() { 1.0 } else { SETTLING }
+    }
+
+    fn cheap_part(&self, point: &[f64]) -> Option<f64> {
+        (self.model.data().values().len() >= INFORMATIVE_ROWS).then(|| self.log_prior(point))
     }
 
     fn curvature(&self, point: &[f64]) -> Option<Vec<f64>> {

@@ -2,10 +2,11 @@
 
 use rand::Rng;
 
+use super::emulator::{self, Budget, Emulator};
 use super::importance::{MIN_ESS, Weighing};
 use super::mixture::{self, Cloud, Component};
 use super::{Approximation, Diagnostics, Draws, Nuts, PointMass};
-use crate::error::Result;
+use crate::error::{InferenceError, Result};
 use crate::numeric::{dot, log_sum_exp, normalised};
 use crate::{Chart, LogDensity, Mode};
 
@@ -13,14 +14,35 @@ use crate::{Chart, LogDensity, Mode};
 const COMFORTABLE_SECONDS: f64 = 3.0;
 /// Above this cost of one evaluation, the tens of thousands of gradients of NUTS take too long to run unasked.
 const MAX_FALLBACK_COST: f64 = 2e-3;
+/// The most draws for each effective one that is wanted, and the same where an evaluation takes over this many seconds.
+const DRAWS_PER_TARGET: usize = 20;
+const COSTLY_DRAWS_PER_TARGET: usize = 8;
+const COSTLY: f64 = 0.1;
 /// The weight that the first proposal keeps beside a refitted one, in case the refit is too narrow.
 const DEFENSIVE_SHARE: f64 = 0.2;
+/// The effective size of emulated draws rises with the cost, from the first of these to the second. It is then about the
+/// work of a few evaluations.
+const EMULATED_ESS: [f64; 2] = [1000.0, 4000.0];
+const SECONDS_PER_EMULATED_DRAW: f64 = 1e-6;
+/// The emulator gives up after half as many evaluations as plain sampling's target, or this many for each term of a
+/// quadratic if that is more. Beyond the last number, it would itself be costly.
+const EVALUATIONS_PER_TERM: usize = 16;
+const MAX_EMULATOR_EVALUATIONS: usize = 800;
+/// With the first of these errors in the log density, a tail's probability is about as accurate as from 5,000
+/// independent draws, and with the second, 1,000. That serves a costly density, or one whose plain target is thin.
+const FINE_EMULATION: f64 = 0.25;
+const ROUGH_EMULATION: f64 = 0.4;
+const THIN_TARGET: f64 = 400.0;
 
 /// The default approximation. It draws from a mixture of Student t densities, refits the mixture to all the
 /// weighted draws so far, and goes on until the effective sample size and the Pareto k are good.
 ///
 /// Only draws made after the last refit are returned. A refit moves towards the draws with large weights and so
 /// lowers those weights, which would thin the tails and shorten the intervals.
+///
+/// Where the density has a [cheap part](LogDensity::cheap_part), the rest is evaluated at some of the draws and
+/// interpolated at the others, with more evaluations until fresh ones confirm that. If they do not, or a size is asked
+/// for, every draw is evaluated.
 ///
 /// If the draws run out first, a cheap density is handed to [`Nuts`], and a costly one is marked as doubtful.
 #[derive(Clone, Copy, Debug)]
@@ -43,7 +65,8 @@ impl Adaptive {
         Self::default()
     }
 
-    /// The effective sample size to reach. The default is 1,000, falling to 100 as the cost rises.
+    /// The effective sample size to reach. The default is 1,000 to 4,000 for interpolated draws, and otherwise 1,000,
+    /// falling to 100 as the cost rises.
     pub fn target_ess(self, ess: usize) -> Self {
         Self { target_ess: Some(ess), ..self }
     }
@@ -58,9 +81,63 @@ impl Adaptive {
         Self { fallback, ..self }
     }
 
-    fn sample(&self, density: &dyn LogDensity, mode: &Mode, target: f64, rng: &mut dyn Rng) -> Result<Draws> {
-        let (size, chart) = (density.dimension(), density.chart());
-        let max_draws = self.max_draws.unwrap_or(target as usize * if density.cost() > 0.1 { 8 } else { 20 });
+    /// Nothing unless the emulator serves, and gives draws that pass their checks.
+    fn emulate(density: &dyn LogDensity, mode: &Mode, plain_target: f64, rng: &mut dyn Rng) -> Option<Draws> {
+        (density.dimension() <= emulator::MAX_DIMENSION).then_some(())?;
+        density.cheap_part(mode.point())?;
+        let for_terms = EVALUATIONS_PER_TERM * emulator::quadratic_terms(density.dimension());
+        let budget = Budget {
+            evaluations: for_terms.max(plain_target as usize / 2).min(MAX_EMULATOR_EVALUATIONS),
+            tolerance: if density.cost() > COSTLY { ROUGH_EMULATION } else { FINE_EMULATION },
+            last_tolerance: if plain_target < THIN_TARGET { ROUGH_EMULATION } else { FINE_EMULATION },
+        };
+        let target = (density.cost() / SECONDS_PER_EMULATED_DRAW).clamp(EMULATED_ESS[0], EMULATED_ESS[1]);
+        let mut emulator = Emulator::new(density, budget);
+        let fill = |history: &mut History| {
+            let log_proposals = history.log_proposals(Mark::default());
+            history.log_densities =
+                emulator.update(&history.cloud.points, &log_proposals).ok_or_else(|| {
+                    InferenceError::Numerical("the log density is too rough to interpolate".into())
+                })?;
+            Ok(())
+        };
+        let draws =
+            Self::sample(density.chart(), mode, (target, DRAWS_PER_TARGET * target as usize), fill, rng);
+        let draws = draws.ok().filter(|draws| !draws.diagnostics().doubtful)?;
+        let diagnostics = Diagnostics {
+            evaluations: emulator.evaluations(),
+            emulation_error: Some(emulator.error),
+            ..draws.diagnostics().clone()
+        };
+        Some(draws.with_diagnostics(diagnostics))
+    }
+
+    fn evaluate_all(
+        &self,
+        density: &dyn LogDensity,
+        mode: &Mode,
+        target: f64,
+        rng: &mut dyn Rng,
+    ) -> Result<Draws> {
+        let per_target = if density.cost() > COSTLY { COSTLY_DRAWS_PER_TARGET } else { DRAWS_PER_TARGET };
+        let fill = |history: &mut History| {
+            let new = &history.cloud.points[history.log_densities.len() * density.dimension()..];
+            history.log_densities.extend(density.log_densities(new));
+            Ok(())
+        };
+        let max_draws = self.max_draws.unwrap_or(per_target * target as usize);
+        Self::sample(density.chart(), mode, (target, max_draws), fill, rng)
+    }
+
+    /// `fill` gives each new draw its log density.
+    fn sample(
+        chart: Option<&dyn Chart>,
+        mode: &Mode,
+        (target, max_draws): (f64, usize),
+        mut fill: impl FnMut(&mut History) -> Result<()>,
+        rng: &mut dyn Rng,
+    ) -> Result<Draws> {
+        let size = mode.point().len();
         let mut history = History::default();
         let mut proposal = mixture::around_mode(mode, chart);
         let first_batch = (0.3 * target).clamp(80.0, 1000.0);
@@ -68,7 +145,7 @@ impl Adaptive {
         loop {
             let first = history.cloud.len();
             history.draw(&proposal, (batch as usize).min(max_draws - first), chart, rng);
-            history.log_densities.extend(density.log_densities(&history.cloud.points[first * size..]));
+            fill(&mut history)?;
             if history.cloud.len() >= max_draws {
                 return history
                     .weigh(Mark::default(), mode, |weighing| weighing.into_draws(mode, "adaptive", true));
@@ -110,7 +187,11 @@ impl Approximation for Adaptive {
         let target = self
             .target_ess
             .map_or((COMFORTABLE_SECONDS / density.cost()).clamp(MIN_ESS, 1000.0), |ess| ess.max(10) as f64);
-        let sampled = self.sample(density, mode, target, rng);
+        let is_sized = self.target_ess.is_some() || self.max_draws.is_some();
+        if !is_sized && let Some(draws) = Self::emulate(density, mode, target, rng) {
+            return Ok(draws);
+        }
+        let sampled = self.evaluate_all(density, mode, target, rng);
         let good = sampled.as_ref().is_ok_and(|draws| !draws.diagnostics().doubtful);
         if good || !self.fallback || density.cost_with_gradient() > MAX_FALLBACK_COST {
             return sampled;
@@ -156,19 +237,27 @@ impl History {
         }
     }
 
-    /// Weighs the draws from `from` on against the mixture of the proposals that gave them.
-    fn weigh<T>(&self, from: Mark, mode: &Mode, summarise: impl FnOnce(Weighing) -> T) -> T {
+    /// The density, at each draw from `from` on, of the mixture of the proposals that gave them.
+    fn log_proposals(&self, from: Mark) -> Vec<f64> {
         let (sources, count) = (&self.sources[from.source..], (self.cloud.len() - from.point) as f64);
         let log_shares: Vec<f64> = sources.iter().map(|(_, own, _)| (*own as f64 / count).ln()).collect();
+        let mut terms = Vec::new();
         let mixture = |index: usize| {
-            let terms =
-                sources.iter().zip(&log_shares).map(|((.., densities), share)| densities[index] + share);
-            log_sum_exp(&terms.collect::<Vec<_>>())
+            terms.clear();
+            terms.extend(
+                sources.iter().zip(&log_shares).map(|((.., densities), share)| densities[index] + share),
+            );
+            log_sum_exp(&terms)
         };
+        (from.point..self.cloud.len()).map(mixture).collect()
+    }
+
+    /// Weighs those draws against it.
+    fn weigh<T>(&self, from: Mark, mode: &Mode, summarise: impl FnOnce(Weighing) -> T) -> T {
         summarise(Weighing {
             points: &self.cloud.points[from.point * mode.point().len()..],
             log_densities: &self.log_densities[from.point..],
-            log_proposals: &(from.point..self.cloud.len()).map(mixture).collect::<Vec<_>>(),
+            log_proposals: &self.log_proposals(from),
         })
     }
 }

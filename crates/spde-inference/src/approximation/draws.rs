@@ -29,6 +29,9 @@ pub struct Diagnostics {
     pub log_normaliser: Option<f64>,
     /// The Kullback-Leibler divergence of the density from the Gaussian at its mode.
     pub kl_from_gaussian: Option<f64>,
+    /// Where most draws' log densities are interpolated between the evaluations, the estimated error of that, as a root
+    /// mean square.
+    pub emulation_error: Option<f64>,
 }
 
 /// Points with weights that sum to 1.

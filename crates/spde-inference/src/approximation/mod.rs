@@ -3,6 +3,7 @@
 mod adaptive;
 mod chains;
 mod draws;
+mod emulator;
 mod gaussian;
 mod importance;
 mod mixture;

@@ -1,8 +1,10 @@
 //! A few draws that stand for many.
 
+use nalgebra::DMatrix;
+
 use super::Draws;
 use super::draws::moments;
-use crate::numeric::{map_eigenvalues, squared_distance};
+use crate::numeric::map_eigenvalues;
 
 /// Choosing among more points than this gains little, and costs their number squared.
 const CANDIDATES: usize = 2000;
@@ -21,19 +23,16 @@ impl Draws {
             return self.resampled(count.max(1));
         }
         let pool = if self.weights().len() > CANDIDATES { &self.resampled(CANDIDATES) } else { self };
-        let whitened = pool.whitened();
-        let points: Vec<&[f64]> = whitened.chunks(pool.dimension()).collect();
-        let distance = |a: &[f64], b: &[f64]| squared_distance(a, b).sqrt();
-        let to_all: Vec<f64> = points
-            .iter()
-            .map(|a| points.iter().zip(pool.weights()).map(|(b, weight)| weight * distance(a, b)).sum())
-            .collect();
-        let (mut to_chosen, mut counts) = (vec![0.0; points.len()], vec![0.0; points.len()]);
+        let (points, size) = (pool.whitened(), pool.weights().len());
+        let (mut to_all, mut to_chosen, mut counts) = (vec![0.0; size], vec![0.0; size], vec![0.0; size]);
+        for (point, &weight) in pool.weights().iter().enumerate() {
+            add_distances(&points, point, weight, &mut to_all);
+        }
         for round in 1..=count.max(1) {
-            let loss = |index: &usize| to_all[*index] - to_chosen[*index] / round as f64;
-            let best = (0..points.len()).min_by(|a, b| loss(a).total_cmp(&loss(b))).unwrap_or(0);
+            let losses = to_all.iter().zip(&to_chosen).map(|(all, chosen)| all - chosen / round as f64);
+            let best = losses.enumerate().min_by(|a, b| a.1.total_cmp(&b.1)).map_or(0, |(point, _)| point);
             counts[best] += 1.0;
-            to_chosen.iter_mut().zip(&points).for_each(|(sum, point)| *sum += distance(point, points[best]));
+            add_distances(&points, best, 1.0, &mut to_chosen);
         }
         pool.reweighted(counts)
     }
@@ -63,8 +62,8 @@ impl Draws {
         thinned.map_or_else(|_| self.clone(), |thinned| thinned.with_diagnostics(self.diagnostics().clone()))
     }
 
-    /// The points with unit covariance. Parameters that never change, even at −∞, become zero.
-    fn whitened(&self) -> Vec<f64> {
+    /// The points as rows, with unit covariance. Parameters that never change, even at −∞, become zero.
+    fn whitened(&self) -> DMatrix<f64> {
         let origin = self.point(0).iter().cycle();
         let shifted: Vec<f64> = self
             .points()
@@ -75,8 +74,19 @@ impl Draws {
         let whitening = map_eigenvalues(&moments(&shifted, self.weights()).1, |variance| {
             if variance > 1e-12 { variance.powf(-0.5) } else { 0.0 }
         });
-        (whitening * nalgebra::DMatrix::from_vec(self.dimension(), self.weights().len(), shifted))
-            .as_slice()
-            .to_vec()
+        (whitening * DMatrix::from_vec(self.dimension(), self.weights().len(), shifted)).transpose()
     }
+}
+
+/// Adds to each sum `weight` times the distance of its row of `points` from the row `from`.
+fn add_distances(points: &DMatrix<f64>, from: usize, weight: f64, sums: &mut [f64]) {
+    let mut squares = vec![0.0; sums.len()];
+    for axis in points.as_slice().chunks(sums.len()) {
+        let origin = axis[from];
+        squares
+            .iter_mut()
+            .zip(axis)
+            .for_each(|(square, value)| *square += (value - origin) * (value - origin));
+    }
+    sums.iter_mut().zip(squares).for_each(|(sum, square)| *sum += weight * square.sqrt());
 }

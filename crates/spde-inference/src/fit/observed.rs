@@ -57,6 +57,10 @@ impl LogDensity for Observed<'_> {
         self.density.cost_with_gradient()
     }
 
+    fn cheap_part(&self, point: &[f64]) -> Option<f64> {
+        self.density.cheap_part(point)
+    }
+
     fn curvature(&self, point: &[f64]) -> Option<Vec<f64>> {
         self.density.curvature(point)
     }

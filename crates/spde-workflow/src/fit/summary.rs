@@ -104,6 +104,7 @@ fn of_part(fit: &Fit) -> Value {
             "kl_from_gaussian": diagnostics.kl_from_gaussian,
             "evaluations": diagnostics.evaluations,
             "failures": diagnostics.failures,
+            "emulation_error": diagnostics.emulation_error,
         },
     })
 }
