@@ -21,6 +21,8 @@ use crate::reproduce::{DataFolder, Done, Experiment, Findings, Options};
 
 /// A point pattern needs a mesh, and costs this many times as much as a table, so it has fewer replicates.
 const COST_OF_PATTERN: usize = 4;
+/// Gaussian tables are cheap, so they have this many times the replicates.
+const MORE_OF_GAUSSIAN: usize = 5;
 const FEW_SITES: usize = 50;
 const MANY_SITES: usize = 500;
 
@@ -104,7 +106,11 @@ impl Experiment for Defaults {
         let mut jobs = Vec::new();
         for replicate in self.replicates.clone() {
             for &size in &self.sizes {
-                jobs.extend(KINDS.map(|(kind, _, family)| Job { kind, size, replicate, family }));
+                jobs.extend(KINDS.into_iter().flat_map(|(kind, _, family)| {
+                    let multiple = if kind == Kind::Gaussian { MORE_OF_GAUSSIAN } else { 1 };
+                    let own = replicate * multiple..(replicate + 1) * multiple;
+                    own.map(move |replicate| Job { kind, size, replicate, family })
+                }));
             }
         }
         let of_patterns = self.replicates.end.div_ceil(COST_OF_PATTERN).max(2);
