@@ -6,7 +6,7 @@ use pc_priors::{GaussianPenalty, NormalMap, Prior, Shrinkage, Tail};
 use spde_assembly::{Covariates, HalfAngle, Quantity, TriangleElements, VaryingField};
 use spde_inference::{
     Aspect, Data, Engine, FieldDistribution, Fit, FitOptions, Hierarchy, Model, Nuts, Parameter, Posterior,
-    Route, Sites, Strength, Variation, fit,
+    Route, Sites, Strength, Variation, WarningCode, fit,
 };
 use spde_mesh::Discretisation;
 use spde_scoring::{Folds, MeanScores};
@@ -88,10 +88,26 @@ fn a_step_in_the_mean_has_two_modes_that_the_stationary_start_lies_between() {
     let rival = hierarchy.rival(&mode).unwrap().unwrap();
     assert!(rival.theta[5] * mode.theta[5] < 0.0 && rival.log_density < mode.log_density + 1.0);
 
+    let by_folds =
+        options(follows.clone().compare(false).strength(Strength::CrossValidation)).isotropic(true);
+    let validated = quick_fit(found.data().clone(), by_folds);
+    assert!(contrast(&validated).ln() * contrast(&found).ln() > 0.0, "cross-validation left the higher mode");
+
     let sites =
         Sites::planar(&points).unwrap().with_intercept().with_covariate("step", steps(points.as_flattened()));
     let mended = fitted(Data::new(sites.unwrap(), values).unwrap());
     assert!(contrast(&mended).ln().abs() < 0.5 && !has_rival(&mended), "{}", contrast(&mended));
+}
+
+#[test]
+fn stationary_data_draw_no_warning_of_rival_modes() {
+    for seed in 1..=3 {
+        let found = quick_fit(tilted(120, 0.0, seed), options(everything().compare(false)));
+        assert!(
+            found.warnings().iter().all(|warning| warning.code != WarningCode::RivalModes),
+            "seed {seed}"
+        );
+    }
 }
 
 /// Of two Gaussians with one covariance, the nearer to the posterior has the higher mean log density.

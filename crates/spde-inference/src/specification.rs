@@ -143,8 +143,8 @@ impl Specification {
         let route = self.route(&parameters)?;
         let mut components = self.components_of(&terms)?;
         if self.orthogonal_fields {
-            // The static fields come first, with one component each.
-            for field in components.iter_mut().take(self.fields.len()) {
+            let of_fields: Vec<String> = self.spatial_fields().map(|field| field.name()).collect();
+            for field in components.iter_mut().filter(|component| of_fields.contains(&component.term)) {
                 orthogonal::constrain(field, data.sites())?;
             }
         }
@@ -163,6 +163,11 @@ impl Specification {
         }
         let posterior = parameters.posterior(builder.build()?.with_correction(self.correction))?;
         Ok((Arc::new(parameters), posterior))
+    }
+
+    /// Whether the exact engine cannot fit this model.
+    pub fn needs_mesh(&self) -> bool {
+        self.orthogonal_fields || !self.terms.is_empty()
     }
 
     /// The same with every field exact.

@@ -13,6 +13,7 @@ use std::sync::Arc;
 use nalgebra::{DMatrix, DVector};
 use pc_priors::{Prior, Shrinkage};
 
+pub(crate) use self::rivals::LEAST_EFFECTIVE;
 pub(crate) use quadratic::MAX_SURPRISE;
 pub use search::PenalisedMode;
 

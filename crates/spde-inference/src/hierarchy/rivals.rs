@@ -9,8 +9,8 @@ use nalgebra::DMatrix;
 use super::{Hierarchy, PenalisedMode};
 use crate::error::Result;
 
-/// A mode with fewer weights than this in effect is its own mirror image.
-const LEAST_EFFECTIVE: f64 = 0.5;
+/// With fewer weights than this in effect, nothing varies, and a mode is its own mirror image.
+pub(crate) const LEAST_EFFECTIVE: f64 = 0.5;
 /// Two searches have found one mode if they end within one standard deviation, or within this many as a root mean
 /// square over the coordinates.
 const SAME_MODE: f64 = 0.2;

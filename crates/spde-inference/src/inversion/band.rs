@@ -69,13 +69,23 @@ impl Analysis {
     }
 }
 
+/// A product is moved into a logarithm when it leaves this range.
+const SAFE_PRODUCTS: std::ops::Range<f64> = 1e-100..1e100;
+
+/// Multiplies a number that is held as `product` · exp(`logarithm`).
+#[inline(always)]
+pub(super) fn include_factor(factor: f64, product: &mut f64, logarithm: &mut f64) {
+    *product *= factor;
+    if !SAFE_PRODUCTS.contains(product) {
+        (*product, *logarithm) = (1.0, *logarithm + product.ln());
+    }
+}
+
 /// The logarithm of a product, with few calls to `ln`.
 pub(super) fn log_product(factors: impl Iterator<Item = f64>) -> f64 {
-    let (sum, product) = factors.fold((0.0, 1.0), |(sum, product), factor| {
-        let product: f64 = product * factor;
-        if (1e-100..1e100).contains(&product) { (sum, product) } else { (sum + product.ln(), 1.0) }
-    });
-    sum + product.ln()
+    let (mut product, mut logarithm) = (1.0, 0.0);
+    factors.for_each(|factor| include_factor(factor, &mut product, &mut logarithm));
+    logarithm + product.ln()
 }
 
 /// LDLᵀ with `W` diagonals. Each column holds 1/D, then the entries of L below the diagonal.

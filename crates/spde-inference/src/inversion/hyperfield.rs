@@ -134,9 +134,7 @@ impl Hyperfield {
     }
 
     pub(super) fn innovations(&self, field: &[f64]) -> Vec<f64> {
-        let mut innovations = vec![0.0; self.size()];
-        self.whitener.iter().for_each(|(weight, (row, column))| innovations[row] += weight * field[column]);
-        innovations
+        (0..self.size()).map(|row| self.innovation_at(row, |node| field[node])).collect()
     }
 
     /// The innovation of `row`, where `value` gives u at a node.

@@ -47,44 +47,67 @@ pub(super) struct Schedule<'a> {
     done: AtomicUsize,
 }
 
+/// What one chain of a sampler costs and may spend, in seconds of one core.
+struct Effort {
+    /// Of one iteration.
+    cost: f64,
+    /// The limits on the iterations of the first run.
+    fewest: f64,
+    most: f64,
+    budget: f64,
+    /// For all its rounds or a second run, where the first has not mixed.
+    allowance: f64,
+}
+
+impl Effort {
+    fn of(problem: &Problem, sampler: Sampler, depth: u64) -> Result<Self> {
+        let (grid, field_size) = (problem.grid(), problem.hyperfield.size() as f64);
+        let (factorisation, budget) = (problem.system.cost(), BUDGETS[grid.dimension() - 1]);
+        let once = |cost, fewest, most| Self { cost, fewest, most, budget, allowance: 0.0 };
+        Ok(match sampler {
+            Sampler::Collapsed => Self {
+                budget: COLLAPSED_BUDGET,
+                allowance: COLLAPSED_BUDGET,
+                ..once(collapsed::sweep_cost(problem).ok_or_else(cannot_collapse)?, 100.0, FIRST_ROUND)
+            },
+            Sampler::Gibbs if field_size == 0.0 => once(factorisation, 500.0, 2000.0),
+            Sampler::Gibbs => {
+                let line = grid.cells()[0].min(grid.cells()[1]) as f64;
+                if 16.0 * line * grid.node_count() as f64 > MOST_BLOCK_BYTES {
+                    let message = "the image is too large for the Gibbs sampler; use NUTS, or fewer cells";
+                    return Err(InferenceError::TooLarge(message.into()));
+                }
+                once(factorisation + (2e-7 + 2e-9 * line * line) * field_size, 1000.0, 100_000.0)
+            }
+            Sampler::Nuts | Sampler::Auto => Self {
+                allowance: if grid.dimension() == 2 { SECOND_RUN * budget } else { 0.0 },
+                ..once(factorisation * (1 << depth) as f64, 100.0, 1000.0)
+            },
+        })
+    }
+}
+
+fn choose_sampler(problem: &Problem, asked: Sampler) -> Sampler {
+    let field_size = problem.hyperfield.size();
+    let has_many_modes = field_size > 0 && (problem.hyperprior.is_cauchy() || problem.link.is_capped());
+    match asked {
+        // With nothing else unknown, the Gibbs step gives independent draws of the signal.
+        _ if field_size + problem.free.len() == 0 => Sampler::Gibbs,
+        Sampler::Auto if has_many_modes && collapsed::sweep_cost(problem).is_some() => Sampler::Collapsed,
+        Sampler::Auto if problem.link.is_capped() => Sampler::Gibbs,
+        Sampler::Auto => Sampler::Nuts,
+        chosen => chosen,
+    }
+}
+
 impl<'a> Schedule<'a> {
     pub(super) fn new(problem: &Problem, options: &'a InversionOptions) -> Result<Self> {
-        let (grid, field_size) = (problem.grid(), problem.hyperfield.size());
-        let sweep_cost = collapsed::sweep_cost(problem);
-        let has_many_modes = field_size > 0 && (problem.hyperprior.is_cauchy() || problem.link.is_capped());
-        let sampler = match options.sampler {
-            // With nothing else unknown, the Gibbs step gives independent draws of the signal.
-            _ if field_size + problem.free.len() == 0 => Sampler::Gibbs,
-            Sampler::Auto if has_many_modes && sweep_cost.is_some() => Sampler::Collapsed,
-            Sampler::Auto if problem.link.is_capped() => Sampler::Gibbs,
-            Sampler::Auto => Sampler::Nuts,
-            chosen => chosen,
-        };
-        let line = grid.cells()[0].min(grid.cells()[1]) as f64;
-        if sampler == Sampler::Gibbs && 16.0 * line * grid.node_count() as f64 > MOST_BLOCK_BYTES {
-            let message = "the image is too large for the Gibbs sampler; use NUTS, or fewer cells";
-            return Err(InferenceError::TooLarge(message.into()));
-        }
-        let depth = if grid.dimension() == 1 { 7 + u64::from(field_size > 1000) } else { 5 };
-        let (cost, fewest, most) = match sampler {
-            Sampler::Collapsed => (sweep_cost.ok_or_else(cannot_collapse)?, 100.0, FIRST_ROUND),
-            Sampler::Gibbs if field_size == 0 => (problem.system.cost(), 500.0, 2000.0),
-            Sampler::Gibbs => {
-                (problem.system.cost() + (2e-7 + 2e-9 * line * line) * field_size as f64, 1000.0, 100_000.0)
-            }
-            _ => (problem.system.cost() * (1 << depth) as f64, 100.0, 1000.0),
-        };
-        let budget =
-            if sampler == Sampler::Collapsed { COLLAPSED_BUDGET } else { BUDGETS[grid.dimension() - 1] };
+        let (grid, sampler) = (problem.grid(), choose_sampler(problem, options.sampler));
+        let depth = if grid.dimension() == 1 { 7 + u64::from(problem.hyperfield.size() > 1000) } else { 5 };
+        let Effort { cost, fewest, most, budget, allowance } = Effort::of(problem, sampler, depth)?;
         let affordable = (budget / (1.5 * cost)).clamp(fewest, most);
         let iterations = options.iterations.unwrap_or(rounded(affordable));
         let kept = (MOST_KEPT / (options.chains * grid.node_count())).clamp(20, 1000);
-        let allowance = match sampler {
-            _ if options.iterations.is_some() => 0.0,
-            Sampler::Collapsed => budget,
-            Sampler::Nuts if grid.dimension() == 2 => SECOND_RUN * budget,
-            _ => 0.0,
-        };
         Ok(Self {
             options,
             sampler,
@@ -93,7 +116,7 @@ impl<'a> Schedule<'a> {
             depth,
             thinning: iterations.div_ceil(kept),
             kept,
-            limit: (allowance / cost) as usize,
+            limit: if options.iterations.is_some() { 0 } else { (allowance / cost) as usize },
             earlier: 0,
             done: AtomicUsize::new(0),
         })

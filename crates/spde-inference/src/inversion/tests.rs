@@ -201,6 +201,46 @@ fn the_gaussian_hyperpriors_have_their_stated_covariances() {
 }
 
 /// Geweke's test: a chain that starts at the truth keeps the joint distribution, however slowly it mixes.
+#[test]
+fn gibbs_keeps_the_distribution_of_a_cauchy_walk() {
+    let (grid, boundary) = (Grid::line(0.0, 6.0, 6).unwrap(), BoundaryCondition::Periodic);
+    let (link, rng) = (LengthLink::reciprocal(1.0, 0.05).unwrap(), &mut ChaCha8Rng::seed_from_u64(4));
+    let operator = Interpolation::new(Sites::new(1, grid.nodes()).unwrap());
+    let model = InversionOptions::new()
+        .grid(grid.clone())
+        .boundary_condition(boundary)
+        .hyperprior(Hyperprior::CauchyWalk);
+    let held =
+        model.link(link).hyper_scale(1.0).hyper_length(2.0).base_length(1.5).signal_sd(1.0).signal_mean(0.0);
+    let options = held.noise_sd(0.3).sampler(Sampler::Gibbs).iterations(30);
+    let (stiffness, mut probabilities) = (dense(&stiffness(&grid, boundary)), [Vec::new(), Vec::new()]);
+    let root = |lengths: &[f64]| {
+        let entry = |i: usize, j: usize| stiffness[(i, j)] + f64::from(i == j) / lengths[i].powi(2);
+        DMatrix::from_fn(6, 6, |i, j| 0.5 * lengths[i].powf(1.5) * entry(i, j))
+    };
+    for _ in 0..1500 {
+        let field = Hyperprior::CauchyWalk.sample(1.0, 2.0, &grid, boundary, rng).unwrap();
+        let lengths: Vec<f64> = field.iter().map(|&u| 1.5 * link.log_with_slope(u).0.exp()).collect();
+        let signal = root(&lengths).lu().solve(&DVector::from(normals(6, rng))).unwrap();
+        let values = signal + 0.3 * DVector::from(normals(6, rng));
+        let problem = Problem::new(&operator, values.as_slice(), &options).unwrap();
+        let mut schedule = Schedule::new(&problem, &options).unwrap();
+        schedule.warm_up = 0;
+        let record = gibbs::run(&problem, &schedule, State { field, scales: problem.guess }, rng).unwrap();
+        let lengths: Vec<f64> = record.log_lengths[29].iter().map(|value| value.exp()).collect();
+        let white = root(&lengths) * DVector::from(record.signals[29].clone()) * problem.units[1];
+        // After three steps of scale ½ from a start of scale 1, u is Cauchy with scale 2½.
+        let size = 1.0 / (lengths[3] / 1.5 - 0.05) - 1.0;
+        probabilities[0].push((size / 2.5).atan() * std::f64::consts::FRAC_2_PI);
+        probabilities[1].push(spde_scoring::normal_cdf(white[3]));
+    }
+    for probabilities in probabilities {
+        let test = spde_scoring::ks_uniform(&probabilities).unwrap();
+        assert!(test.p_value > 0.001, "{test:?}");
+    }
+}
+
+/// The same test where the prior has no closed form.
 ///
 /// Each statistic after the chain is ranked against its value in a fresh draw from the prior. ℓ₀ is estimated; the
 /// priors of the other two scales depend on the data, so those are held.

@@ -5,10 +5,7 @@ use spde_assembly::{Kernel, MaternCovariance, RandomWaves};
 
 use super::time::{Chain, Step};
 use super::{Covariance, DensePrior, Point};
-
-fn lag(a: Point, b: Point) -> Point {
-    [a[0] - b[0], a[1] - b[1], a[2] - b[2]]
-}
+use crate::numeric::add_multiple;
 
 impl DensePrior for MaternCovariance {
     fn dimension(&self) -> usize {
@@ -26,18 +23,18 @@ impl DensePrior for MaternCovariance {
 
 impl Covariance for Kernel<'_> {
     fn add_column(&self, point: Point, others: &[Point], sums: &mut [f64]) {
-        for (sum, &other) in sums.iter_mut().zip(others) {
-            *sum += self.covariance(lag(other, point));
-        }
+        self.add_covariances(point, others, sums);
     }
 
     fn pull_back<'a>(&self, points: &[Point], column: &dyn Fn(usize) -> &'a [f64], gradient: &mut [f64]) {
-        let terms = points.iter().enumerate().flat_map(|(j, &from)| {
-            let weights = column(j);
-            let below = points[j + 1..].iter().zip(&weights[j + 1..]);
-            below.map(move |(&to, weight)| (lag(to, from), 2.0 * weight)).chain([([0.0; 3], weights[j])])
-        });
-        Kernel::pull_back(self, terms, gradient);
+        let (places, mut below) = (points.iter().enumerate(), vec![0.0; gradient.len()]);
+        self.pull_back_columns(
+            places.map(|(j, &point)| (point, &points[j + 1..], &column(j)[j + 1..])),
+            &mut below,
+        );
+        add_multiple(gradient, 2.0, &below);
+        let trace = (0..points.len()).map(|j| column(j)[j]).sum();
+        Kernel::pull_back(self, std::iter::once(([0.0; 3], trace)), gradient);
     }
 
     fn draw(&self, rng: &mut dyn Rng) -> Box<dyn Fn(Point) -> f64> {

@@ -41,7 +41,7 @@ pub(super) fn of(code: WarningCode, fit: &Fit) -> Vec<Remedy> {
     };
     let applies = |setting: &&Setting| match setting {
         PriorVariation => fit.variation().is_some(),
-        Engine => fit.variation().is_none() && !fit.specification().orthogonal_fields,
+        Engine => !fit.specification().needs_mesh(),
         PriorNoise | NoiseBy => family.has_noise(),
         _ => true,
     };

@@ -8,12 +8,12 @@
 //! Unknowns outside the band are carried in every front: those that join the ends of a periodic series, and
 //! one for the right-hand side, which is never eliminated and so ends up holding the quadratic form.
 
+use crate::inversion::band::include_factor;
+
 /// The most unknowns in a front. The cost of joining two grows as the cube of this.
 pub(super) const LARGEST_FRONT: usize = 64;
 /// Links between the ends of a periodic series decay along it, and subnormal numbers are slow.
 const NEGLIGIBLE: f64 = 1e-100;
-/// A product of pivots is moved into a logarithm when it leaves this range.
-const SAFE_PRODUCTS: std::ops::Range<f64> = 1e-100..1e100;
 
 /// The end from which the cells are eliminated.
 #[derive(Clone, Copy)]
@@ -165,17 +165,9 @@ impl Elimination {
                 let multiplier = row[i] * inverse;
                 earlier[..=i].iter_mut().zip(&*row).for_each(|(entry, value)| *entry -= multiplier * value);
             }
-            include_pivot(row[last], &mut product, &mut logarithm);
+            include_factor(row[last], &mut product, &mut logarithm);
         }
         (logarithm + product.ln(), front[0])
-    }
-}
-
-#[inline(always)]
-fn include_pivot(pivot: f64, product: &mut f64, logarithm: &mut f64) {
-    *product *= pivot;
-    if !SAFE_PRODUCTS.contains(product) {
-        (*product, *logarithm) = (1.0, *logarithm + product.ln());
     }
 }
 
@@ -215,6 +207,6 @@ fn advance<const CAPACITY: usize>(
                     so_far + weight * x[row] * x[other] - column[row] * column[other] * inverse;
             }
         }
-        include_pivot(column[carried], product, logarithm);
+        include_factor(column[carried], product, logarithm);
     }
 }

@@ -68,11 +68,9 @@ impl Checks<'_> {
                 ..self.fit.specification.fields.len())
                 .find_map(|field| self.long_edges(field))?,
         };
-        let specification = &self.fit.specification;
-        let needs_mesh = specification.orthogonal_fields || !specification.terms.is_empty();
         let remedy = format!(
             "Predictions suffer less than these estimates. Use a finer mesh (a shorter maximum edge, or more vertices){}.",
-            if needs_mesh { "" } else { ", or the exact engine" }
+            if self.fit.specification.needs_mesh() { "" } else { ", or the exact engine" }
         );
         Some(Warning::new(Code::MeshTooCoarse, message, &remedy))
     }
@@ -191,24 +189,21 @@ impl Checks<'_> {
         let is_noisy = self.sd("range") > 0.0
             && range < NOISY_RANGE * spacing
             && self.value(self.sigma()) > SLIGHT_SIGMA;
-        let finding = if has_field && is_noisy {
+        let message = if has_field && is_noisy {
             format!(
-                "the field takes up the excess with a range of {}, where sites are {} apart, and may hide a wider pattern",
+                "The counts may be overdispersed: the field has a range of {}, where sites are {} apart. So fine a field cannot be told from counts that vary more than their family allows, and may hide a wider pattern.",
                 rounded(range),
                 rounded(spacing)
             )
         } else if dispersion > MOST_DISPERSION && dispersion - 2.0 * standard_error > 1.0 {
-            format!("their leave-one-out errors have {} times the predicted variance", rounded(dispersion))
+            format!(
+                "The counts are overdispersed: their leave-one-out errors have {} times the predicted variance.",
+                rounded(dispersion)
+            )
         } else {
             return None;
         };
-        Some(Warning::new(
-            Code::Overdispersion,
-            format!(
-                "The counts are overdispersed, varying more between neighbours than their family allows: {finding}."
-            ),
-            remedy,
-        ))
+        Some(Warning::new(Code::Overdispersion, message, remedy))
     }
 
     fn depth(&self) -> Option<Warning> {

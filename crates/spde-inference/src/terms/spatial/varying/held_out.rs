@@ -66,8 +66,8 @@ pub(super) fn compare(
         let theta = simple.theta(mode.point());
         plain.extend(scores(simple.model(), &theta, &test)?);
         let flexible = hierarchy.with_data(training)?;
-        let (mode, _) =
-            rival::highest(&flexible, specification, flexible.choose_scales(&widen(&theta), &scales)?)?;
+        let first = flexible.choose_scales(&widen(&theta), &scales)?;
+        let mode = rival::modes(&flexible, specification, first)?.swap_remove(0);
         varying.extend(scores(flexible.posterior().model(), &mode.theta, &test)?);
         fold += 1;
         if fold == FOLDS || plain.len() >= ENOUGH_ROWS {

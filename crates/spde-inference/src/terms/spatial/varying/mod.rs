@@ -144,14 +144,19 @@ pub(crate) fn estimate(
         Some((_, refit)) => hierarchy.choose_scales(&refit.theta, &refit.scales)?,
         None => hierarchy.choose_scales(&start, &specification.scales())?,
     };
-    let (mut mode, mut rival) = rival::highest(&hierarchy, &specification, first)?;
+    let mut modes = rival::modes(&hierarchy, &specification, first)?;
     let at_limit = |(term, scale): &(&VaryingPart, &f64)| term.rate * *scale > 0.9 * MAX_SURPRISE;
-    let held_back =
-        specification.terms.iter().zip(&mode.scales).filter(at_limit).map(|(term, _)| term.aspect).collect();
+    let held_back = specification
+        .terms
+        .iter()
+        .zip(&modes[0].scales)
+        .filter(at_limit)
+        .map(|(term, _)| term.aspect)
+        .collect();
     if variation.strength == Strength::CrossValidation {
-        let chosen = cross_validated(&hierarchy, &mode, notes, rng)?;
-        (mode, rival) = rival::highest_at_its_scales(&hierarchy, &specification, chosen)?;
+        modes = rival::modes_at_its_scales(&hierarchy, cross_validated(&hierarchy, &modes[0], notes, rng)?)?;
     }
+    let (mut mode, rival) = rival::best_and_rival(&hierarchy, &specification, modes)?;
     notes.extend(rival.and_then(Rival::note));
     specification.terms.iter_mut().zip(&mode.scales).for_each(|(term, &scale)| term.scale = scale);
     let vanished = mode.effective_parameters.iter().sum::<f64>() < NEGLIGIBLE;

@@ -6,6 +6,7 @@ use super::parts::{some_rows, some_sites};
 use super::{Aspect, LocalField};
 use crate::error::Result;
 use crate::fit::trend::Trend;
+use crate::hierarchy::LEAST_EFFECTIVE;
 use crate::numeric::{dot, quantile};
 use crate::warning::rounded;
 use crate::{Hierarchy, LogDensity, PenalisedMode, Specification, Warning, WarningCode};
@@ -20,8 +21,6 @@ const ALREADY_TILTED: f64 = 0.5;
 const CHEAP: f64 = 0.01;
 /// A mode whose log evidence is lower by more than this is ruled out.
 const DECISIVE_GAP: f64 = 5.0;
-/// An aspect with fewer weights than this in effect does not vary.
-const LEAST_EFFECTIVE: f64 = 0.5;
 /// Two maps differ if one is above the other by this factor at this share of the sites.
 const VISIBLE_FACTOR: f64 = 1.5;
 const VISIBLE_SHARE: f64 = 0.1;
@@ -98,13 +97,13 @@ fn other_starts(
     Ok(starts)
 }
 
-/// The most probable of `first` and the modes that other starts lead to, and the next one. A climb that fails or does
-/// not converge has found none.
-pub(super) fn highest(
+/// `first` and the modes that other starts lead to, the most probable first. A climb that fails or does not converge has
+/// found none.
+pub(super) fn modes(
     hierarchy: &Hierarchy,
     specification: &Specification,
     first: PenalisedMode,
-) -> Result<(PenalisedMode, Option<Rival>)> {
+) -> Result<Vec<PenalisedMode>> {
     let starts = other_starts(hierarchy, specification, &first)?;
     let mut modes = vec![first];
     for (theta, scales) in starts {
@@ -118,25 +117,26 @@ pub(super) fn highest(
             Some(_) => {}
         }
     }
-    rank(hierarchy, specification, modes)
+    Ok(ranked(modes))
 }
 
 /// The same where the scales are to stay as they are.
-pub(super) fn highest_at_its_scales(
-    hierarchy: &Hierarchy,
-    specification: &Specification,
-    first: PenalisedMode,
-) -> Result<(PenalisedMode, Option<Rival>)> {
+pub(super) fn modes_at_its_scales(hierarchy: &Hierarchy, first: PenalisedMode) -> Result<Vec<PenalisedMode>> {
     let other = hierarchy.rival(&first)?;
-    rank(hierarchy, specification, [first].into_iter().chain(other).collect())
+    Ok(ranked([first].into_iter().chain(other).collect()))
 }
 
-fn rank(
+fn ranked(mut modes: Vec<PenalisedMode>) -> Vec<PenalisedMode> {
+    modes.sort_by(|a, b| b.log_evidence.total_cmp(&a.log_evidence));
+    modes
+}
+
+/// The first of some [`modes`], and the most serious of its rivals.
+pub(super) fn best_and_rival(
     hierarchy: &Hierarchy,
     specification: &Specification,
     mut modes: Vec<PenalisedMode>,
 ) -> Result<(PenalisedMode, Option<Rival>)> {
-    modes.sort_by(|a, b| b.log_evidence.total_cmp(&a.log_evidence));
     let (best, points) = (modes.remove(0), some_sites(hierarchy.posterior().model().data().sites()));
     let rivals = modes.iter().map(|other| Rival::between(&best, other, specification, &points));
     let mut rivals = rivals.collect::<Result<Vec<_>>>()?;
