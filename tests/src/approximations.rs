@@ -5,8 +5,8 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use pc_priors::{AnisotropicPc, SdPc, Tail};
 use spde_inference::{
-    Adaptive, Approximation, ChainSummary, Draws, GaussianApproximation, ImportanceSampling, InferenceError,
-    LogDensity, ModeSearch, Model, Nuts, Posterior, pareto_smooth,
+    Adaptive, Approximation, ChainSummary, Draws, FitOptions, GaussianApproximation, ImportanceSampling,
+    InferenceError, LogDensity, ModeSearch, Model, Nuts, Posterior, fit, pareto_smooth,
 };
 use spde_scoring::{Predictive, WeightedSample};
 
@@ -169,6 +169,45 @@ fn a_rough_density_or_a_given_size_has_every_draw_evaluated() {
         assert_eq!(draws.diagnostics().emulation_error, None);
         assert_close(marginal(&draws, 1).mean(), 2.0, 0.1);
     }
+}
+
+#[test]
+fn draws_outside_the_support_are_no_failures_of_an_interpolated_density() {
+    struct Bounded;
+    impl LogDensity for Bounded {
+        fn dimension(&self) -> usize {
+            2
+        }
+
+        fn log_density(&self, point: &[f64]) -> Result<f64, InferenceError> {
+            Ok(GAUSSIAN.0(point) + self.cheap_part(point).unwrap())
+        }
+
+        fn log_density_gradient(&self, point: &[f64], gradient: &mut [f64]) -> Result<f64, InferenceError> {
+            GAUSSIAN.log_density_gradient(point, gradient)
+        }
+
+        fn cheap_part(&self, point: &[f64]) -> Option<f64> {
+            Some(if point[0] > 0.0 { 0.0 } else { f64::NEG_INFINITY })
+        }
+    }
+    let draws = approximate(&Bounded, &Adaptive::new());
+    assert!(draws.diagnostics().emulation_error.is_some());
+    assert_eq!(draws.diagnostics().failures, 0);
+    // The mean of N(1, 1) above zero is 1 + φ(1)/Φ(1).
+    assert_close(marginal(&draws, 0).mean(), 1.2876, 0.05);
+}
+
+#[test]
+fn a_fit_interpolates_for_a_clear_field_and_not_for_a_weak_one() {
+    let is_interpolated = |points: &[[f64; 2]], values: Vec<f64>| {
+        let found =
+            fit(with_intercept(points, values), &FitOptions::new().isotropic(true), &mut rng(1)).unwrap();
+        found.diagnostics().emulation_error.is_some()
+    };
+    let points = scatter(250, 1);
+    assert!(is_interpolated(&points, simulate(&points, [0.3, 0.0, 0.0, 0.0, -1.2], 1)));
+    assert!(!is_interpolated(&points[..100], normals(100, 2)));
 }
 
 #[test]

@@ -66,6 +66,7 @@ impl Fine {
     /// It goes in three passes, each of which the compiler can vectorise without gathering from the table.
     #[inline(always)]
     fn at_each(&self, squares: &[f64], values: &mut [f64]) -> bool {
+        debug_assert!(squares.len() <= BATCH);
         let (count, table) = (squares.len().min(BATCH), &self.0[..Self::COUNT as usize]);
         let (mut pieces, mut places, mut halves) = ([0; BATCH], [0.0; BATCH], [[0.0; 4]; BATCH]);
         let mut last = 0;

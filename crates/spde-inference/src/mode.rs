@@ -27,6 +27,8 @@ const FEW: usize = 30;
 const CHEAP: f64 = 3e-3;
 /// A climb that comes within this many standard deviations of a known mode, and is no higher, would end there.
 const SAME_HILL: f64 = 0.5;
+/// Along a flat direction a standard deviation is vast, so no parameter may differ by more than this.
+const WIDEST_HILL: f64 = 1.0;
 
 /// The highest point that a search found.
 #[derive(Clone, Debug)]
@@ -76,7 +78,7 @@ impl Mode {
     fn is_top_of(&self, spot: &Spot) -> bool {
         let offset = &spot.point - DVector::from_column_slice(&self.point);
         let is_near = self.root.solve_upper_triangular(&offset).is_some_and(|steps| steps.norm() < SAME_HILL);
-        self.converged && is_near && spot.value <= self.log_density
+        self.converged && is_near && offset.amax() < WIDEST_HILL && spot.value <= self.log_density
     }
 }
 

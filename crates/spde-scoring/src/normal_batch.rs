@@ -55,6 +55,7 @@ pub(crate) struct NormalBatch {
 
 impl NormalBatch {
     pub(crate) fn at(values: impl Iterator<Item = f64>) -> Self {
+        debug_assert!(values.size_hint().0 <= BATCH);
         let mut batch = Self { cdfs: [0.0; BATCH], densities: [0.0; BATCH] };
         batch.cdfs.iter_mut().zip(values).for_each(|(slot, value)| *slot = value);
         pulp::Arch::new().dispatch(

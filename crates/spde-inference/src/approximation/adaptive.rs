@@ -20,19 +20,23 @@ const COSTLY_DRAWS_PER_TARGET: usize = 8;
 const COSTLY: f64 = 0.1;
 /// The weight that the first proposal keeps beside a refitted one, in case the refit is too narrow.
 const DEFENSIVE_SHARE: f64 = 0.2;
-/// The effective size of emulated draws rises with the cost, from the first of these to the second. It is then about the
-/// work of a few evaluations.
+/// The effective size of emulated draws rises with the cost, within these limits, so that they take the time of a few
+/// evaluations.
 const EMULATED_ESS: [f64; 2] = [1000.0, 4000.0];
 const SECONDS_PER_EMULATED_DRAW: f64 = 1e-6;
-/// The emulator gives up after half as many evaluations as plain sampling's target, or this many for each term of a
-/// quadratic if that is more. Beyond the last number, it would itself be costly.
+/// The emulator's budget for each term of a quadratic. It also has half as many as plain sampling's target.
 const EVALUATIONS_PER_TERM: usize = 16;
+/// With more evaluations, the emulator would itself be costly.
 const MAX_EMULATOR_EVALUATIONS: usize = 800;
-/// With the first of these errors in the log density, a tail's probability is about as accurate as from 5,000
-/// independent draws, and with the second, 1,000. That serves a costly density, or one whose plain target is thin.
+/// The error in the log density at which the emulator stops.
 const FINE_EMULATION: f64 = 0.25;
+/// The same for a costly density. It also serves where the budget is spent and plain sampling would be thin.
 const ROUGH_EMULATION: f64 = 0.4;
+/// Plain sampling with a lower target than this finds the ends of an interval less well than a rough emulation does.
 const THIN_TARGET: f64 = 400.0;
+/// A posterior that keeps this share of the prior's width, in some direction, may have a far, thin ridge, as where a
+/// weak field trades with the noise. The emulator overlooks such a ridge.
+const WEAKLY_INFORMED: f64 = 1.0 / 3.0;
 
 /// The default approximation. It draws from a mixture of Student t densities, refits the mixture to all the
 /// weighted draws so far, and goes on until the effective sample size and the Pareto k are good.
@@ -41,8 +45,8 @@ const THIN_TARGET: f64 = 400.0;
 /// lowers those weights, which would thin the tails and shorten the intervals.
 ///
 /// Where the density has a [cheap part](LogDensity::cheap_part), the rest is evaluated at some of the draws and
-/// interpolated at the others, with more evaluations until fresh ones confirm that. If they do not, or a size is asked
-/// for, every draw is evaluated.
+/// interpolated at the others, with more evaluations until the estimated error is small. If it stays large, or the data
+/// say little of some parameter of a cheap density, or a size is asked for, every draw is evaluated.
 ///
 /// If the draws run out first, a cheap density is handed to [`Nuts`], and a costly one is marked as doubtful.
 #[derive(Clone, Copy, Debug)]
@@ -81,18 +85,30 @@ impl Adaptive {
         Self { fallback, ..self }
     }
 
-    /// Nothing unless the emulator serves, and gives draws that pass their checks.
-    fn emulate(density: &dyn LogDensity, mode: &Mode, plain_target: f64, rng: &mut dyn Rng) -> Option<Draws> {
-        (density.dimension() <= emulator::MAX_DIMENSION).then_some(())?;
-        density.cheap_part(mode.point())?;
+    /// An emulator, if one suits the density better than plain sampling with this target.
+    fn emulator<'a>(density: &'a dyn LogDensity, mode: &Mode, plain_target: f64) -> Option<Emulator<'a>> {
+        let is_thin = plain_target < THIN_TARGET;
+        let is_weak = |chart| mixture::widest_share_of_prior(mode, chart) > WEAKLY_INFORMED;
+        let suits = density.dimension() <= emulator::MAX_DIMENSION
+            && density.cheap_part(mode.point()).is_some()
+            && (is_thin || !density.chart().is_some_and(is_weak));
         let for_terms = EVALUATIONS_PER_TERM * emulator::quadratic_terms(density.dimension());
         let budget = Budget {
             evaluations: for_terms.max(plain_target as usize / 2).min(MAX_EMULATOR_EVALUATIONS),
             tolerance: if density.cost() > COSTLY { ROUGH_EMULATION } else { FINE_EMULATION },
-            last_tolerance: if plain_target < THIN_TARGET { ROUGH_EMULATION } else { FINE_EMULATION },
+            last_tolerance: if is_thin { ROUGH_EMULATION } else { FINE_EMULATION },
         };
+        suits.then(|| Emulator::new(density, budget))
+    }
+
+    /// Nothing unless the emulator keeps within its budget, and gives draws that pass their checks.
+    fn emulate(
+        density: &dyn LogDensity,
+        mode: &Mode,
+        emulator: &mut Emulator,
+        rng: &mut dyn Rng,
+    ) -> Option<Draws> {
         let target = (density.cost() / SECONDS_PER_EMULATED_DRAW).clamp(EMULATED_ESS[0], EMULATED_ESS[1]);
-        let mut emulator = Emulator::new(density, budget);
         let fill = |history: &mut History| {
             let log_proposals = history.log_proposals(Mark::default());
             history.log_densities =
@@ -106,6 +122,7 @@ impl Adaptive {
         let draws = draws.ok().filter(|draws| !draws.diagnostics().doubtful)?;
         let diagnostics = Diagnostics {
             evaluations: emulator.evaluations(),
+            failures: emulator.failures(),
             emulation_error: Some(emulator.error),
             ..draws.diagnostics().clone()
         };
@@ -188,24 +205,33 @@ impl Approximation for Adaptive {
             .target_ess
             .map_or((COMFORTABLE_SECONDS / density.cost()).clamp(MIN_ESS, 1000.0), |ess| ess.max(10) as f64);
         let is_sized = self.target_ess.is_some() || self.max_draws.is_some();
-        if !is_sized && let Some(draws) = Self::emulate(density, mode, target, rng) {
+        let mut emulator = Self::emulator(density, mode, target).filter(|_| !is_sized);
+        if let Some(draws) =
+            emulator.as_mut().and_then(|emulator| Self::emulate(density, mode, emulator, rng))
+        {
             return Ok(draws);
         }
-        let sampled = self.evaluate_all(density, mode, target, rng);
+        let abandoned = emulator.as_ref().map_or(0, Emulator::evaluations);
+        let sampled = self.evaluate_all(density, mode, target, rng).map(|draws| counting(draws, abandoned));
         let good = sampled.as_ref().is_ok_and(|draws| !draws.diagnostics().doubtful);
         if good || !self.fallback || density.cost_with_gradient() > MAX_FALLBACK_COST {
             return sampled;
         }
         match (Nuts::new().approximate(density, mode, rng), sampled) {
             (Ok(chains), Ok(sampled)) if !chains.diagnostics().doubtful => {
-                let evaluations = chains.diagnostics().evaluations + sampled.diagnostics().evaluations;
-                let diagnostics = Diagnostics { evaluations, ..chains.diagnostics().clone() };
-                Ok(chains.with_diagnostics(diagnostics))
+                Ok(counting(chains, sampled.diagnostics().evaluations))
             }
             (_, Ok(sampled)) => Ok(sampled),
             (chains, Err(_)) => chains,
         }
     }
+}
+
+/// The same draws, with the evaluations of an `earlier` attempt added to their own.
+fn counting(draws: Draws, earlier: usize) -> Draws {
+    let evaluations = draws.diagnostics().evaluations + earlier;
+    let diagnostics = Diagnostics { evaluations, ..draws.diagnostics().clone() };
+    draws.with_diagnostics(diagnostics)
 }
 
 /// A place in the history.

@@ -119,33 +119,40 @@ fn guarded(mut components: Vec<Component>, has_chart: bool) -> Vec<Component> {
     components
 }
 
+/// The image in the chart of the Gaussian at the mode.
+fn in_chart(mode: &Mode, chart: &dyn Chart) -> Option<Component> {
+    let centre = DVector::from_column_slice(mode.point());
+    let coordinates = |point: DVector<f64>| {
+        let mut coordinates = DVector::zeros(point.len());
+        chart.to_coordinates(point.as_slice(), coordinates.as_mut_slice());
+        coordinates
+    };
+    let here = coordinates(centre.clone());
+    let axes: Vec<_> =
+        mode.root().column_iter().map(|axis| (coordinates(&centre + axis * 1e-5) - &here) * 1e5).collect();
+    let root = DMatrix::from_columns(&axes);
+    root.iter().all(|value| value.is_finite()).then_some(())?;
+    Component::new(
+        true,
+        0.5,
+        here,
+        map_eigenvalues(&(&root * root.transpose()), |variance| variance.min(100.0)),
+    )
+}
+
+/// The posterior's width over the prior's, at the mode, in the direction of which the data say least.
+pub(super) fn widest_share_of_prior(mode: &Mode, chart: &dyn Chart) -> f64 {
+    in_chart(mode, chart)
+        .map_or(1.0, |near| (&near.root * near.root.transpose()).symmetric_eigenvalues().max().sqrt())
+}
+
 /// The Gaussian at the mode with heavier tails, and its image in the chart.
 ///
 /// A broad posterior also gets a component as wide as the prior. Few observations leave other explanations open,
 /// such as all noise or no noise, and draws from near the mode never find them.
 pub(super) fn around_mode(mode: &Mode, chart: Option<&dyn Chart>) -> Vec<Component> {
     let (size, centre) = (mode.point().len(), DVector::from_column_slice(mode.point()));
-    let charted = chart.and_then(|chart| {
-        let coordinates = |point: DVector<f64>| {
-            let mut coordinates = DVector::zeros(size);
-            chart.to_coordinates(point.as_slice(), coordinates.as_mut_slice());
-            coordinates
-        };
-        let here = coordinates(centre.clone());
-        let axes: Vec<_> = mode
-            .root()
-            .column_iter()
-            .map(|axis| (coordinates(&centre + axis * 1e-5) - &here) * 1e5)
-            .collect();
-        let root = DMatrix::from_columns(&axes);
-        root.iter().all(|value| value.is_finite()).then_some(())?;
-        Component::new(
-            true,
-            0.5,
-            here,
-            map_eigenvalues(&(&root * root.transpose()), |variance| variance.min(100.0)),
-        )
-    });
+    let charted = chart.and_then(|chart| in_chart(mode, chart));
     let plain =
         Component::new(false, if charted.is_some() { 0.5 } else { 1.0 }, centre, mode.covariance_matrix());
     let wide = charted

@@ -150,7 +150,12 @@ impl FitReport<'_> {
             Some(format!("{}, {} draws", found.method, self.fit.predictor().draws().weights().len())),
             found.ess.map(|ess| format!("effective sample size {ess:.0}")),
             found.pareto_k.map(|k| format!("Pareto k {k:.2}")),
-            found.emulation_error.map(|_| format!("interpolated from {} likelihoods", found.evaluations)),
+            found.emulation_error.map(|_| {
+                format!(
+                    "the likelihood evaluated at {} draws and interpolated at the rest",
+                    found.evaluations
+                )
+            }),
             found.r_hat.map(|r_hat| format!("R-hat {r_hat:.3}")),
             found.divergences.map(|count| format!("{count} divergences")),
         ];

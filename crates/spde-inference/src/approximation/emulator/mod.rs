@@ -74,11 +74,12 @@ struct Belief {
     value: Option<f64>,
     /// One standard deviation higher.
     hope: f64,
+    /// The standard deviation, up to [`FULL_DOUBT`].
     doubt: f64,
 }
 
 /// A draw at which the process is in doubt.
-struct Doubt {
+struct Candidate {
     draw: usize,
     belief: Belief,
     /// Its share of the flattened posterior, if every hope came true.
@@ -104,6 +105,10 @@ impl<'a> Emulator<'a> {
         self.evaluated.len()
     }
 
+    pub(super) fn failures(&self) -> usize {
+        self.evaluated.len() - self.known().count()
+    }
+
     /// The log density of each of the `points`, which begin with those of the last call. Nothing if that takes more
     /// than the budget.
     pub(super) fn update(&mut self, points: &[f64], log_proposals: &[f64]) -> Option<Vec<Option<f64>>> {
@@ -118,8 +123,8 @@ impl<'a> Emulator<'a> {
         }
         loop {
             self.predict(points)?;
-            let mut doubts = self.doubts(log_proposals);
-            let own_error = doubts.iter().map(Doubt::stake).sum::<f64>().sqrt();
+            let mut candidates = self.candidates(log_proposals);
+            let own_error = candidates.iter().map(Candidate::stake).sum::<f64>().sqrt();
             self.error = own_error * self.understatement.unwrap_or(1.0);
             let count = SMALLEST_ROUND.max((GROWTH * self.evaluated.len() as f64) as usize);
             let is_spent = self.evaluated.len() + count > self.budget.evaluations;
@@ -128,10 +133,10 @@ impl<'a> Emulator<'a> {
             if self.error < tolerance && is_tested {
                 return Some(self.beliefs.iter().map(|belief| belief.value).collect());
             }
-            (!is_spent && !doubts.is_empty()).then_some(())?;
-            doubts.sort_by(|a, b| b.stake().total_cmp(&a.stake()));
-            doubts.truncate(count);
-            self.test(points, &doubts)?;
+            (!is_spent && !candidates.is_empty()).then_some(())?;
+            candidates.sort_by(|a, b| b.stake().total_cmp(&a.stake()));
+            candidates.truncate(count);
+            self.test(points, &candidates)?;
         }
     }
 
@@ -140,8 +145,7 @@ impl<'a> Emulator<'a> {
         let size = self.density.dimension();
         let chosen = Vec::from_iter(draws.iter().flat_map(|draw| &points[draw * size..][..size]).copied());
         self.evaluated.extend(draws.into_iter().zip(self.density.log_densities(&chosen)));
-        let failures = self.evaluated.len() - self.known().count();
-        (failures as f64 <= MOST_FAILURES * self.evaluated.len() as f64).then_some(())?;
+        (self.failures() as f64 <= MOST_FAILURES * self.evaluated.len() as f64).then_some(())?;
         self.refit(points)
     }
 
@@ -157,15 +161,15 @@ impl<'a> Emulator<'a> {
     }
 
     /// Evaluates the draws in doubt, and compares what the process said of them.
-    fn test(&mut self, points: &[f64], doubts: &[Doubt]) -> Option<()> {
+    fn test(&mut self, points: &[f64], candidates: &[Candidate]) -> Option<()> {
         let first = self.evaluated.len();
-        self.evaluate(points, doubts.iter().map(|doubt| doubt.draw).collect())?;
+        self.evaluate(points, candidates.iter().map(|candidate| candidate.draw).collect())?;
         let (mut found, mut expected) = (0.0, f64::MIN_POSITIVE);
-        for (doubt, (_, value)) in doubts.iter().zip(&self.evaluated[first..]) {
-            let Some((value, guess)) = value.zip(doubt.belief.value) else { continue };
-            let share_of_hope = (FLATTENING * (value.max(guess) - doubt.belief.hope).min(0.0)).exp();
-            found += doubt.weight * share_of_hope * (value - guess).abs().min(2.0 * FULL_DOUBT).powi(2);
-            expected += doubt.stake() + doubt.weight * LEAST_ERROR.powi(2);
+        for (candidate, (_, value)) in candidates.iter().zip(&self.evaluated[first..]) {
+            let Some((value, guess)) = value.zip(candidate.belief.value) else { continue };
+            let share_of_hope = (FLATTENING * (value.max(guess) - candidate.belief.hope).min(0.0)).exp();
+            found += candidate.weight * share_of_hope * (value - guess).abs().min(2.0 * FULL_DOUBT).powi(2);
+            expected += candidate.stake() + candidate.weight * LEAST_ERROR.powi(2);
         }
         self.understatement = Some((found / expected).sqrt().max(1.0));
         Some(())
@@ -209,7 +213,7 @@ impl<'a> Emulator<'a> {
                         doubt: sd.min(FULL_DOUBT),
                     }
                 } else {
-                    Belief::certain(None)
+                    Belief::certain(Some(f64::NEG_INFINITY))
                 }
             },
         ));
@@ -217,7 +221,7 @@ impl<'a> Emulator<'a> {
         Some(())
     }
 
-    fn doubts(&self, log_proposals: &[f64]) -> Vec<Doubt> {
+    fn candidates(&self, log_proposals: &[f64]) -> Vec<Candidate> {
         let log_weight = |(belief, proposal): (&Belief, &f64)| {
             Some(FLATTENING * belief.hope - proposal)
                 .filter(|value| value.is_finite())
@@ -225,8 +229,8 @@ impl<'a> Emulator<'a> {
         };
         let weights = normalised(&Vec::from_iter(self.beliefs.iter().zip(log_proposals).map(log_weight)));
         let all = self.beliefs.iter().zip(weights).enumerate();
-        all.map(|(draw, (&belief, weight))| Doubt { draw, belief, weight })
-            .filter(|doubt| doubt.stake() > 0.0)
+        all.map(|(draw, (&belief, weight))| Candidate { draw, belief, weight })
+            .filter(|candidate| candidate.stake() > 0.0)
             .collect()
     }
 }
@@ -237,7 +241,7 @@ impl Belief {
     }
 }
 
-impl Doubt {
+impl Candidate {
     fn stake(&self) -> f64 {
         self.weight * self.belief.doubt.powi(2)
     }
