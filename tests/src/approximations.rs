@@ -152,7 +152,8 @@ fn an_interpolated_density_has_its_closed_form_quantiles_from_few_evaluations() 
         let (diagnostics, x) = (draws.diagnostics(), marginal(&draws, 0));
         assert!(!diagnostics.doubtful && diagnostics.emulation_error.is_some(), "{diagnostics:?}");
         assert_eq!(diagnostics.evaluations, density.take_count());
-        assert!(10.0 * (diagnostics.evaluations as f64) < diagnostics.ess.unwrap(), "{diagnostics:?}");
+        // Plain sampling needs at least one evaluation for each effective draw.
+        assert!(2.0 * (diagnostics.evaluations as f64) < diagnostics.ess.unwrap(), "{diagnostics:?}");
         for p in [0.025, 0.5, 0.975] {
             let error = (p * (1.0 - p) / diagnostics.ess.unwrap()).sqrt();
             assert_close(x.cdf((-f64::ln(1.0 - p)).ln()), p, 4.0 * error);

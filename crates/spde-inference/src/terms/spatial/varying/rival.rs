@@ -33,7 +33,7 @@ pub(super) struct Rival {
     /// The aspect whose map differs most, and by what factor.
     aspect: Aspect,
     factor: f64,
-    /// Whether the field varies that way in both modes. No variation is always a mode, and no rival account of the data.
+    /// Whether the field varies that way in both modes, and visibly in the best. No variation is always a mode, and no rival account of the data.
     both_vary: bool,
 }
 
@@ -156,6 +156,21 @@ fn log_distance(aspect: Aspect, a: &LocalField, b: &LocalField) -> f64 {
     }
 }
 
+/// For each term's aspect, the factor by which the maps of two θ differ at the [`VISIBLE_SHARE`] of the points.
+fn factors_between(
+    a: &[f64],
+    b: &[f64],
+    model: &Specification,
+    points: &[f64],
+) -> Result<Vec<(Aspect, f64)>> {
+    let (ours, theirs) = (model.local_fields(a, points)?, model.local_fields(b, points)?);
+    let factor_of = |aspect: Aspect| {
+        let distances: Vec<f64> = ours.iter().zip(&theirs).map(|(a, b)| log_distance(aspect, a, b)).collect();
+        (aspect, quantile(&distances, 1.0 - VISIBLE_SHARE).exp())
+    };
+    Ok(model.terms.iter().map(|term| factor_of(term.aspect)).collect())
+}
+
 impl Rival {
     fn between(
         best: &PenalisedMode,
@@ -163,14 +178,9 @@ impl Rival {
         model: &Specification,
         points: &[f64],
     ) -> Result<Self> {
-        let (ours, theirs) =
-            (model.local_fields(&best.theta, points)?, model.local_fields(&other.theta, points)?);
-        let factor_of = |aspect: Aspect| {
-            let distances: Vec<f64> =
-                ours.iter().zip(&theirs).map(|(a, b)| log_distance(aspect, a, b)).collect();
-            (aspect, quantile(&distances, 1.0 - VISIBLE_SHARE).exp())
-        };
-        let (aspect, factor) = (model.terms.iter().map(|term| factor_of(term.aspect)))
+        let factors = factors_between(&best.theta, &other.theta, model, points)?;
+        let (aspect, factor) = factors
+            .into_iter()
             .fold((Aspect::Range, 1.0), |most, next| if next.1 > most.1 { next } else { most });
         // The range and σ stand in for each other.
         let is_alike = |other: Aspect| (other == Aspect::Anisotropy) == (aspect == Aspect::Anisotropy);
@@ -179,11 +189,16 @@ impl Rival {
                 model.terms.iter().zip(&mode.effective_parameters).filter(|(term, _)| is_alike(term.aspect));
             own.map(|(_, effective)| effective).sum::<f64>() >= LEAST_EFFECTIVE
         };
+        // A map that shows no variation makes no claim that a rival could contradict.
+        let mut stationary = best.theta.clone();
+        model.placed_terms().for_each(|(_, places)| stationary[places].fill(0.0));
+        let is_visible = (factors_between(&best.theta, &stationary, model, points)?.into_iter())
+            .any(|(aspect, factor)| is_alike(aspect) && factor > VISIBLE_FACTOR);
         Ok(Self {
             gap: best.log_evidence - other.log_evidence,
             aspect,
             factor,
-            both_vary: varies(best) && varies(other),
+            both_vary: is_visible && varies(best) && varies(other),
         })
     }
 
