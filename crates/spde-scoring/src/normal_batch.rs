@@ -53,12 +53,18 @@ pub(crate) struct NormalBatch {
     pub(crate) densities: [f64; BATCH],
 }
 
+/// Runs `body` with the widest instructions that the processor has. Without this bound a closure would be called through
+/// a shim, which is not inlined and so gets only the narrowest.
+fn vectorised(body: impl FnOnce()) {
+    pulp::Arch::new().dispatch(body);
+}
+
 impl NormalBatch {
     pub(crate) fn at(values: impl Iterator<Item = f64>) -> Self {
         debug_assert!(values.size_hint().0 <= BATCH);
         let mut batch = Self { cdfs: [0.0; BATCH], densities: [0.0; BATCH] };
         batch.cdfs.iter_mut().zip(values).for_each(|(slot, value)| *slot = value);
-        pulp::Arch::new().dispatch(
+        vectorised(
             #[inline(always)]
             || {
                 for (slot, density) in batch.cdfs.iter_mut().zip(&mut batch.densities) {
