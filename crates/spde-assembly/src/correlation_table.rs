@@ -1,120 +1,67 @@
-//! Piecewise polynomials that stand in for the Bessel function in dense covariances.
+//! Tables that stand in for the Bessel function in dense covariances.
 
-use std::f64::consts::PI;
-
-use nalgebra::{DMatrix, DVector};
+use std::sync::{Arc, OnceLock};
 
 use crate::Matern;
-
-/// The pieces cover z² between these powers of two, as the exponents of an `f64` hold them.
-const EXPONENTS: [u64; 2] = [1023 - 50, 1023 + 15];
-const MANTISSA_BITS: u32 = 52;
-/// How many squares are read from a table at once.
-pub(crate) const BATCH: usize = 64;
-
-/// A function of z² as polynomials, with two to the power `BITS` of them for each doubling.
-#[derive(Debug)]
-struct Pieces<const TERMS: usize, const BITS: u32>(Vec<[f64; TERMS]>);
-
-/// Needs few values of the function, and is slow to read.
-type Coarse = Pieces<12, 2>;
-/// Needs many, and is quick to read.
-type Fine = Pieces<8, 4>;
-
-impl<const TERMS: usize, const BITS: u32> Pieces<TERMS, BITS> {
-    /// Dropping this many bits of z² leaves the number of its piece.
-    const SHIFT: u32 = MANTISSA_BITS - BITS;
-    const COUNT: u64 = (EXPONENTS[1] - EXPONENTS[0]) << BITS;
-
-    /// Interpolates at Chebyshev nodes.
-    fn new(function: impl Fn(f64) -> f64) -> Self {
-        let nodes = DVector::from_fn(TERMS, |i, _| (PI * (i as f64 + 0.5) / TERMS as f64).cos());
-        let [first, end] = EXPONENTS.map(|exponent| exponent << BITS);
-        let mut terms = DMatrix::from_fn(TERMS, (end - first) as usize, |node, piece| {
-            let [low, high] = [0, 1].map(|step| f64::from_bits((first + piece as u64 + step) << Self::SHIFT));
-            function(low + (high - low) * (nodes[node] + 1.0) / 2.0)
-        });
-        DMatrix::from_fn(TERMS, TERMS, |i, j| nodes[i].powi(j as i32)).lu().solve_mut(&mut terms);
-        Self(terms.as_slice().as_chunks().0.to_vec())
-    }
-
-    /// The piece of a square, which is past the last if there is none, and its place there from −1 to 1.
-    #[inline(always)]
-    fn locate(square: f64) -> (u64, f64) {
-        let bits = square.to_bits();
-        let from_one_to_two = f64::from_bits(
-            (bits << (u64::BITS - Self::SHIFT) >> (u64::BITS - MANTISSA_BITS)) | 1_f64.to_bits(),
-        );
-        (
-            (bits >> Self::SHIFT).wrapping_sub(EXPONENTS[0] << BITS).min(Self::COUNT),
-            2.0 * from_one_to_two - 3.0,
-        )
-    }
-
-    #[inline]
-    fn at(&self, square: f64) -> Option<f64> {
-        let (piece, t) = Self::locate(square);
-        // Taking the terms in pairs halves the chain of dependent operations.
-        let pairs = self.0.get(piece as usize)?.as_chunks().0.iter().rev().map(|[even, odd]| even + odd * t);
-        pairs.reduce(|sum, pair| sum * (t * t) + pair)
-    }
-}
-
-impl Fine {
-    /// Writes the value at each square, and returns whether all have a piece.
-    ///
-    /// It goes in three passes, each of which the compiler can vectorise without gathering from the table.
-    #[inline(always)]
-    fn at_each(&self, squares: &[f64], values: &mut [f64]) -> bool {
-        debug_assert!(squares.len() <= BATCH);
-        let (count, table) = (squares.len().min(BATCH), &self.0[..Self::COUNT as usize]);
-        let (mut pieces, mut places, mut halves) = ([0; BATCH], [0.0; BATCH], [[0.0; 4]; BATCH]);
-        let mut last = 0;
-        for k in 0..count {
-            let (piece, t) = Self::locate(squares[k]);
-            (pieces[k], places[k], last) = (piece.min(Self::COUNT - 1), t, last.max(piece));
-        }
-        for k in 0..count {
-            let (terms, square) = (&table[pieces[k] as usize], places[k] * places[k]);
-            halves[k] = std::array::from_fn(|power| terms[power] + terms[power + 4] * (square * square));
-        }
-        for ((value, [a, b, c, d]), t) in values[..count].iter_mut().zip(&halves).zip(&places) {
-            *value = (a + b * t) + (c + d * t) * (t * t);
-        }
-        last < Self::COUNT
-    }
-
-    /// The same, with `elsewhere` for the squares that have no piece.
-    #[inline(always)]
-    fn fill(&self, squares: &[f64], values: &mut [f64], elsewhere: impl Fn(f64) -> f64) {
-        if self.at_each(squares, values) {
-            return;
-        }
-        for (value, &square) in values.iter_mut().zip(squares) {
-            if Self::locate(square).0 == Self::COUNT {
-                *value = elsewhere(square);
-            }
-        }
-    }
-}
+use crate::gaussians::{GaussianMixture, Gaussians};
+use crate::pieces::{Coarse, Fine};
 
 /// The correlation and its derivative by log z², as functions of z², to about 1e-14.
 #[derive(Debug)]
 pub(crate) struct CorrelationTable {
     matern: Matern,
     values: Fine,
-    slopes: Fine,
+    /// Only a gradient needs these two.
+    slopes: OnceLock<Fine>,
+    by_smoothness: OnceLock<Fine>,
+    mixture: Option<GaussianMixture>,
+}
+
+/// The table of a function of z that is slow to compute.
+fn tabulate(function: impl Fn(f64) -> f64) -> Fine {
+    let coarse = Coarse::new(|square| function(square.sqrt()));
+    Fine::new(|square| coarse.at(square).expect("both cover the same squares"))
 }
 
 impl CorrelationTable {
+    /// From the Bessel function, which takes milliseconds.
     pub(crate) fn new(matern: Matern) -> Self {
-        let tabulate = |function: &dyn Fn(f64) -> f64| {
-            let coarse = Coarse::new(|square| function(square.sqrt()));
-            Fine::new(|square| coarse.at(square).expect("both cover the same squares"))
+        Self::of(matern, tabulate(|z| matern.correlation(z)), None)
+    }
+
+    /// From the tables of `gaussians`, which takes a fiftieth of that. It is accurate to 1e-8 up to a smoothness of 3,
+    /// and a valid correlation at any.
+    pub(crate) fn mixed(matern: Matern, gaussians: Arc<Gaussians>) -> Self {
+        let mixture = GaussianMixture::new(gaussians, matern.smoothness());
+        Self::of(matern, mixture.values(), Some(mixture))
+    }
+
+    fn of(matern: Matern, values: Fine, mixture: Option<GaussianMixture>) -> Self {
+        Self { matern, values, slopes: OnceLock::new(), by_smoothness: OnceLock::new(), mixture }
+    }
+
+    fn table_of_slopes(&self) -> &Fine {
+        self.slopes.get_or_init(|| match &self.mixture {
+            Some(mixture) => mixture.slopes(),
+            None => tabulate(|z| self.matern.correlation_slope(z)),
+        })
+    }
+
+    /// The derivative of the correlation by log ν, at up to [`BATCH`](crate::pieces::BATCH) squares.
+    #[inline(always)]
+    pub(crate) fn slopes_by_smoothness(&self, squares: &[f64], values: &mut [f64]) {
+        let table = self.by_smoothness.get_or_init(|| match &self.mixture {
+            Some(mixture) => mixture.by_log_smoothness(),
+            None => tabulate(|z| self.matern.correlation_by_log_smoothness(z)),
+        });
+        let untabulated = |square: f64| {
+            if square > 0.0 && square < 1.0 {
+                self.matern.correlation_by_log_smoothness(square.sqrt())
+            } else {
+                0.0
+            }
         };
-        let values = tabulate(&|z| matern.correlation(z));
-        let slopes = tabulate(&|z| matern.correlation_slope(z));
-        Self { matern, values, slopes }
+        table.fill(squares, values, untabulated);
     }
 
     #[inline]
@@ -124,19 +71,19 @@ impl CorrelationTable {
 
     #[inline]
     pub(crate) fn slope(&self, square: f64) -> f64 {
-        self.slopes.at(square).unwrap_or_else(|| self.untabulated_slope(square))
+        self.table_of_slopes().at(square).unwrap_or_else(|| self.untabulated_slope(square))
     }
 
-    /// The correlation at up to [`BATCH`] squares.
+    /// The correlation at up to [`BATCH`](crate::pieces::BATCH) squares.
     #[inline(always)]
     pub(crate) fn correlations(&self, squares: &[f64], values: &mut [f64]) {
         self.values.fill(squares, values, |square| self.untabulated_correlation(square));
     }
 
-    /// The slope at up to [`BATCH`] squares.
+    /// The slope at up to [`BATCH`](crate::pieces::BATCH) squares.
     #[inline(always)]
     pub(crate) fn slopes(&self, squares: &[f64], values: &mut [f64]) {
-        self.slopes.fill(squares, values, |square| self.untabulated_slope(square));
+        self.table_of_slopes().fill(squares, values, |square| self.untabulated_slope(square));
     }
 
     fn untabulated_correlation(&self, square: f64) -> f64 {

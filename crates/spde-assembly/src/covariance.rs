@@ -3,19 +3,10 @@
 use std::f64::consts::PI;
 use std::sync::Arc;
 
-use crate::correlation_table::{BATCH, CorrelationTable};
+use crate::correlation_table::CorrelationTable;
+use crate::pieces::{BATCH, vectorised};
 use crate::stationary::split_parameters;
 use crate::{Anisotropy, Matern};
-
-/// Runs a block that is compiled for the widest instructions that the processor has.
-macro_rules! vectorised {
-    ($body:expr) => {
-        pulp::Arch::new().dispatch(
-            #[inline(always)]
-            || $body,
-        )
-    };
-}
 
 #[inline(always)]
 fn lag(a: [f64; 3], b: [f64; 3]) -> [f64; 3] {
@@ -56,6 +47,10 @@ impl MaternCovariance {
         Self { matern, table: Arc::new(CorrelationTable::new(matern)) }
     }
 
+    pub(crate) fn with_table(matern: Matern, table: CorrelationTable) -> Self {
+        Self { matern, table: Arc::new(table) }
+    }
+
     /// The family.
     pub fn matern(&self) -> Matern {
         self.matern
@@ -85,6 +80,21 @@ pub struct Kernel<'a> {
 }
 
 impl Kernel<'_> {
+    /// The family.
+    pub fn matern(&self) -> Matern {
+        self.matern
+    }
+
+    /// κ.
+    pub fn kappa(&self) -> f64 {
+        self.kappa
+    }
+
+    /// The anisotropy.
+    pub fn anisotropy(&self) -> Anisotropy {
+        self.anisotropy
+    }
+
     /// σ².
     pub fn variance(&self) -> f64 {
         self.variance
@@ -94,6 +104,15 @@ impl Kernel<'_> {
     fn squared_distance(&self, [x, y, z]: [f64; 3]) -> f64 {
         let [xx, xy, yy] = self.metric;
         (xx * x * x + 2.0 * xy * x * y + yy * y * y + self.kappa * self.kappa * z * z).abs()
+    }
+
+    /// Those from `point` to each of a batch of `others`.
+    #[inline(always)]
+    fn squares<'a>(&self, point: [f64; 3], others: &[[f64; 3]], room: &'a mut [f64; BATCH]) -> &'a [f64] {
+        for (square, &other) in room.iter_mut().zip(others) {
+            *square = self.squared_distance(lag(other, point));
+        }
+        &room[..others.len()]
     }
 
     /// The covariance of two points `lag` apart.
@@ -107,10 +126,7 @@ impl Kernel<'_> {
         vectorised!({
             let (mut squares, mut correlations) = ([0.0; BATCH], [0.0; BATCH]);
             for (others, sums) in others.chunks(BATCH).zip(sums.chunks_mut(BATCH)) {
-                for (square, &other) in squares.iter_mut().zip(others) {
-                    *square = self.squared_distance(lag(other, point));
-                }
-                self.table.correlations(&squares[..others.len()], &mut correlations);
+                self.table.correlations(self.squares(point, others, &mut squares), &mut correlations);
                 for (sum, correlation) in sums.iter_mut().zip(&correlations[..others.len()]) {
                     *sum += self.variance * correlation;
                 }
@@ -151,11 +167,9 @@ impl Kernel<'_> {
             let [mut squares, mut correlations, mut slopes] = [[0.0; BATCH]; 3];
             for (point, others, weights) in columns {
                 for (others, weights) in others.chunks(BATCH).zip(weights.chunks(BATCH)) {
-                    for (square, &other) in squares.iter_mut().zip(others) {
-                        *square = self.squared_distance(lag(other, point));
-                    }
-                    self.table.correlations(&squares[..others.len()], &mut correlations);
-                    self.table.slopes(&squares[..others.len()], &mut slopes);
+                    let squares = self.squares(point, others, &mut squares);
+                    self.table.correlations(squares, &mut correlations);
+                    self.table.slopes(squares, &mut slopes);
                     for (k, (&other, weight)) in others.iter().zip(weights).enumerate() {
                         sums.add(lag(other, point), squares[k], weight * correlations[k], weight * slopes[k]);
                     }
@@ -163,6 +177,24 @@ impl Kernel<'_> {
             }
         });
         self.add_pulled(sums, gradient);
+    }
+
+    /// The derivative of the same sum by log ν, with κ held.
+    pub(crate) fn by_log_smoothness<'a>(
+        &self,
+        columns: impl Iterator<Item = ([f64; 3], &'a [[f64; 3]], &'a [f64])>,
+    ) -> f64 {
+        let mut sum = 0.0;
+        vectorised!({
+            let [mut squares, mut slopes] = [[0.0; BATCH]; 2];
+            for (point, others, weights) in columns {
+                for (others, weights) in others.chunks(BATCH).zip(weights.chunks(BATCH)) {
+                    self.table.slopes_by_smoothness(self.squares(point, others, &mut squares), &mut slopes);
+                    sum += weights.iter().zip(&slopes).map(|(weight, slope)| weight * slope).sum::<f64>();
+                }
+            }
+        });
+        self.variance * sum
     }
 
     fn add_pulled(&self, Pulled { by_log_variance, by_log_square, by_metric }: Pulled, gradient: &mut [f64]) {

@@ -4,13 +4,13 @@ use crate::Scheme;
 
 /// A Gaussian field whose precision is built from a sparse operator that depends on parameters θ.
 ///
-/// With K, D and S as in [`Operator`], the precision is S⁻¹ K S⁻¹ at order 1, S⁻¹ KᵀDK S⁻¹ at order 2, and
-/// S⁻¹ KDKDK S⁻¹ at order 3. Orders 1 and 3 need a symmetric K.
+/// With K, D and S as in [`Operator`], the precision is S⁻¹ K S⁻¹ at order 1, S⁻¹ KᵀDK S⁻¹ at order 2,
+/// S⁻¹ KDKDK S⁻¹ at order 3, and so on. All orders but 2 need a symmetric K.
 pub trait FieldModel: Send + Sync + std::fmt::Debug {
     /// The discretisation of the operator, which gives its nodes and pattern.
     fn scheme(&self) -> &dyn Scheme;
 
-    /// How many times K appears in the precision: 1, 2 or 3.
+    /// How many times K appears in the precision: from 1 to 4.
     fn order(&self) -> usize;
 
     /// The length of θ.

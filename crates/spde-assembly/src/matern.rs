@@ -8,6 +8,12 @@ use special::Gamma;
 
 use crate::error::{AssemblyError, require};
 
+/// The precision of a higher order cannot be factorised in double precision on any but the coarsest mesh.
+pub(crate) const MAX_ORDER: usize = 4;
+const MAX_SMOOTHNESS: f64 = 50.0;
+/// A rougher field is white noise at any distance that a number can hold.
+const LEAST_FREE_SMOOTHNESS: f64 = 0.01;
+
 /// The Matérn correlation of smoothness ν in one to three dimensions.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Matern {
@@ -22,7 +28,7 @@ impl Matern {
     /// If ν is not in (0, 50], or the dimension is not 1, 2 or 3.
     pub fn new(smoothness: f64, dimension: usize) -> Result<Self, AssemblyError> {
         require(
-            smoothness > 0.0 && smoothness <= 50.0,
+            smoothness > 0.0 && smoothness <= MAX_SMOOTHNESS,
             "the smoothness",
             smoothness,
             "above 0 and at most 50",
@@ -66,6 +72,14 @@ impl Matern {
         -0.5 * self.bessel_term(self.smoothness + 1.0, (self.smoothness - 1.0).abs(), z).unwrap_or(0.0)
     }
 
+    /// The derivative of the correlation by log ν.
+    pub(crate) fn correlation_by_log_smoothness(self, z: f64) -> f64 {
+        const STEP: f64 = 1e-5;
+        let [ahead, behind] = [STEP, -STEP]
+            .map(|step| Self { smoothness: self.smoothness * step.exp(), ..self }.correlation(z));
+        (ahead - behind) / (2.0 * STEP)
+    }
+
     /// 2^(1−ν)/Γ(ν) · z^power K_order(z), or nothing where z is so small that K overflows.
     fn bessel_term(self, power: f64, order: f64, z: f64) -> Option<f64> {
         if z > 2000.0 {
@@ -86,19 +100,31 @@ impl Matern {
     /// The order α = ν + d/2 of the sparse operator that gives this field.
     ///
     /// # Errors
-    /// If that is not 1, 2 or 3, or there are three dimensions.
+    /// If that is not 1, 2, 3 or 4, or there are three dimensions. [`RationalMatern`](crate::RationalMatern) gives the
+    /// orders in between.
     pub fn order(self) -> Result<usize, AssemblyError> {
-        let order = self.smoothness + self.dimension as f64 / 2.0;
-        let choices = match self.dimension {
-            1 => "0.5, 1.5 or 2.5",
-            2 => "1 or 2",
-            _ => "fewer coordinates",
-        };
-        if self.dimension <= 2 && order <= 3.0 && order.fract() == 0.0 {
+        let order = self.real_order();
+        if self.dimension <= 2 && order <= MAX_ORDER as f64 && order.fract() == 0.0 {
             Ok(order as usize)
         } else {
-            Err(AssemblyError::Smoothness { smoothness: self.smoothness, dimension: self.dimension, choices })
+            Err(self.not_on_mesh(["0.5, 1.5, 2.5 or 3.5", "1, 2 or 3"]))
         }
+    }
+
+    pub(crate) fn real_order(self) -> f64 {
+        self.smoothness + self.dimension as f64 / 2.0
+    }
+
+    /// The error, given the choices on a line and in the plane.
+    pub(crate) fn not_on_mesh(self, choices: [&'static str; 2]) -> AssemblyError {
+        let choices = choices.get(self.dimension - 1).unwrap_or(&"fewer coordinates");
+        AssemblyError::Smoothness { smoothness: self.smoothness, dimension: self.dimension, choices }
+    }
+
+    /// The family member whose ν has this logarithm, or else the nearest that there is.
+    pub(crate) fn with_log_smoothness(self, log_smoothness: f64) -> Self {
+        let smoothness = if log_smoothness.is_nan() { 1.0 } else { log_smoothness.exp() };
+        Self { smoothness: smoothness.clamp(LEAST_FREE_SMOOTHNESS, MAX_SMOOTHNESS), ..self }
     }
 }
 

@@ -10,7 +10,7 @@ use crate::{FieldModel, Operator, Pattern, Sensitivity};
 #[derive(Debug)]
 pub struct PrecisionPlan {
     field: Arc<dyn FieldModel>,
-    /// The patterns of K² and K³, as far as the order goes.
+    /// The patterns of K², K³ and K⁴, as far as the order goes.
     powers: Vec<Pattern>,
 }
 
@@ -34,6 +34,19 @@ impl PrecisionPlan {
     pub fn pattern(&self) -> &Pattern {
         self.powers.last().unwrap_or(self.field.scheme().pattern())
     }
+
+    /// The patterns of the powers between K and the precision.
+    fn middles(&self) -> &[Pattern] {
+        &self.powers[..self.powers.len().saturating_sub(1)]
+    }
+
+    /// The next product after those that are `done`.
+    fn product<'a>(&'a self, operator: &'a Operator, done: &'a [Vec<f64>]) -> Product<'a> {
+        let base = self.field.scheme().pattern();
+        let (right_pattern, right) =
+            self.powers.iter().zip(done).next_back().unwrap_or((base, &operator.matrix));
+        Product { base, operator, right_pattern, right }
+    }
 }
 
 /// A field's operator and precision at one θ, with the memory to refill them.
@@ -44,8 +57,8 @@ impl PrecisionPlan {
 pub struct Precision {
     plan: Arc<PrecisionPlan>,
     operator: Operator,
-    /// KDK in full, for order 3.
-    square: Vec<f64>,
+    /// KDK and KDKDK in full, as far as they are on the way to the precision.
+    products: Vec<Vec<f64>>,
     half: Vec<f64>,
     inverse_scales: Vec<f64>,
     /// One dense row, zero between uses.
@@ -58,7 +71,7 @@ impl Precision {
         let (size, entries) = (plan.pattern().size(), plan.pattern().entry_count());
         Self {
             operator: Operator::new(plan.field()),
-            square: vec![0.0; if plan.powers.len() == 2 { plan.powers[0].entry_count() } else { 0 }],
+            products: plan.middles().iter().map(|middle| vec![0.0; middle.entry_count()]).collect(),
             half: vec![0.0; (entries + size) / 2],
             inverse_scales: vec![1.0; size],
             row: vec![0.0; size],
@@ -96,22 +109,23 @@ impl Precision {
 
     /// Fills in the values at `theta`.
     pub fn fill(&mut self, theta: &[f64]) {
-        let Self { plan, operator, square, half, inverse_scales, row } = self;
+        let Self { plan, operator, products, half, inverse_scales, row } = self;
         plan.field.fill(theta, operator);
         for (inverse, scale) in inverse_scales.iter_mut().zip(&operator.scales) {
             *inverse = 1.0 / scale;
         }
         let (base, pattern) = (plan.field.scheme().pattern(), plan.pattern());
-        let mut product = Product { base, operator, right_pattern: base, right: &operator.matrix };
-        if let [middle, _] = &plan.powers[..] {
+        for (step, middle) in plan.middles().iter().enumerate() {
+            let (done, next) = products.split_at_mut(step);
+            let product = plan.product(operator, done);
             for i in 0..base.size() {
                 product.add_row(i, row);
                 for entry in middle.row(i) {
-                    square[entry] = std::mem::take(&mut row[middle.column(entry)]);
+                    next[0][entry] = std::mem::take(&mut row[middle.column(entry)]);
                 }
             }
-            product = Product { right_pattern: middle, right: square, ..product };
         }
+        let product = plan.product(operator, products);
         let mut slots = half.iter_mut();
         for i in 0..base.size() {
             if plan.powers.is_empty() {
@@ -128,13 +142,9 @@ impl Precision {
 
     /// Adds to `sensitivity` that of a function whose derivatives by [`values`](Self::values) are `by_values`.
     pub fn pull_back(&mut self, by_values: &[f64], sensitivity: &mut Sensitivity) {
-        let Self { plan, operator, square, half, inverse_scales, row } = self;
+        let Self { plan, operator, products, half, inverse_scales, row } = self;
         let (base, pattern) = (plan.field.scheme().pattern(), plan.pattern());
-        let first = Product { base, operator, right_pattern: base, right: &operator.matrix };
-        let last = match &plan.powers[..] {
-            [middle, _] => Product { right_pattern: middle, right: square, ..first },
-            _ => first,
-        };
+        let last = plan.product(operator, products);
         let mut by_right = vec![0.0; last.right.len()];
         let mut terms = by_values.iter().zip(half.iter());
         for i in 0..base.size() {
@@ -150,11 +160,12 @@ impl Precision {
             }
             clear_row(pattern, i, row);
         }
-        if let [middle, _] = &plan.powers[..] {
-            let by_square = std::mem::replace(&mut by_right, vec![0.0; operator.matrix.len()]);
+        for (step, middle) in plan.middles().iter().enumerate().rev() {
+            let product = plan.product(operator, &products[..step]);
+            let by_product = std::mem::replace(&mut by_right, vec![0.0; product.right.len()]);
             for i in 0..base.size() {
-                middle.row(i).for_each(|entry| row[middle.column(entry)] = by_square[entry]);
-                first.pull_back_row(i, row, &mut by_right, sensitivity);
+                middle.row(i).for_each(|entry| row[middle.column(entry)] = by_product[entry]);
+                product.pull_back_row(i, row, &mut by_right, sensitivity);
                 clear_row(middle, i, row);
             }
         }

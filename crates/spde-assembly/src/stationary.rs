@@ -21,7 +21,7 @@ impl StationaryField {
     /// The field of smoothness ν on `scheme`.
     ///
     /// # Errors
-    /// If ν + d/2 is not 1, 2 or 3.
+    /// If ν + d/2 is not 1, 2, 3 or 4.
     pub fn new(scheme: Arc<dyn Scheme>, smoothness: f64) -> Result<Self, AssemblyError> {
         let matern = Matern::new(smoothness, scheme.discretisation().dimension())?;
         let order = matern.order()?;

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use crate::error::{AssemblyError, require, require_length};
+use crate::matern::MAX_ORDER;
 use crate::{Coefficients, FieldModel, LocalCoefficients, Operator, Scheme, Sensitivity};
 
 /// Any [`Coefficients`] on any [`Scheme`].
@@ -19,8 +20,8 @@ impl VaryingField {
     /// If they were set up for another, or their order needs a symmetric scheme and this one is not.
     pub fn new(scheme: Arc<dyn Scheme>, coefficients: Arc<dyn Coefficients>) -> Result<Self, AssemblyError> {
         let order = coefficients.order();
-        let possible = order == 2 || (scheme.is_symmetric() && (1..=3).contains(&order));
-        require(possible, "the operator's order", order as f64, "2, or 1 or 3 with a symmetric scheme")?;
+        let possible = order == 2 || (scheme.is_symmetric() && (1..=MAX_ORDER).contains(&order));
+        require(possible, "the operator's order", order as f64, "2, or 1, 3 or 4 with a symmetric scheme")?;
         let local = coefficients.evaluate(&vec![0.0; coefficients.parameter_count()]);
         let tensor_count = scheme.tensor_points().len() / scheme.discretisation().dimension();
         require_length("the list of tensors", local.tensors.len(), tensor_count)?;

@@ -50,7 +50,7 @@ fn spectral_density_transforms_to_the_covariance() {
 #[test]
 fn impossible_families_and_stretches_are_errors() {
     assert!(matches!(Matern::new(f64::NAN, 2), Err(AssemblyError::Setting { .. })));
-    assert!(Matern::new(1.3, 2).unwrap().order().unwrap_err().to_string().contains("choose 1 or 2"));
+    assert!(Matern::new(1.3, 2).unwrap().order().unwrap_err().to_string().contains("choose 1, 2 or 3"));
     assert!(Anisotropy::from_ratio_and_angle(0.5, 0.0).is_err());
     assert!(Anisotropy::from_tensor([1.0, 2.0, 1.0]).is_err());
 }
