@@ -61,9 +61,9 @@ fn an_impossible_prior_or_setting() {
         assert!(matches!(failure(data(10, 1), options), InferenceError::Setting(_)));
     }
     assert!(
-        failure(data(10, 1), options().engine(Engine::Mesh).smoothness(1.3))
+        failure(data(10, 1), options().engine(Engine::Mesh).smoothness(3.3))
             .to_string()
-            .contains("choose 1 or 2")
+            .contains("choose at most 3")
     );
 }
 

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use nalgebra::{DMatrix, DVector};
+use pc_priors::Tail;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;
@@ -10,7 +11,9 @@ use spde_assembly::{
     FieldModel, Matern, MaternCovariance, Precision, PrecisionPlan, RandomWaves, StationaryField,
     TriangleElements,
 };
-use spde_inference::{Data, Fit, FitOptions, Parameter, PointMass, Sites};
+use spde_inference::{
+    Data, FieldSpecification, Fit, FitOptions, Model, Parameter, PointMass, Sites, Specification, Support,
+};
 use spde_mesh::{MeshBuilder, TriangleMesh};
 
 pub(crate) fn config(cases: u32) -> proptest::test_runner::Config {
@@ -148,6 +151,44 @@ pub(crate) fn gaussian_log_density(covariance: DMatrix<f64>, values: &[f64]) -> 
     -0.5 * (values.len() as f64 * std::f64::consts::TAU.ln()
         + factor.ln_determinant()
         + values.dot(&factor.solve(&values)))
+}
+
+/// One anisotropic field with Gaussian noise, and a prior sd of 1 for each fixed effect.
+pub(crate) fn specification(support: Support, smoothness: f64) -> Specification {
+    let tail = Tail::new(3.0, 0.05);
+    let mut field = FieldSpecification::new(support, tail, tail);
+    field.ratio = Some(tail);
+    let mut specification = Specification::new(Matern::new(smoothness, 2).unwrap(), vec![field], 14.0, tail);
+    specification.fixed_effect_sd = Some(1.0);
+    specification
+}
+
+pub(crate) fn model_of(specification: &Specification, data: &Data) -> Model {
+    specification.posterior(data.clone()).unwrap().model().clone()
+}
+
+#[track_caller]
+pub(crate) fn assert_gradient_is_right(model: &Model, theta: &[f64]) {
+    let mut gradient = vec![0.0; theta.len()];
+    model.log_likelihood_gradient(theta, &mut gradient).unwrap();
+    assert_all_close(&gradient, &differences(|theta| model.log_likelihood(theta).unwrap(), theta), 1e-4);
+}
+
+/// An isotropic field with σ = 1 and noise, by dense algebra.
+pub(crate) fn simulate_smoothness(
+    points: &[[f64; 2]],
+    [smoothness, range, noise]: [f64; 3],
+    seed: u64,
+) -> Data {
+    let (matern, count) = (Matern::new(smoothness, 2).unwrap(), points.len());
+    let covariance = MaternCovariance::new(matern);
+    let kernel = covariance.at(&[matern.kappa(range).ln(), 0.0, 0.0, 0.0]);
+    let entry = |i: usize, j: usize| {
+        let lag = [points[i][0] - points[j][0], points[i][1] - points[j][1], 0.0];
+        kernel.covariance(lag) + f64::from(i == j) * noise * noise
+    };
+    let root = DMatrix::from_fn(count, count, entry).cholesky().unwrap().unpack();
+    with_intercept(points, (root * DVector::from_vec(normals(count, seed))).data.into())
 }
 
 /// The mode, with the other defaults.

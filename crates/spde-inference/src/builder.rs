@@ -145,7 +145,7 @@ impl ModelBuilder {
         }
         let mut fields = self.components.iter_mut().filter_map(|component| match &component.latent {
             Latent::Operator(field) => Some((field.clone(), component)),
-            Latent::Sparse(..) | Latent::Dense(_) => None,
+            Latent::Sparse(..) | Latent::Dense(_) | Latent::Detail(_) => None,
         });
         let (Some((field, component)), None, Route::Auto | Route::Precision) =
             (fields.next(), fields.next(), self.route)

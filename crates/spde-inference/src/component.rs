@@ -6,8 +6,8 @@ use spde_assembly::{FieldModel, MaternCovariance};
 use sprs::CsMat;
 
 use crate::error::{InferenceError, Result, require_length};
-use crate::latent::DensePrior;
 use crate::latent::time::Process;
+use crate::latent::{DensePrior, Detail, ExactMatern};
 use crate::loading::Points;
 use crate::{LatentPrior, Loading, ParameterId, Sites};
 
@@ -34,6 +34,8 @@ pub(crate) enum Latent {
     Sparse(Arc<dyn LatentPrior>, Arc<dyn Loading>),
     Operator(Arc<dyn FieldModel>),
     Dense(Arc<dyn DensePrior>),
+    /// It has unknowns at the fitted places of each replicate, so it has only one copy.
+    Detail(Arc<Detail>),
 }
 
 /// Which rows share one draw of the latent vector. More than one copy makes the prior identity ⊗ prior.
@@ -57,10 +59,10 @@ impl Component {
 
     /// A stationary field with its exact covariance, read at the sites.
     pub fn exact_field(covariance: MaternCovariance, parameters: &[ParameterId]) -> Self {
-        Self::of(Latent::Dense(Arc::new(covariance)), parameters)
+        Self::of(Latent::Dense(Arc::new(ExactMatern::Fixed(covariance))), parameters)
     }
 
-    fn of(latent: Latent, parameters: &[ParameterId]) -> Self {
+    pub(crate) fn of(latent: Latent, parameters: &[ParameterId]) -> Self {
         Self {
             latent,
             parameters: parameters.to_vec(),
@@ -123,25 +125,26 @@ impl Component {
             Latent::Sparse(prior, _) => prior.parameter_count(),
             Latent::Operator(model) => model.parameter_count(),
             Latent::Dense(prior) => prior.parameter_count(),
+            Latent::Detail(detail) => detail.parameter_count(),
         };
         let of_process = self.process.map_or(0, Process::parameter_count);
         require_length("the list of a component's parameters", self.parameters.len(), expected + of_process)
     }
 
-    /// Nothing for a dense prior, which is read at the sites themselves.
-    pub(crate) fn loading(&self) -> Option<Arc<dyn Loading>> {
+    /// Runs `job` with its loading. A dense prior has none, and that of the detail depends on θ.
+    pub(crate) fn with_loading<T>(&self, job: impl FnOnce(&dyn Loading) -> T) -> Option<T> {
         match &self.latent {
-            Latent::Sparse(_, loading) => Some(loading.clone()),
-            Latent::Operator(model) => Some(Arc::new(Points(model.clone()))),
-            Latent::Dense(_) => None,
+            Latent::Sparse(_, loading) => Some(job(&**loading)),
+            Latent::Operator(model) => Some(job(&Points(model.scheme()))),
+            Latent::Dense(_) | Latent::Detail(_) => None,
         }
     }
 
     /// The loading of one copy of `size` values, by rows and before any weights.
     pub(crate) fn matrix(&self, sites: &Sites, size: usize) -> Result<CsMat<f64>> {
-        let loading =
-            self.loading().ok_or_else(|| InferenceError::Setting("an exact field has no nodes".into()))?;
-        let matrix = loading.matrix(sites)?.into_csr();
+        let matrix = self.with_loading(|loading| loading.matrix(sites));
+        let matrix =
+            matrix.ok_or_else(|| InferenceError::Setting("an exact field has no nodes".into()))??.into_csr();
         require_length("a column of a loading", matrix.rows(), sites.len())?;
         require_length("a row of a loading", matrix.cols(), size)?;
         if let Some((value, (row, _))) = matrix.iter().find(|(value, _)| !value.is_finite()) {

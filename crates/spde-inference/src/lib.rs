@@ -38,7 +38,7 @@ pub use data::{Data, Row, Sites};
 pub use density::{Chart, LogDensity};
 pub use engine::{Conditional, Correction, Effect, Model, Moments, Route};
 pub use error::InferenceError;
-pub use fit::{Engine, Fit, FitOptions, Refusal, Setting, fit};
+pub use fit::{Candidate, Engine, Fit, FitOptions, Refusal, Selection, Setting, Validated, Verdict, fit};
 pub use hierarchy::{Hierarchy, PenalisedMode};
 pub use inversion::{
     Blur, ForwardOperator, Hyperprior, Integration, Interpolation, Inversion, InversionOptions, Sampler,

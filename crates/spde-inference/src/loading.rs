@@ -1,8 +1,6 @@
 //! The ways from a latent vector to the rows of a table.
 
-use std::sync::Arc;
-
-use spde_assembly::FieldModel;
+use spde_assembly::Scheme;
 use spde_mesh::MeshError;
 use sprs::CsMat;
 
@@ -36,11 +34,11 @@ impl Loading for Whole {
 
 /// A field's nodes, interpolated at the sites.
 #[derive(Debug)]
-pub(crate) struct Points(pub(crate) Arc<dyn FieldModel>);
+pub(crate) struct Points<'a>(pub(crate) &'a dyn Scheme);
 
-impl Loading for Points {
+impl Loading for Points<'_> {
     fn matrix(&self, sites: &Sites) -> Result<CsMat<f64>> {
-        let discretisation = self.0.scheme().discretisation();
+        let discretisation = self.0.discretisation();
         require_length("each site", sites.dimension(), discretisation.dimension())?;
         discretisation.projector(sites.coordinates()).map_err(|error| match error {
             MeshError::PointOutside { index, .. } => InferenceError::Row {
@@ -55,7 +53,7 @@ impl Loading for Points {
     }
 
     fn covers(&self, sites: &Sites) -> Vec<bool> {
-        let (discretisation, mut weights) = (self.0.scheme().discretisation(), Vec::new());
+        let (discretisation, mut weights) = (self.0.discretisation(), Vec::new());
         (0..sites.len()).map(|row| discretisation.weights_at(sites.site(row), &mut weights)).collect()
     }
 }

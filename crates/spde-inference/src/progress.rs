@@ -14,6 +14,8 @@ pub enum Stage {
     MeshCheck,
     /// Refitting a varying field and a stationary one without some rows, to compare them there.
     HeldOut,
+    /// Scoring one of the models among which an automatic fit chooses.
+    Selection,
     /// Fitting a varying field.
     Variation,
     /// Drawing from the posterior.

@@ -25,8 +25,10 @@ type Declared = Vec<(Arc<dyn ModelTerm>, Vec<ParameterId>)>;
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Specification {
-    /// The smoothness and dimension of every field.
+    /// The smoothness and dimension of every field. If the smoothness is free, this one only relates log κ to the range.
     pub matern: Matern,
+    /// If the smoothness is a parameter, the greatest that a mesh must give.
+    pub free_smoothness: Option<f64>,
     /// The fields.
     pub fields: Vec<FieldSpecification>,
     /// The distribution of the observations.
@@ -72,6 +74,7 @@ impl Specification {
     pub fn new(matern: Matern, fields: Vec<FieldSpecification>, extent: f64, noise: Tail) -> Self {
         Self {
             matern,
+            free_smoothness: None,
             fields,
             family: Family::Gaussian,
             prior: PriorFamily::Pc,

@@ -72,6 +72,8 @@ pub enum WarningCode {
     ResidualsInTime,
     /// A varying field has another mode that is nearly as high, with other maps.
     RivalModes,
+    /// The mesh does not give the smoothness that was asked for or estimated.
+    SmoothnessApproximated,
 }
 
 impl std::fmt::Display for WarningCode {
@@ -111,6 +113,7 @@ impl std::fmt::Display for WarningCode {
             Self::Custom => "custom",
             Self::ResidualsInTime => "residuals_in_time",
             Self::RivalModes => "rival_modes",
+            Self::SmoothnessApproximated => "smoothness_approximated",
         })
     }
 }

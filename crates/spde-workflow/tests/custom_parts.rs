@@ -73,7 +73,7 @@ fn a_prior_and_a_scheme_serve_in_memory_and_refuse_to_be_saved() {
 #[test]
 fn errors_carry_their_remedies_as_settings() {
     let run = |options| FitRequest::new("value ~ 1").unwrap().options(options).run(&table(), &mut Log::new());
-    let error = run(FitOptions::new().max_edge(1.0).smoothness(0.7)).unwrap_err();
+    let error = run(FitOptions::new().max_edge(1.0).smoothness(3.7)).unwrap_err();
     assert_eq!(error.remedies, [Setting::Smoothness.into(), Setting::Engine.into()]);
     let saved = fitted(FitOptions::new()).saved();
     let error = PredictRequest::new(&saved).on_grid(100.0, Output::memory(), &mut Log::new()).unwrap_err();

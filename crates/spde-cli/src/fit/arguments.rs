@@ -62,21 +62,24 @@ pub(crate) struct Arguments {
 #[derive(Args)]
 #[command(next_help_heading = "Model")]
 pub(super) struct Model {
+    /// Choose the smoothness, the number of fields, heavy-tailed noise and a field that varies, by validation. Flags that are given are kept
+    #[arg(long)]
+    auto: bool,
     /// Make the range the same in every direction
     #[arg(long)]
     isotropic: bool,
     /// Keep the field from imitating the covariates: make it orthogonal to them over the sites
     #[arg(long)]
     orthogonal: bool,
-    /// Matérn smoothness [default: 1]
-    #[arg(long, value_name = "NU", value_parser = positive)]
-    smoothness: Option<f64>,
+    /// Matérn smoothness: a number, or `estimate` [default: 1]
+    #[arg(long, value_name = "NU", value_parser = smoothness)]
+    smoothness: Option<Smoothness>,
     /// Take a column of the formula from a raster (GeoTIFF, ESRI ASCII, or an x, y, value table). May be repeated
     #[arg(long, value_name = "NAME=RASTER", value_parser = assignment)]
     pub(super) covariate: Vec<(String, String)>,
-    /// Add up this many fields, at ever longer ranges
-    #[arg(long, value_name = "N", default_value_t = 1)]
-    fields: usize,
+    /// Add up this many fields, at ever longer ranges [default: 1]
+    #[arg(long, value_name = "N")]
+    fields: Option<usize>,
     /// Give each level of this column its own field; all share their parameters
     #[arg(long, value_name = "COL")]
     pub(super) replicate: Option<String>,
@@ -133,6 +136,19 @@ struct Priors {
     /// Hold parameters, by their names in the summary, such as range, sigma_noise or 'sigma_group[farm]'
     #[arg(long, value_name = "NAME=X,...", value_parser = held)]
     fix: Vec<Held>,
+}
+
+#[derive(Clone, Copy)]
+enum Smoothness {
+    Given(f64),
+    Estimated,
+}
+
+fn smoothness(text: &str) -> std::result::Result<Smoothness, String> {
+    if text == "estimate" {
+        return Ok(Smoothness::Estimated);
+    }
+    positive(text).map(Smoothness::Given).map_err(|problem| format!("{problem}; or write `estimate`"))
 }
 
 /// The values in one `--fix`.
@@ -226,10 +242,14 @@ impl Arguments {
             .options()
             .isotropic(model.isotropic)
             .orthogonal(model.orthogonal)
-            .family(family)
+            .auto(model.auto)
+            .with(self.observations.is_given(family).then_some(family), FitOptions::family)
             .with(self.observations.correction(), FitOptions::correction)
-            .fields(model.fields)
-            .with(model.smoothness, FitOptions::smoothness)
+            .with(model.fields, FitOptions::fields)
+            .with(model.smoothness, |options, smoothness| match smoothness {
+                Smoothness::Given(smoothness) => options.smoothness(smoothness),
+                Smoothness::Estimated => options.estimate_smoothness(),
+            })
             .engine(match mesh.engine {
                 EngineName::Auto => Engine::Auto,
                 EngineName::Mesh => Engine::Mesh,

@@ -81,6 +81,11 @@ impl Observations {
         self.family == Some(FamilyName::Points)
     }
 
+    /// Whether the flags or the formula call for `family`, or it is only the default.
+    pub(super) fn is_given(&self, family: Family) -> bool {
+        self.family.is_some() || family != Family::Gaussian
+    }
+
     pub(super) fn correction(&self) -> Option<Correction> {
         self.correction.map(|name| match name {
             CorrectionName::None => Correction::None,

@@ -115,7 +115,7 @@ fn bad_usage_has_status_two() {
         ("--fix range=-1", "--fix"),
         ("--link probit", "--link"),
         ("--engine exact --max-edge 5", "--engine"),
-        ("--engine mesh --smoothness 0.7", "--smoothness"),
+        ("--engine mesh --smoothness 3.7", "--smoothness"),
         ("--fields 9", "--fields"),
         ("--max-vertices 5", "--max-vertices"),
         ("--max-edge 0.0001", "--max-edge"),

@@ -1,6 +1,7 @@
 //! The `spde` binary, run as a user runs it, on synthetic data.
 
 mod censoring;
+mod choosing;
 mod counts;
 mod doubts;
 mod families;

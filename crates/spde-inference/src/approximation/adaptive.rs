@@ -205,7 +205,7 @@ impl Approximation for Adaptive {
             .target_ess
             .map_or((COMFORTABLE_SECONDS / density.cost()).clamp(MIN_ESS, 1000.0), |ess| ess.max(10) as f64);
         let is_sized = self.target_ess.is_some() || self.max_draws.is_some();
-        let mut emulator = Self::emulator(density, mode, target).filter(|_| !is_sized);
+        let mut emulator = if is_sized { None } else { Self::emulator(density, mode, target) };
         if let Some(draws) =
             emulator.as_mut().and_then(|emulator| Self::emulate(density, mode, emulator, rng))
         {

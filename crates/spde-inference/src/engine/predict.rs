@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use rand::Rng;
 use sprs::CsMat;
 
 use super::Model;
@@ -11,7 +12,7 @@ use super::method::Solver;
 use super::plan::Plan;
 use super::route::Conditioner;
 use super::solution::Solution;
-use super::target::{Effect, Moments, Reach, Target, loadings};
+use super::target::{Effect, Loadings, Moments, Reach, Target};
 use super::unknowns::{Unknowns, row_of};
 use crate::Sites;
 use crate::component::NO_LEVEL;
@@ -29,7 +30,7 @@ const OVERWHELMING_ERROR: f64 = 1e13;
 /// New sites with their loadings, and the unknowns that those refer to.
 struct Places<'a> {
     sites: &'a Sites,
-    loadings: Vec<Option<CsMat<f64>>>,
+    loadings: Loadings,
     unknowns: Arc<Unknowns>,
     /// The model's own plan, if it is over those unknowns.
     plan: Option<Plan>,
@@ -41,8 +42,9 @@ impl Model {
         let same_space = sites.dimension() == self.data().sites().dimension();
         let mut covered = vec![same_space; sites.len()];
         let components = self.inputs.structure.components.iter().filter(|_| same_space);
-        for loading in components.filter_map(|component| component.loading()) {
-            covered.iter_mut().zip(loading.covers(sites)).for_each(|(all, this)| *all &= this);
+        for own in components.filter_map(|component| component.with_loading(|loading| loading.covers(sites)))
+        {
+            covered.iter_mut().zip(own).for_each(|(all, this)| *all &= this);
         }
         covered
     }
@@ -59,6 +61,7 @@ impl Model {
     pub(crate) fn predict_means(&self, theta: &[f64], sites: &Sites) -> Result<Vec<f64>> {
         let places = self.places(&[theta], sites)?;
         let target = self.target(&places, None)?;
+        let (target, _) = target.at(&self.inputs, &places.unknowns, theta);
         let plan = self.plan_for(&places)?;
         let mut means = self
             .at_each(&plan, &[theta], 0.0, |route, solution, _| route.means(solution.given(), &target))
@@ -85,9 +88,13 @@ impl Model {
         let plan = self.plan_for_variances(&places, &mut targets)?;
         Ok(self.at_each(&plan, thetas, 0.0, |route, solution, _| {
             let moments_of = |target: &Target| {
-                let mut moments = route.moments(solution.given(), target)?;
+                let (target, remainders) = target.at(&self.inputs, &places.unknowns, &solution.theta);
+                let mut moments = route.moments(solution.given(), &target)?;
+                for (_, remainder) in remainders {
+                    add_multiple(&mut moments.variances, 1.0, &remainder.variances);
+                }
                 add_multiple(&mut moments.means, 1.0, &target.prior_mean);
-                self.for_unseen_copies(route, &places, target, |prior, unseen| {
+                self.for_unseen_copies(route, &places, &target, |prior, unseen| {
                     unseen.add_variances(prior, &mut moments.variances);
                 })?;
                 require_finite("a prediction", &moments.means)?;
@@ -150,6 +157,7 @@ impl Model {
         target.reach = reach;
         let results =
             self.at_each(&self.plan_for(&places)?, thetas, least_error, |route, solution, index| {
+                let (target, remainders) = target.at(&self.inputs, &places.unknowns, &solution.theta);
                 let must_flatten =
                     solution.has_negative_variances() && !route.draws_despite_negative_variances(&target);
                 let flattened = must_flatten.then(|| solution.flattened(route)).transpose()?;
@@ -161,6 +169,10 @@ impl Model {
                         .zip(&seeds[index])
                         .for_each(|(draw, &seed)| unseen.add_draw(prior, seed, draw));
                 })?;
+                for (component, remainder) in remainders {
+                    let key = |&seed: &u64| Stream::Prior { component, copy: 0 }.of(seed).next_u64();
+                    remainder.add_draws(seeds[index].iter().map(key), &mut draws);
+                }
                 for draw in &mut draws {
                     add_multiple(draw, 1.0, &target.prior_mean);
                     require_finite("a sample", draw)?;
@@ -193,7 +205,7 @@ impl Model {
             Plan::Dense(plan) => (plan.layout.unknowns.clone(), plan.fields(), Some(self.plan.clone())),
         };
         let loaded = unknowns.members.iter().map(|(member, _)| member).chain(&fields);
-        let loadings = loadings(&self.inputs, loaded.map(Arc::as_ref), sites)?;
+        let loadings = Loadings::new(&self.inputs, loaded.map(Arc::as_ref), sites)?;
         Ok(Places { sites, loadings, unknowns, plan })
     }
 
@@ -213,7 +225,10 @@ impl Model {
         let mut serves = |plan: &Plan| {
             let Plan::Precision(layout) = plan else { return true };
             let find = |target: &mut Target| {
-                layout.entries_of(&target.projector).map(|entries| target.pair_entries = entries).is_some()
+                layout
+                    .entries_of(&target.projector)
+                    .map(|entries| target.pair_entries = entries.into())
+                    .is_some()
             };
             targets.iter_mut().all(find)
         };
@@ -258,8 +273,7 @@ impl Model {
     ) -> Result<()> {
         for ((member, _), prior) in places.unknowns.members.iter().zip(&mut route.joint().priors) {
             let component = member.component;
-            let Some(matrix) = target.loadings[component].as_ref().filter(|_| target.included[component])
-            else {
+            let Some(matrix) = target.loadings.of(component).filter(|_| target.included[component]) else {
                 continue;
             };
             let placement = self.inputs.component(component).placement(target.sites)?;

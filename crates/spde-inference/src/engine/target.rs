@@ -1,11 +1,15 @@
 //! New sites, made ready for a route.
 
+use std::borrow::Cow;
+use std::sync::Arc;
+
 use sprs::CsMat;
 
 use super::inputs::Inputs;
 use super::unknowns::{Design, Loaded, Unknowns};
 use crate::Sites;
 use crate::error::Result;
+use crate::latent::{NewSites, Remainder};
 
 /// The mean and variance of η, or of a part of it, at each of some sites.
 #[derive(Clone, Debug, Default)]
@@ -49,17 +53,33 @@ impl Effect {
     }
 }
 
-/// The loading of one copy of each sparse component at new sites, by the component's place in the model.
-pub(super) fn loadings<'a>(
-    inputs: &Inputs,
-    loaded: impl Iterator<Item = &'a Loaded>,
-    sites: &Sites,
-) -> Result<Vec<Option<CsMat<f64>>>> {
-    let mut matrices = vec![None; inputs.structure.components.len()];
-    for member in loaded {
-        matrices[member.component] = Some(member.matrix_at(inputs, sites)?);
+/// What the sparse components are at new sites, by each one's place in the model.
+pub(super) struct Loadings {
+    /// The loading of one copy.
+    matrices: Vec<Option<CsMat<f64>>>,
+    details: Vec<Option<NewSites>>,
+}
+
+impl Loadings {
+    pub(super) fn new<'a>(
+        inputs: &Inputs,
+        loaded: impl Iterator<Item = &'a Loaded>,
+        sites: &Sites,
+    ) -> Result<Self> {
+        let mut matrices = vec![None; inputs.structure.components.len()];
+        let mut details: Vec<Option<NewSites>> = matrices.iter().map(|_| None).collect();
+        for member in loaded {
+            matrices[member.component] = Some(match &member.detail {
+                Some(prior) => details[member.component].insert(NewSites::new(prior, sites)?).pattern(prior),
+                None => member.matrix_at(inputs, sites)?,
+            });
+        }
+        Ok(Self { matrices, details })
     }
-    Ok(matrices)
+
+    pub(super) fn of(&self, component: usize) -> Option<&CsMat<f64>> {
+        self.matrices[component].as_ref()
+    }
 }
 
 /// Where a joint draw must hold.
@@ -81,16 +101,17 @@ impl Reach<'_> {
 }
 
 /// η, or one effect, at new sites.
+#[derive(Clone)]
 pub(super) struct Target<'a> {
     pub(super) sites: &'a Sites,
     /// Whether each component counts.
     pub(super) included: Vec<bool>,
-    pub(super) loadings: &'a [Option<CsMat<f64>>],
+    pub(super) loadings: &'a Loadings,
     pub(super) projector: CsMat<f64>,
     fixed: Vec<Vec<f64>>,
     pub(super) prior_mean: Vec<f64>,
     /// For variances on the precision route: the entry of each pair of each row of the projector.
-    pub(super) pair_entries: Vec<u32>,
+    pub(super) pair_entries: Arc<Vec<u32>>,
     pub(super) reach: Reach<'a>,
 }
 
@@ -99,14 +120,13 @@ impl<'a> Target<'a> {
         inputs: &Inputs,
         unknowns: &Unknowns,
         sites: &'a Sites,
-        loadings: &'a [Option<CsMat<f64>>],
+        loadings: &'a Loadings,
         effect: Option<&Effect>,
     ) -> Result<Self> {
         let components = inputs.structure.components.iter();
         let included: Vec<bool> =
             components.map(|component| effect.is_none_or(|effect| effect.name == component.term)).collect();
-        let loading =
-            |member: &Loaded| loadings[member.component].as_ref().filter(|_| included[member.component]);
+        let loading = |member: &Loaded| loadings.of(member.component).filter(|_| included[member.component]);
         let projector = unknowns.stack(inputs, sites, loading)?;
         let (fixed, prior_mean) = match effect {
             None => inputs.structure.fixed.standardise(sites),
@@ -119,9 +139,33 @@ impl<'a> Target<'a> {
             projector,
             fixed,
             prior_mean,
-            pair_entries: Vec::new(),
+            pair_entries: Arc::default(),
             reach: Reach::Anywhere,
         })
+    }
+
+    /// The same with the weights that any detail has at θ, and the remainder of each, by its component.
+    pub(super) fn at(
+        &self,
+        inputs: &Inputs,
+        unknowns: &Unknowns,
+        theta: &[f64],
+    ) -> (Cow<'_, Self>, Vec<(usize, Remainder<'a>)>) {
+        let (mut target, mut remainders) = (Cow::Borrowed(self), Vec::new());
+        for (member, first) in unknowns.members.iter().filter(|(member, _)| self.included[member.component]) {
+            let (Some(prior), Some(sites)) = (&member.detail, &self.loadings.details[member.component])
+            else {
+                continue;
+            };
+            let (weights, remainder) = sites.at(prior, &inputs.parameters_of(member.component, theta));
+            let own = *first..first + member.unknown_count();
+            let slots = target.to_mut().projector.data_mut().iter_mut().zip(self.projector.indices());
+            for ((slot, _), weight) in slots.filter(|(_, unknown)| own.contains(unknown)).zip(weights) {
+                *slot = weight;
+            }
+            remainders.push((member.component, remainder));
+        }
+        (target, remainders)
     }
 
     pub(super) fn design(&self) -> Design<'_> {

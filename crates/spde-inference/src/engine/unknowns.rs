@@ -10,7 +10,7 @@ use crate::component::{Copies, Latent};
 use crate::data::level_count;
 use crate::error::{InferenceError, Result, require_setting};
 use crate::latent::time::Timeline;
-use crate::latent::{AnalysedPrior, Kronecker, OperatorPrior, SparsePrior, slab_length};
+use crate::latent::{AnalysedPrior, Detail, DetailPrior, Kronecker, OperatorPrior, SparsePrior, slab_length};
 use crate::numeric::{add_multiple, dot};
 
 /// A factor, its selected inverse and their scratch memory take about 16 GB at this size.
@@ -29,6 +29,8 @@ pub(super) struct Loaded {
     pub(super) prior: Arc<dyn SparsePrior>,
     /// The same prior, if it is that of a field which does not change in time.
     pub(super) operator: Option<Arc<OperatorPrior>>,
+    /// The same prior, if it is that of the detail below a mesh.
+    pub(super) detail: Option<Arc<DetailPrior>>,
     /// The times at which a field that changes has its nodes.
     pub(super) timeline: Option<Timeline>,
     /// The loading of one copy.
@@ -54,6 +56,7 @@ impl Loaded {
         let (component, sites, solver) = (inputs.component(index), inputs.sites(), &*inputs.structure.solver);
         let (prior, operator): (Arc<dyn SparsePrior>, _) = match &component.latent {
             Latent::Dense(_) => return Ok(None),
+            Latent::Detail(detail) => return Self::of_detail(detail, index, sites).map(Some),
             Latent::Sparse(prior, _) => (Arc::new(AnalysedPrior::new(prior.clone(), solver)?), None),
             Latent::Operator(field) => {
                 let prior = Arc::new(match &component.constraints[..] {
@@ -76,13 +79,34 @@ impl Loaded {
                 count
             }
         };
-        let mut loaded =
-            Self { component: index, prior, operator, timeline, matrix: CsMat::zero((0, 0)), copies };
+        let mut loaded = Self {
+            component: index,
+            prior,
+            operator,
+            detail: None,
+            timeline,
+            matrix: CsMat::zero((0, 0)),
+            copies,
+        };
         loaded.matrix = loaded.matrix_at(inputs, sites)?;
         Ok(Some(loaded))
     }
 
-    /// The loading of one copy at any sites whose times it has.
+    fn of_detail(detail: &Arc<Detail>, component: usize, sites: &Sites) -> Result<Self> {
+        let (prior, matrix) = DetailPrior::new(detail.clone(), sites)?;
+        let prior = Arc::new(prior);
+        Ok(Self {
+            component,
+            detail: Some(prior.clone()),
+            prior,
+            operator: None,
+            timeline: None,
+            matrix,
+            copies: 1,
+        })
+    }
+
+    /// The loading of one copy at any sites whose times it has, unless it is detail.
     pub(super) fn matrix_at(&self, inputs: &Inputs, sites: &Sites) -> Result<CsMat<f64>> {
         let (component, size) = (inputs.component(self.component), self.prior.size());
         let Some(timeline) = &self.timeline else { return component.matrix(sites, size) };

@@ -56,12 +56,15 @@ impl FitOptions {
     ) -> Result<Specification> {
         let dimension = sites.dimension();
         let mut smoothness = self.smoothness.unwrap_or(1.0);
-        if self.smoothness.is_none() && dimension == 1 && !exact && self.engine == Engine::Auto {
+        let is_open = self.smoothness.is_none() && !self.estimates_smoothness;
+        if is_open && dimension == 1 && !exact && self.engine == Engine::Auto {
             smoothness = 1.5;
-            notes.push("The smoothness is 1.5, because a mesh on a line cannot give the usual 1.".into());
+            notes.push(
+                "The smoothness is 1.5, because a mesh on a line only approximates the usual 1.".into(),
+            );
         }
         let anisotropic = dimension == 2 && !self.isotropic;
-        if anisotropic && smoothness != 1.0 && self.prior == PriorFamily::Pc {
+        if anisotropic && (smoothness != 1.0 || self.estimates_smoothness) && self.prior == PriorFamily::Pc {
             notes.push("The anisotropic PC prior is derived for smoothness 1. The same density for the range and ratio is used here.".into());
         }
         notes.extend(self.orthogonal.then(|| orthogonal::NOTE.into()));
@@ -70,6 +73,7 @@ impl FitOptions {
             range: self.range.unwrap_or(Tail::new(scale.shortest_range, 0.05)),
             ratio: anisotropic.then(|| self.ratio.unwrap_or(Tail::new(10.0, 0.05))),
             sigma: self.sigma.unwrap_or(Parameters::default_sd_tail(scale.sd)),
+            has_detail: false,
         };
         let noise = self.noise.unwrap_or(Gaussian::default_tail(scale.sd));
         let time = self.temporal.map(|temporal| TimeField::new(sites, temporal)).transpose()?;
@@ -79,6 +83,7 @@ impl FitOptions {
                 has_own_range: self.separate_ranges,
                 ..time
             }),
+            free_smoothness: self.estimates_smoothness.then_some(2.0),
             family: self.family,
             prior: self.prior,
             fixed_effect_sd: self.fixed_effect_sd,

@@ -1,6 +1,7 @@
 //! From data to a checked fit, with every default.
 
 mod checks;
+mod climbed;
 mod correction;
 mod defaults;
 mod delta;
@@ -9,6 +10,7 @@ pub(crate) mod observed;
 mod options;
 mod refusal;
 mod result;
+mod selection;
 mod settings;
 pub(crate) mod trend;
 
@@ -20,13 +22,13 @@ use spde_scoring::{MeanScores, Scores};
 pub use options::{Engine, FitOptions};
 pub use refusal::{Refusal, Setting};
 pub use result::Fit;
+pub use selection::{Candidate, Selection, Validated, Verdict};
 
+use self::climbed::Climbed;
 use self::result::Background;
-use self::trend::Trend;
-use crate::error::{InferenceError, Result, require_setting};
+use crate::error::{InferenceError, Result};
 use crate::geometry::Geometry;
-use crate::numeric::mean;
-use crate::observation::{Gaussian, require_valid_values};
+use crate::observation::require_valid_values;
 use crate::terms::spatial::varying::{self, Estimated};
 use crate::terms::spatial::{Found, Search, gaps, wider_family};
 use crate::{
@@ -54,40 +56,38 @@ pub fn fit(data: Data, options: &FitOptions, rng: &mut dyn Rng) -> Result<Fit> {
 /// A whole model, or else one part of a delta model. The amount takes the `presence`, so that its scores are the whole
 /// model's.
 fn fit_part(data: Data, options: &FitOptions, presence: Option<Predictor>, rng: &mut dyn Rng) -> Result<Fit> {
-    let typical_response = mean(data.values());
-    let observation =
-        options.family.observation(Gaussian::default(), typical_response, options.observation.as_ref())?;
     let geometry = Geometry::of(data.sites())?;
-    require_enough_rows(&data, &*observation)?;
-    let trend = Trend::of(&data, &*observation)?;
-    let mut notes = Vec::new();
-    let exact = options.choose_exact(data.sites(), &mut notes).map_err(|refusal| refusal.error)?;
-    let scale = defaults::Scale::of(&geometry, &trend, observation.link());
-    let mut specification = options.first_specification(data.sites(), exact, scale, &mut notes)?;
-    specification.typical_response = typical_response;
-    // Only the orthogonal prior reins in the levels that no measured row informs.
-    specification.orthogonal_fixed_effects |=
-        options.fixed_effect_sd.is_none() && (data.is_censored() || options.family.is_delta());
-    specification.correction = correction::for_search(&data, &*observation, options);
-    let lacks_noise = options
-        .choices
-        .held
-        .iter()
-        .any(|(name, value)| name.starts_with(Gaussian::PARAMETER) && *value == 0.0);
-    require_setting(
-        !(lacks_noise && data.is_censored()),
-        "censored rows need some noise; fix sigma_noise at a small number",
-    )?;
-    let search = Search { data: &data, options, geometry: &geometry, sd: trend.sd };
-    let mut found = search.run(specification, exact)?;
-    if found.on_pixels {
-        notes.push("The sites lie on a regular grid, so the mesh has its nodes on the pixels.".into());
-    }
-    let of_approximation = correction::settle(&mut found, options, &mut notes);
+    require_enough_rows(&data, &*options.observation_model()?)?;
+    let as_given = || Climbed::new(&data, &geometry, options.clone());
+    let (climbed, mut selection) = match options.is_automatic {
+        true => selection::choose(as_given()?, &data, &geometry, rng)?,
+        false => (as_given()?, None),
+    };
+    let finished = finish(climbed, &data, &geometry, presence.clone(), rng);
+    let fit = match (finished, selection.as_mut().filter(|selection| selection.chosen > 0)) {
+        (Err(error), Some(selection)) => {
+            selection.retract(&error);
+            finish(as_given()?, &data, &geometry, presence, rng)?
+        }
+        (finished, _) => finished?,
+    };
+    Ok(Fit { selection, ..fit })
+}
+
+/// From a stationary mode to the posterior, its summaries and its checks.
+fn finish(
+    climbed: Climbed,
+    data: &Data,
+    geometry: &Geometry,
+    presence: Option<Predictor>,
+    rng: &mut dyn Rng,
+) -> Result<Fit> {
+    let Climbed { ref options, trend, is_exact, mut found, mut notes, of_approximation } = climbed;
+    let search = Search { data, options, geometry, sd: trend.sd };
     let estimated = if options.variation.is_empty() {
-        Estimated::stationary(&mut found, options, exact, rng)?
+        Estimated::stationary(&mut found, options, is_exact, rng)?
     } else {
-        varying::estimate(&mut found, options, &geometry, &mut notes, rng)?
+        varying::estimate(&mut found, options, geometry, &mut notes, rng)?
     };
 
     options.report(Stage::Validation, 0);
@@ -99,7 +99,7 @@ fn fit_part(data: Data, options: &FitOptions, presence: Option<Predictor>, rng: 
     };
     let (mut fit, lost_weight) = summarise(estimated, presence, &found, background, notes)?;
     let mut warnings =
-        checks::Checks { fit: &fit, found: &found, geometry: &geometry, trend: &trend, lost_weight }.run();
+        checks::Checks { fit: &fit, found: &found, geometry, trend: &trend, lost_weight }.run();
     warnings.extend(wider_family::check(&search, &found, &warnings));
     warnings.sort_by_key(|warning| warning.code.rank());
     match &fit.variation {
@@ -172,6 +172,7 @@ fn summarise(
         loo_moments: scored.iter().map(|row| (row.mean, row.sd)).collect(),
         zero_probabilities: scored.iter().map(|row| row.zero_probability).collect(),
         presence: None,
+        selection: None,
         mesh_check: found.mesh_check,
         notes,
         warnings: Vec::new(),

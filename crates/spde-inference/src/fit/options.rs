@@ -4,8 +4,10 @@ use std::sync::Arc;
 
 use gmrf_linalg::SparseSolver;
 use pc_priors::{Prior, Tail};
+use spde_assembly::Matern;
 use spde_mesh::{Region, TriangleMesh};
 
+use crate::observation::Gaussian;
 use crate::{
     Adaptive, Approximation, Choices, Correction, CustomMesh, Family, ModelTerm, Observation, PriorFamily,
     Progress, Stage, Support, Temporal, Variation,
@@ -32,6 +34,7 @@ pub struct FitOptions {
     pub(crate) orthogonal: bool,
     pub(crate) engine: Engine,
     pub(crate) smoothness: Option<f64>,
+    pub(crate) estimates_smoothness: bool,
     pub(crate) family: Family,
     pub(crate) fields: usize,
     pub(crate) mesh: Option<Support>,
@@ -55,6 +58,12 @@ pub struct FitOptions {
     pub(crate) temporal: Option<Temporal>,
     pub(crate) static_field: bool,
     pub(crate) separate_ranges: bool,
+    pub(crate) is_automatic: bool,
+    /// Whether these two were set, and are therefore not open to an automatic choice.
+    pub(crate) has_given_family: bool,
+    pub(crate) has_given_fields: bool,
+    /// Whether an adaptive mesh has a smaller budget than usual.
+    pub(crate) is_thrifty: bool,
     pub(super) observer: Option<Arc<dyn Fn(Progress) + Send + Sync>>,
 }
 
@@ -65,6 +74,7 @@ impl Default for FitOptions {
             orthogonal: false,
             engine: Engine::Auto,
             smoothness: None,
+            estimates_smoothness: false,
             family: Family::Gaussian,
             fields: 1,
             mesh: None,
@@ -88,6 +98,10 @@ impl Default for FitOptions {
             temporal: None,
             static_field: true,
             separate_ranges: false,
+            is_automatic: false,
+            has_given_family: false,
+            has_given_fields: false,
+            is_thrifty: false,
             observer: None,
         }
     }
@@ -97,6 +111,12 @@ impl FitOptions {
     /// The defaults.
     pub fn new() -> Self {
         Self::default()
+    }
+
+    /// Whether to [choose](crate::Selection) the smoothness, the number of fields, heavy-tailed noise and a field that
+    /// varies, by validation. Any of those that these options set stays as it is, even at its default value.
+    pub fn auto(self, is_automatic: bool) -> Self {
+        Self { is_automatic, ..self }
     }
 
     /// Whether to hold v at zero. A field in two dimensions is anisotropic by default.
@@ -115,14 +135,19 @@ impl FitOptions {
         Self { engine, ..self }
     }
 
-    /// ν. The default is 1, or 1.5 where [`Engine::Auto`] takes a mesh in one dimension, which cannot give 1.
+    /// ν. The default is 1, or 1.5 where [`Engine::Auto`] takes a mesh in one dimension.
     pub fn smoothness(self, smoothness: f64) -> Self {
-        Self { smoothness: Some(smoothness), ..self }
+        Self { smoothness: Some(smoothness), estimates_smoothness: false, ..self }
+    }
+
+    /// Makes ν a parameter, `smoothness`, which all the fields share.
+    pub fn estimate_smoothness(self) -> Self {
+        Self { smoothness: None, estimates_smoothness: true, ..self }
     }
 
     /// The distribution of the observations.
     pub fn family(self, family: Family) -> Self {
-        Self { family, ..self }
+        Self { family, has_given_family: true, ..self }
     }
 
     /// A distribution of the caller's own for the observations, in place of a [family](Self::family).
@@ -143,7 +168,7 @@ impl FitOptions {
 
     /// The number of fields that are added up. Those after the first are isotropic, with ever longer ranges.
     pub fn fields(self, fields: usize) -> Self {
-        Self { fields, ..self }
+        Self { fields, has_given_fields: true, ..self }
     }
 
     /// Adds a [field that changes](crate::TimeField) with the sites' [times](crate::Sites::with_times).
@@ -271,6 +296,17 @@ impl FitOptions {
         if let Some(observer) = &self.observer {
             observer(Progress { stage, done: evaluations, total: None });
         }
+    }
+
+    /// Whether a mesh would need several fields to give the smoothness that was asked for.
+    pub(crate) fn has_fractional_order(&self, dimension: usize) -> bool {
+        let is_fractional = |nu| Matern::new(nu, dimension).and_then(Matern::order).is_err();
+        self.estimates_smoothness || self.smoothness.is_some_and(is_fractional)
+    }
+
+    /// Whether a noise level is held at zero.
+    pub(crate) fn lacks_noise(&self) -> bool {
+        self.choices.held.iter().any(|(name, value)| name.starts_with(Gaussian::PARAMETER) && *value == 0.0)
     }
 
     pub(crate) fn shapes_mesh(&self) -> bool {

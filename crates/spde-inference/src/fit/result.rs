@@ -6,11 +6,12 @@ use rand::{Rng, RngExt};
 use spde_scoring::{MeanScores, Scores};
 
 use crate::numeric::normals;
+use crate::terms::spatial::smoothness;
 use crate::warning::rounded;
 use crate::{
     Chart, Data, Diagnostics, Draws, Estimate, Hyperparameter, LogDensity, MeshCheck, ParameterEstimate,
-    Parameters, Posterior, Predictor, Side, Specification, Statement, VariationSummary, Warning, WarningCode,
-    seeded,
+    Parameters, Posterior, Predictor, Selection, Side, Specification, Statement, VariationSummary, Warning,
+    WarningCode, seeded,
 };
 
 /// What [`fit`](crate::fit()) found.
@@ -35,6 +36,7 @@ pub struct Fit {
     pub(crate) presence: Option<Box<Self>>,
     pub(crate) mesh_check: Option<MeshCheck>,
     pub(crate) variation: Option<VariationSummary>,
+    pub(crate) selection: Option<Selection>,
     pub(crate) notes: Vec<String>,
     pub(crate) warnings: Vec<Warning>,
     pub(crate) background: Background,
@@ -109,7 +111,15 @@ impl Fit {
             pc_priors::complexity(matern.kappa(value("range")), [value("v1"), value("v2")])
         };
         let mean = || self.predictor.draws().expectation(of_draw);
-        (matern.dimension() == 2 && matern.smoothness() == 1.0).then(mean).filter(|mean| mean.is_finite())
+        let is_defined = matern.dimension() == 2
+            && matern.smoothness() == 1.0
+            && self.specification.free_smoothness.is_none();
+        is_defined.then(mean).filter(|mean| mean.is_finite())
+    }
+
+    /// The smoothness of the fields: the one that was given, or else its mode.
+    pub fn smoothness(&self) -> f64 {
+        self.table.value(smoothness::PARAMETER, &self.mode).unwrap_or(self.specification.matern.smoothness())
     }
 
     /// The quality of the draws.
@@ -172,6 +182,11 @@ impl Fit {
     /// What was found about the way the field varies, if it was allowed to.
     pub fn variation(&self) -> Option<&VariationSummary> {
         self.variation.as_ref()
+    }
+
+    /// What an [automatic](crate::FitOptions::auto) fit tried, and why it chose this model.
+    pub fn selection(&self) -> Option<&Selection> {
+        self.selection.as_ref()
     }
 
     /// Choices that were made for the user, in whole sentences.

@@ -1,7 +1,5 @@
 //! Whether the settings of a fit go together and suit the sites, and which engine they lead to.
 
-use spde_assembly::Matern;
-
 use super::defaults::Scale;
 use super::delta::SUFFIX;
 use super::{Refusal, Setting};
@@ -13,7 +11,7 @@ use crate::{
 
 /// Up to this many rows, the exact covariance is about as quick as a mesh fine enough to match it.
 const EXACT_ROWS: usize = 500;
-/// Where no mesh can give the smoothness, the exact covariance is taken unasked up to this many.
+/// Where a mesh would need several fields to give the smoothness, the exact covariance is taken unasked up to this many.
 const SLOW_EXACT_ROWS: usize = 2000;
 const MAX_FIELDS: usize = 5;
 const LEAST_VERTEX_LIMIT: usize = 200;
@@ -61,15 +59,14 @@ impl FitOptions {
             fits.clone()?;
         }
         let largest = blocks.iter().copied().max().unwrap_or(0);
-        let no_mesh_can = self
-            .smoothness
-            .is_some_and(|nu| Matern::new(nu, sites.dimension()).and_then(Matern::order).is_err());
         let reason = match () {
             () if sites.dimension() == 3 => "there are three coordinates".into(),
             () if !is_open || fits.is_err() || self.solver.is_some() => return Ok(false),
             () if sites.len() <= EXACT_ROWS => format!("there are only {} rows", sites.len()),
             () if largest <= EXACT_ROWS => format!("no replicate has more than {largest} rows"),
-            () if no_mesh_can && largest <= SLOW_EXACT_ROWS => "no mesh gives this smoothness".into(),
+            () if self.has_fractional_order(sites.dimension()) && largest <= SLOW_EXACT_ROWS => {
+                "a mesh only approximates this smoothness".into()
+            }
             () => return Ok(false),
         };
         notes.push(format!("The exact engine is used, with no mesh, because {reason}."));

@@ -17,6 +17,9 @@ const CENTRING_PAIRS: usize = 16;
 /// The most that the centre may leave the mode, in standard deviations as a root mean square over the coordinates.
 /// Further than that, one step is no guide.
 const MOST_SHIFT: f64 = 0.5;
+/// The log density of a log standard deviation bends at least this much at its mode. The average information misses
+/// that where the noise all but vanishes, and would spread its draws over many powers of ten.
+const LEAST_CURVATURE: f64 = 1.0;
 
 impl Hierarchy {
     /// 400 draws of θ, in opposite pairs, from a Gaussian near `mode` whose precision is the average information plus
@@ -27,7 +30,7 @@ impl Hierarchy {
     pub(crate) fn gaussian_draws(&self, mode: &PenalisedMode, rng: &mut dyn Rng) -> Result<Draws> {
         self.require_own(mode)?;
         let quadratic = Quadratic::new(&mode.coordinates, &mode.gradient, &mode.information);
-        let covariance = quadratic.with_prior(&self.precisions(&mode.scales))?.covariance;
+        let covariance = quadratic.with_prior(&self.precisions_of_draws(mode))?.covariance;
         let root = covariance.cholesky().ok_or_else(no_information)?.unpack();
         let steps =
             &root * DMatrix::from_vec(self.dimension(), PAIRS, normals(self.dimension() * PAIRS, rng));
@@ -38,6 +41,14 @@ impl Hierarchy {
             .collect();
         let diagnostics = Diagnostics { method: "gaussian".into(), ..Default::default() };
         Ok(Draws::new(mode.theta.len(), points, vec![1.0; 2 * PAIRS])?.with_diagnostics(diagnostics))
+    }
+
+    /// The penalties, and a floor for the coordinates that have none.
+    fn precisions_of_draws(&self, mode: &PenalisedMode) -> DVector<f64> {
+        let floored = |penalty: f64, information: f64| {
+            if penalty > 0.0 { penalty } else { (LEAST_CURVATURE - information).max(0.0) }
+        };
+        self.precisions(&mode.scales).zip_map(&mode.information.diagonal(), floored)
     }
 
     /// One Newton step towards the centre about which the gradient averages zero over the Gaussian, which is the

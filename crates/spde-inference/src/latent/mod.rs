@@ -1,6 +1,7 @@
 //! Gaussian priors for the latent vectors of a model. They know nothing of its rows.
 
 mod constrained;
+mod detail;
 mod kronecker;
 mod matern;
 mod operator;
@@ -15,7 +16,9 @@ use gmrf_linalg::{Symbolic, SymmetricPattern};
 use rand::Rng;
 
 pub(crate) use self::constrained::constrained;
+pub(crate) use self::detail::{Detail, DetailPrior, NewSites, Remainder, detail_share};
 pub(crate) use self::kronecker::{Kronecker, kronecker_cost, require_kronecker_room, slab_length};
+pub(crate) use self::matern::ExactMatern;
 pub(crate) use self::operator::{OperatorFactor, OperatorPrior, half_entries};
 pub(crate) use self::scaled::Scaled;
 pub(crate) use self::sparse::AnalysedPrior;

@@ -32,6 +32,9 @@ use crate::{Data, Draws, Effect, Model, Moments, Sites};
 /// The default number of values of θ falls once they would cost more than this many seconds.
 const COMFORTABLE_SECONDS: f64 = 4.0;
 const FEWEST_COMPONENTS: usize = 8;
+const MOST_COMPONENTS: usize = 32;
+/// The joint score takes further values of θ only within this part of that time.
+const THRIFT_OF_JOINT_SCORE: usize = 16;
 /// The moments of this many pairs of a site and a θ take 256 MB.
 const MAX_MOMENTS: usize = 16_000_000;
 
@@ -52,7 +55,7 @@ impl Predictor {
     /// If their length is not that of the model's θ.
     pub fn new(model: Model, draws: Draws) -> Result<Self> {
         require_length("each draw", draws.dimension(), model.parameter_count())?;
-        let components = draws.thinned(affordable(&model).min(32));
+        let components = draws.thinned(affordable(&model).min(MOST_COMPONENTS));
         // A start only saves time. If there is none at this θ, each prediction finds its own.
         let model = model.predicting_near(components.thinned(1).point(0)).unwrap_or(model);
         Ok(Self { model, draws, components, chosen_count: None, presence: None })
@@ -184,7 +187,10 @@ impl Predictor {
     /// As for [`predict`](Self::predict).
     pub fn joint_log_score(&self, test: &Data) -> Result<f64> {
         let both = self.model.with_data(self.model.data().joined(test)?)?;
-        let pool = self.draws.thinned(self.chosen_count.unwrap_or(affordable(&both)));
+        let most = affordable(&both);
+        let pool = self.draws.thinned(
+            self.chosen_count.unwrap_or((most / THRIFT_OF_JOINT_SCORE).max(MOST_COMPONENTS).min(most)),
+        );
         let both = both.near(pool.thinned(1).point(0)).unwrap_or(both);
         let thetas: Vec<f64> = pool.points().flatten().copied().collect();
         let (with, without) = (both.log_likelihoods(&thetas), self.model.log_likelihoods(&thetas));

@@ -5,7 +5,7 @@ use spde_scoring::{Folds, Scores};
 
 use super::Predictor;
 use crate::error::{Result, require_setting};
-use crate::{Approximation, Data, Hierarchy, ModeSearch, Model, Posterior, ScoredRow, Specification};
+use crate::{Approximation, Data, Draws, Hierarchy, ModeSearch, Model, Posterior, ScoredRow, Specification};
 
 /// The result of predicting one fold from the rest.
 #[derive(Clone, Debug)]
@@ -109,6 +109,17 @@ impl Refit<'_> {
         };
         let doubtful = !converged || draws.diagnostics().doubtful;
         Ok((Predictor::new(model, draws)?, doubtful))
+    }
+}
+
+impl Model {
+    /// The scores of each row of `test` at one θ. A zero has none under the amount of a delta model.
+    pub(crate) fn scores_at(&self, theta: &[f64], test: &Data) -> Result<Vec<Option<Scores>>> {
+        let scored =
+            Predictor::new(self.clone(), Draws::single(theta))?.predict(test.sites())?.against(test)?;
+        let counted =
+            |(row, &value): (ScoredRow, &f64)| (!self.observation().ignores(value)).then_some(row.scores);
+        Ok(scored.into_iter().zip(test.values()).map(counted).collect())
     }
 }
 

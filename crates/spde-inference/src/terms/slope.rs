@@ -1,6 +1,7 @@
 //! `spatial(x)`: a coefficient that varies over the map.
 
 use super::ModelTerm;
+use super::spatial::smoothness;
 use crate::error::{InferenceError, Result};
 use crate::numeric::{mean, spread};
 use crate::warning::rounded;
@@ -60,12 +61,13 @@ impl ModelTerm for SpatialSlope {
             ["range", "v1", "v2"].iter().filter_map(|name| parameters.id(name)).collect();
         let root_mean_square = self.centre.hypot(self.sd);
         own.push(parameters.add_sd(&self.parameter(), parameters.scale() / root_mean_square)?);
+        own.extend(parameters.id(smoothness::PARAMETER));
         Ok(own)
     }
 
     fn components(&self, own: &[ParameterId], model: &Specification) -> Result<Vec<Component>> {
         let support = model.fields.first().map_or(&Support::Exact, |field| &field.support);
-        Ok(vec![support.stationary_field(model.matern, own)?.times(&self.column)])
+        Ok(model.stationary_field(support, own)?.into_iter().map(|term| term.times(&self.column)).collect())
     }
 
     fn check(&self, fit: &Fit) -> Vec<Warning> {

@@ -240,7 +240,7 @@ impl SavedFit {
                 || self.data.is_censored()
                 || self.recipe.censored.is_some()
                 || self.specification.orthogonal_fixed_effects
-                || self.specification.orthogonal_fields
+                || needs_second_version(&self.specification)
                 || self.recipe.projection.needs_second_version()
                 || self.recipe.design.formula().is_new()
                 || (is_exact
@@ -281,4 +281,14 @@ impl SavedFit {
             None => Ok(own),
         }
     }
+}
+
+/// Whether the fields are of a kind that the first version lacks.
+fn needs_second_version(specification: &Specification) -> bool {
+    let matern = specification.matern;
+    let is_on_mesh = specification.fields.iter().any(|field| field.support.node_count().is_some());
+    specification.orthogonal_fields
+        || specification.free_smoothness.is_some()
+        || specification.fields.iter().any(|field| field.has_detail)
+        || (is_on_mesh && !matches!(matern.order(), Ok(1..=3)))
 }

@@ -39,6 +39,8 @@ const PRIORS: [(PriorFamily, &str); 4] = [
 #[serde(deny_unknown_fields)]
 pub(super) struct StoredModel {
     smoothness: f64,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    free_smoothness: Option<f64>,
     family: String,
     prior: String,
     extent: f64,
@@ -61,6 +63,8 @@ struct StoredField {
     ratio: Option<[f64; 2]>,
     sigma: [f64; 2],
     support: StoredSupport,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    has_detail: bool,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -99,6 +103,7 @@ impl StoredModel {
         }
         Ok(Self {
             smoothness: specification.matern.smoothness(),
+            free_smoothness: specification.free_smoothness,
             family: name_of(&FAMILIES, specification.family)?,
             prior: name_of(&PRIORS, specification.prior)?,
             extent: specification.extent,
@@ -118,6 +123,7 @@ impl StoredModel {
         let fields = self.fields.into_iter().map(|field| field.restore(dimension)).collect::<Checked<_>>()?;
         let matern = Matern::new(self.smoothness, dimension)?;
         let mut specification = Specification::new(matern, fields, self.extent, tail(self.noise));
+        specification.free_smoothness = self.free_smoothness;
         specification.family = named(&FAMILIES, &self.family)?;
         specification.prior = named(&PRIORS, &self.prior)?;
         specification.fixed_effect_sd = self.fixed_effect_sd;
@@ -143,7 +149,13 @@ impl StoredField {
             (Support::Intervals(mesh), None) => StoredSupport::Intervals { nodes: mesh.positions().into() },
             _ => return Err("a custom scheme has no stored form".into()),
         };
-        Ok(Self { range: pair(field.range), ratio: field.ratio.map(pair), sigma: pair(field.sigma), support })
+        Ok(Self {
+            range: pair(field.range),
+            ratio: field.ratio.map(pair),
+            sigma: pair(field.sigma),
+            support,
+            has_detail: field.has_detail,
+        })
     }
 
     fn restore(self, dimension: usize) -> Checked<FieldSpecification> {
@@ -161,6 +173,7 @@ impl StoredField {
         };
         let mut field = FieldSpecification::new(support, tail(self.range), tail(self.sigma));
         field.ratio = self.ratio.map(tail);
+        field.has_detail = self.has_detail;
         Ok(field)
     }
 }

@@ -27,6 +27,7 @@ impl FitReport<'_> {
         self.time_section(page);
         self.terms_section(page);
         self.variation_section(page);
+        self.selection_section(page);
 
         page.heading("Estimates");
         table(page, "Parameters", &self.parameter_rows());

@@ -5,6 +5,7 @@ mod family;
 mod html;
 mod maps;
 mod residuals;
+mod selection;
 mod terms;
 mod text;
 mod time;

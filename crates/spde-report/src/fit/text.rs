@@ -18,6 +18,14 @@ impl FitReport<'_> {
         }
         let variation = self.variation_tables().into_iter();
         blocks.extend(variation.map(|(caption, rows)| format!("{caption}\n{}", text_table(&rows, 1))));
+        for choice in self.choices() {
+            let reasons: String = choice.reasons.iter().map(|reason| wrapped("  ", reason)).collect();
+            blocks.push(format!(
+                "{}{}{reasons}",
+                wrapped("", &choice.account),
+                text_table(&choice.scores, 1)
+            ));
+        }
         blocks.push(format!("Priors\n{priors}"));
         blocks.push(format!("Leave-one-out scores (lower is better)\n{}", text_table(&self.score_rows(), 0)));
         blocks.extend(self.fit.specification().time.map(|_| wrapped("", super::time::FLATTERY)));

@@ -18,7 +18,9 @@ impl FitReport<'_> {
     /// Whether the variation paid, in sentences.
     pub(super) fn verdict(&self) -> Option<String> {
         let Some(held) = self.fit.variation()?.held_out else {
-            return Some("The varying field was not compared with the stationary one.".into());
+            let was_chosen = self.fit.selection().is_some_and(|selection| selection.chosen > 0);
+            return (!was_chosen)
+                .then(|| "The varying field was not compared with the stationary one.".into());
         };
         let (difference, error) = (held.log_score.mean, held.log_score.standard_error);
         let opening = match () {

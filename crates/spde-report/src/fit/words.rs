@@ -96,12 +96,16 @@ impl FitReport<'_> {
             (1, ..) => "an anisotropic Matérn field".into(),
             (count, ..) => format!("a sum of {count} Matérn fields"),
         };
+        let smoothness = match specification.free_smoothness {
+            Some(_) => "estimated smoothness".into(),
+            None => format!("smoothness {}", specification.matern.smoothness()),
+        };
         let axes: Vec<&str> = (0..specification.matern.dimension()).map(|index| self.axis(index)).collect();
         let mut rows = vec![
             ("Formula", self.formula.clone()),
             ("Data", data),
             ("Coordinates", format!("{}: {}", axes.join(", "), self.system)),
-            ("Model", format!("{family}, with {fields} of smoothness {}", specification.matern.smoothness())),
+            ("Model", format!("{family}, with {fields} of {smoothness}")),
             ("Engine", self.engine()),
             ("Posterior", self.diagnostics()),
         ];
@@ -138,7 +142,9 @@ impl FitReport<'_> {
                 None => format!("against {reference} it moves the range by {range} and sigma by {sigma}"),
             }
         });
-        format!("mesh of {} vertices; {error}", sizes.join(" + "))
+        let detail =
+            if self.fit.specification().fields[0].has_detail { ", with the detail between them" } else { "" };
+        format!("mesh of {} vertices{detail}; {error}", sizes.join(" + "))
     }
 
     fn diagnostics(&self) -> String {

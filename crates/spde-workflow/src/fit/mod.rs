@@ -331,6 +331,7 @@ fn task(progress: Progress) -> Task {
         Stage::Mode => "finding the mode",
         Stage::MeshCheck => "measuring the mesh's error",
         Stage::HeldOut => "comparing with a stationary field on held-out rows",
+        Stage::Selection => "scoring another model on held-out rows",
         Stage::Variation => "letting the field vary",
         Stage::Posterior => "drawing from the posterior",
         Stage::Validation => "leaving out each row in turn",

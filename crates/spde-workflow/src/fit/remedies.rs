@@ -19,6 +19,7 @@ pub(super) fn of(code: WarningCode, fit: &Fit) -> Vec<Remedy> {
         WarningCode::PoorWeights => &[Posterior, Draws],
         WarningCode::PoorMixing => &[Draws],
         WarningCode::FailedEvaluations => &[PriorRange, PriorNoise],
+        WarningCode::SmoothnessApproximated => &[Engine, Smoothness],
         WarningCode::MeshTooCoarse => &[MaxEdge, MaxVertices, Engine],
         WarningCode::BoundaryTooClose => &[Mesh],
         WarningCode::RangeNotIdentified => &[PriorRange],

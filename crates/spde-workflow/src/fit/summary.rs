@@ -1,7 +1,9 @@
 //! The JSON of a fit.
 
 use serde_json::{Map, Value, json};
-use spde_inference::{Censoring, Estimate, Fit, MeshReference, ParameterEstimate, PriorFamily};
+use spde_inference::{
+    Candidate, Censoring, Estimate, Fit, MeshReference, ParameterEstimate, PriorFamily, Selection, Validated,
+};
 use spde_io::{Recipe, TimeColumn};
 
 use crate::Method;
@@ -30,7 +32,7 @@ pub(super) fn document(fit: &Fit, recipe: &Recipe, method: Option<Method>, dropp
         "family": if is_pattern { "points" } else { observation.name() },
         "zero_inflated": specification.family.is_zero_inflated(),
         "link": observation.link().to_string(),
-        "smoothness": specification.matern.smoothness(),
+        "smoothness": fit.smoothness(),
         "fields": specification.fields.len(),
         "n_observations": if is_pattern { data.values().iter().sum::<f64>() as usize } else { data.values().len() },
         "n_cells": is_pattern.then(|| data.values().len()),
@@ -86,14 +88,15 @@ fn of_part(fit: &Fit) -> Value {
         specification.fields.iter().filter_map(|field| field.support.node_count()).collect();
     let mesh_error = fit.mesh_check().map(|check| {
         let reference = if matches!(check.reference, MeshReference::Exact) { "exact" } else { "finer_mesh" };
-        json!({"reference": reference, "range": check.range, "sigma": check.sigma, "sigma_noise": check.sigma_noise, "sigma_slope": check.sigma_slope})
+        json!({"reference": reference, "range": check.range, "sigma": check.sigma, "sigma_noise": check.sigma_noise, "sigma_slope": check.sigma_slope, "smoothness": check.smoothness})
     });
     json!({
         "orthogonal": fit.specification().orthogonal_fields,
         "engine": if vertices.is_empty() { "exact" } else { "mesh" },
-        "mesh": {"vertices": vertices.iter().sum::<usize>(), "vertices_by_field": vertices, "error": mesh_error},
+        "mesh": {"vertices": vertices.iter().sum::<usize>(), "vertices_by_field": vertices, "error": mesh_error, "detail": specification.fields[0].has_detail},
         "correction": specification.correction.to_string(),
         "variation": super::varying::document(fit, !fit.is_mode_only()),
+        "selection": fit.selection().map(selection),
         "diagnostics": {
             "method": diagnostics.method,
             "draws": fit.predictor().draws().weights().len(),
@@ -106,6 +109,33 @@ fn of_part(fit: &Fit) -> Value {
             "failures": diagnostics.failures,
             "emulation_error": diagnostics.emulation_error,
         },
+    })
+}
+
+fn selection(selection: &Selection) -> Value {
+    let scores = |scores: Validated| {
+        json!({
+            "crps": scores.crps,
+            "log_score": scores.log_score,
+            "crps_in_gaps": scores.crps_in_gaps,
+            "log_score_in_gaps": scores.log_score_in_gaps,
+        })
+    };
+    let candidate = |candidate: &Candidate| {
+        json!({
+            "model": candidate.model,
+            "scores": candidate.scores.map(scores),
+            "verdict": candidate.verdict.to_string(),
+            "reason": candidate.reason,
+        })
+    };
+    json!({
+        "chosen": selection.candidates[selection.chosen].model,
+        "candidates": selection.candidates.iter().map(candidate).collect::<Vec<_>>(),
+        "rows": selection.rows,
+        "blocks": selection.blocks,
+        "block_size": selection.block_size,
+        "expected": scores(selection.expected),
     })
 }
 

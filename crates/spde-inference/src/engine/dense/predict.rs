@@ -68,7 +68,7 @@ impl<'a> Kriging<'a> {
             let (fitted, new) = (fitted?, new?);
             // The fitted rows may all have one copy where the new sites have another.
             let is_modified = placed.is_modified || (plan.blocks.is_whole() && new.has_several_copies());
-            let crossing = source.crossing(&own, target.sites, target.loadings[component].as_ref())?;
+            let crossing = source.crossing(&own, target.sites, target.loadings.of(component))?;
             ties.push(Tie { component, crossing, is_modified, fitted, new });
         }
         let mut groups: BTreeMap<_, Vec<usize>> = BTreeMap::new();

@@ -2,7 +2,7 @@
 
 use pc_priors::AnisotropicPc;
 
-use super::{PriorFamily, name_in_field};
+use super::{MeshReference, PriorFamily, name_in_field, smoothness};
 use crate::data::level_count;
 use crate::numeric::{mean, quantile, spread};
 use crate::warning::rounded;
@@ -19,6 +19,8 @@ const MOST_DISPERSION: f64 = 1.5;
 const LAYERED: f64 = 3.0;
 /// A σ whose logarithm has a larger posterior sd may well be zero.
 const VAGUE_LOG_SD: f64 = 0.6;
+/// A sum of fields follows a rough one down to the range over this.
+const RESOLVED_BY_SUM: f64 = 150.0;
 
 pub(super) fn of_fields(fit: &Fit) -> Vec<Warning> {
     let checks = Checks { fit };
@@ -28,7 +30,7 @@ pub(super) fn of_fields(fit: &Fit) -> Vec<Warning> {
     // These explain a strange range, for which a prior would be the wrong remedy.
     let misfit = checks.overdispersion(collapsed.is_none()).or_else(|| checks.depth());
     let of_range = |warning: Option<Warning>| warning.filter(|_| misfit.is_none());
-    let of_field = [checks.mesh(), checks.boundary(), of_range(checks.range())]
+    let of_field = [checks.mesh(), checks.smoothness(), checks.boundary(), of_range(checks.range())]
         .map(|warning| warning.filter(|_| has_field));
     let others = [collapsed, of_range(checks.range_conflict()), checks.ratio_conflict(), checks.line()];
     of_field.into_iter().chain(others).chain([misfit]).flatten().collect()
@@ -55,18 +57,28 @@ impl Checks<'_> {
 
     fn mesh(&self) -> Option<Warning> {
         let message = match self.fit.mesh_check {
-            Some(check) if check.worst() > 0.1 => format!(
-                "The mesh moves the range by {:+.0}% and sigma by {:+.0}%{} from what the continuous model gives.",
-                100.0 * check.range,
-                100.0 * check.sigma,
-                check
-                    .sigma_slope
-                    .map_or(String::new(), |error| format!(", and sigma_slope by {:+.0}%,", 100.0 * error))
-            ),
-            // Only the first field's error is measured, and a range that is held shows none.
-            check => (usize::from(check.is_some() && self.sd("range") > 0.0)
-                ..self.fit.specification.fields.len())
-                .find_map(|field| self.long_edges(field))?,
+            Some(check) if check.worst() > 0.1 => {
+                let others = [("sigma_slope", check.sigma_slope), (smoothness::PARAMETER, check.smoothness)];
+                let of_other = |(name, error): (&str, Option<f64>)| {
+                    Some(format!(", and {name} by {:+.0}%,", 100.0 * error?))
+                };
+                format!(
+                    "The mesh moves the range by {:+.0}% and sigma by {:+.0}%{} from what the continuous model gives.",
+                    100.0 * check.range,
+                    100.0 * check.sigma,
+                    others.into_iter().filter_map(of_other).collect::<String>()
+                )
+            }
+            check => {
+                // Only the first field's error is measured, and a range that is held shows none.
+                let is_measured = |field: usize| field == 0 && check.is_some() && self.sd("range") > 0.0;
+                let unmeasured =
+                    (0..self.fit.specification.fields.len()).filter(|&field| !is_measured(field));
+                self.mostly_detail()
+                    .into_iter()
+                    .chain(unmeasured.filter_map(|field| self.long_edges(field)))
+                    .next()?
+            }
         };
         let remedy = format!(
             "Predictions suffer less than these estimates. Use a finer mesh (a shorter maximum edge, or more vertices){}.",
@@ -75,17 +87,64 @@ impl Checks<'_> {
         Some(Warning::new(Code::MeshTooCoarse, message, &remedy))
     }
 
-    fn long_edges(&self, field: usize) -> Option<String> {
+    /// What a finer mesh cannot show of the sum that stands for the smoothness.
+    fn smoothness(&self) -> Option<Warning> {
+        let (specification, found) = (&self.fit.specification, self.fit.smoothness());
+        let support = &specification.fields[0].support;
+        let sum =
+            support.node_count().and(specification.rational().ok()).filter(|sum| sum.term_count() > 1)?;
+        let (greatest, range) = (sum.base().smoothness(), self.value("range"));
+        let is_unmeasured = self.fit.mesh_check.is_none_or(|check| check.reference != MeshReference::Exact);
+        let is_left_to_detail = specification.fields[0].has_detail
+            && self.typical_edge(0).is_some_and(|edge| range < RESOLVED_BY_SUM * edge);
+        let is_unresolved = range > RESOLVED_BY_SUM * self.fit.background.spacing && !is_left_to_detail;
+        let message = if found > greatest {
+            format!(
+                "The smoothness is {}, but a mesh gives at most {greatest}, so the estimate may be too low or too high.",
+                rounded(found)
+            )
+        } else if is_unresolved && is_unmeasured {
+            format!(
+                "The sites are {} apart, and the range is {}. At so small a part of its range, a field on this mesh is smoother than was asked for.",
+                rounded(self.fit.background.spacing),
+                rounded(range)
+            )
+        } else {
+            return None;
+        };
+        let remedy =
+            format!("Use the exact engine, or a smoothness of {greatest}, which a mesh gives as it is.");
+        Some(Warning::new(Code::SmoothnessApproximated, message, &remedy))
+    }
+
+    /// The median edge of a field's mesh at the sites.
+    fn typical_edge(&self, field: usize) -> Option<f64> {
         let mesh = self.fit.specification.fields[field].support.triangles()?;
         let edges: Vec<f64> =
             self.some_sites().iter().filter_map(|&site| mesh.edge_length_at(site)).collect();
+        Some(quantile(&edges, 0.5))
+    }
+
+    /// The detail can give the right estimates on any mesh, but follows the field only between near neighbours.
+    fn mostly_detail(&self) -> Option<String> {
+        let (edge, range) = (self.typical_edge(0)?, self.value("range"));
+        (self.fit.specification.fields[0].has_detail && edge > range / 2.0).then(|| {
+            format!(
+                "The mesh has edges of {} and the range is {}, so much of the field lies between the vertices. Its correlation among new sites is only roughly right, and with it the intervals for totals.",
+                rounded(edge),
+                rounded(range)
+            )
+        })
+    }
+
+    fn long_edges(&self, field: usize) -> Option<String> {
+        let edge = self.typical_edge(field)?;
         let own = self
             .fit
             .parameter(&name_in_field("range_minor", field))
             .or(self.fit.parameter(&name_in_field("range", field)))?;
         let in_time = self.fit.parameter(TimeField::RANGE).filter(|_| field == 0);
         let range = own.mode * in_time.map_or(1.0, |in_time| (in_time.mode / self.value("range")).min(1.0));
-        let edge = quantile(&edges, 0.5);
         (edge > range / 4.0).then(|| {
             format!(
                 "Field {} has mesh edges of {} and a shortest range of {}, so its range and sigma describe the mesh as much as the field.",

@@ -7,7 +7,7 @@ use pc_priors::{AnisotropicPc, Tail};
 use spde_assembly::{Anisotropy, Matern};
 
 use super::prior::ShapePc;
-use super::{PriorFamily, Support, checks, shape, varying};
+use super::{PriorFamily, Support, checks, shape, smoothness, varying};
 use crate::error::{Result, require_setting};
 use crate::parameters::own;
 use crate::{
@@ -34,12 +34,14 @@ pub struct FieldSpecification {
     pub ratio: Option<Tail>,
     /// P(σ > limit).
     pub sigma: Tail,
+    /// Whether what it does between the nodes of a mesh in the plane is carried too, or else left to the noise.
+    pub has_detail: bool,
 }
 
 impl FieldSpecification {
     /// An isotropic field.
     pub fn new(support: Support, range: Tail, sigma: Tail) -> Self {
-        Self { support, range, ratio: None, sigma }
+        Self { support, range, ratio: None, sigma, has_detail: false }
     }
 }
 
@@ -77,6 +79,7 @@ pub(crate) struct SpatialField {
     weights: usize,
     /// False if it only lends its range and shape to the field in time.
     is_present: bool,
+    has_free_smoothness: bool,
 }
 
 impl Specification {
@@ -89,12 +92,14 @@ impl Specification {
             extent: self.extent,
             weights: if index == 0 { self.weight_count() } else { 0 },
             is_present: index > 0 || self.has_static_field(),
+            has_free_smoothness: self.free_smoothness.is_some(),
         })
     }
 
     /// The places in θ of a field's log κ, v and log σ. The fields come first, and saved fits rely on that order.
     pub(crate) fn places_of_field(&self, field: usize) -> Range<usize> {
-        let start = field * self.matern.parameter_count() + if field > 0 { self.weight_count() } else { 0 };
+        let after_first = self.weight_count() + usize::from(self.free_smoothness.is_some());
+        let start = field * self.matern.parameter_count() + if field > 0 { after_first } else { 0 };
         start..start + self.matern.parameter_count()
     }
 }
@@ -178,6 +183,10 @@ impl ModelTerm for SpatialField {
         for weight in 1..=self.weights {
             ids.push(parameters.add_hidden(&format!("variation[{weight}]"), Transform::Identity, 0.0)?);
         }
+        if self.has_free_smoothness {
+            let shared = parameters.id(smoothness::PARAMETER);
+            ids.push(shared.map_or_else(|| smoothness::declare(parameters), Ok)?);
+        }
         Ok(ids)
     }
 
@@ -185,11 +194,16 @@ impl ModelTerm for SpatialField {
         if !self.is_present {
             return Ok(Vec::new());
         }
-        let component = match self.weights {
-            0 => self.field.support.stationary_field(self.matern, own)?,
-            _ => Component::field(varying::field_model(model)?, own),
+        let support = &self.field.support;
+        let (field, detail) = match support.triangles().filter(|_| self.field.has_detail) {
+            _ if self.weights > 0 => (model.terms_of(varying::field_model(model)?, own)?, None),
+            None => (model.stationary_field(support, own)?, None),
+            Some(_) => {
+                let scheme = support.scheme()?.expect("triangles have a scheme");
+                (model.stationary_on(scheme.clone(), own)?, Some(model.detail_below(scheme, own)))
+            }
         };
-        Ok(vec![component.replicated()])
+        Ok(field.into_iter().map(Component::replicated).chain(detail).collect())
     }
 
     /// The later fields' checks depend on the first's, so that makes them all.

@@ -6,7 +6,7 @@
 use rand::Rng;
 use spde_scoring::Folds;
 
-use super::search::{Found, Search};
+use super::{Found, Search};
 use crate::error::Result;
 use crate::numeric::squared_distance;
 use crate::{Family, Model, Warning, WarningCode};

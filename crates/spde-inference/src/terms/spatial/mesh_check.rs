@@ -5,7 +5,7 @@ use std::sync::Arc;
 use nalgebra::DVector;
 use spde_mesh::IntervalMesh;
 
-use super::Support;
+use super::{Support, smoothness};
 use crate::data::level_count;
 use crate::error::Result;
 use crate::observation::Gaussian;
@@ -45,11 +45,17 @@ pub struct MeshCheck {
     pub sigma_noise: Option<f64>,
     /// The largest error in the σ of a varying coefficient, where there is one.
     pub sigma_slope: Option<f64>,
+    /// The error in the smoothness, where that is estimated.
+    pub smoothness: Option<f64>,
 }
 
 impl MeshCheck {
     pub(super) fn worst(&self) -> f64 {
-        self.range.abs().max(self.sigma.abs()).max(self.sigma_slope.map_or(0.0, f64::abs))
+        [Some(self.range), Some(self.sigma), self.sigma_slope, self.smoothness]
+            .into_iter()
+            .flatten()
+            .map(f64::abs)
+            .fold(0.0, f64::max)
     }
 
     /// Nothing if the range and σ are held, or the model is too large to compare.
@@ -113,6 +119,7 @@ impl MeshCheck {
             sigma: error(sigma),
             sigma_noise: noise,
             sigma_slope: of_slopes.max_by(|a, b| a.abs().total_cmp(&b.abs())),
+            smoothness: is_free(smoothness::PARAMETER).then(|| error(smoothness::PARAMETER)),
         }))
     }
 }

@@ -7,13 +7,18 @@ use spde_mesh::{Hull, IntervalMesh, Lattice, MeshBuilder};
 use super::Support;
 use crate::error::{InferenceError, Result};
 use crate::geometry::Geometry;
-use crate::numeric::largest;
+use crate::numeric::{largest, quantile};
 use crate::{FitOptions, Sites};
 
 /// Edges to the shortest range away from the sites.
 const EDGES_PER_RANGE: f64 = 8.0;
+const FEWEST_EDGES_PER_RANGE: f64 = 4.0;
 /// The extension, in longest ranges. The boundary's effect on the variance is then below 0.1%.
 const EXTENSION: f64 = 1.5;
+/// The share of a limited budget that goes to the parts without sites. The detail stands in for a coarse mesh there, so
+/// with it most vertices can follow the sites.
+const EMPTY_SHARE: f64 = 0.7;
+const EMPTY_SHARE_WITH_DETAIL: f64 = 0.2;
 /// The factor of a larger mesh would be refused, but only after minutes of analysis.
 const MAX_VERTICES: usize = 3_000_000;
 const MAX_LINE_NODES: f64 = MAX_VERTICES as f64;
@@ -25,9 +30,28 @@ pub(super) struct Resolution {
     pub(super) major: f64,
     /// Detail below this length is lost in the noise.
     pub(super) finest: f64,
+    /// No edge should be shorter.
+    pub(super) least_edge: f64,
     /// A factor on every edge length.
     pub(super) coarseness: f64,
     pub(super) max_vertices: usize,
+    pub(super) may_have_detail: bool,
+}
+
+impl Resolution {
+    /// For an isotropic field whose finer detail another one carries.
+    pub(super) fn of_later_field(range: f64, max_vertices: usize) -> Self {
+        let finest = range / EDGES_PER_RANGE;
+        Self {
+            minor: range,
+            major: range,
+            finest,
+            least_edge: 0.0,
+            coarseness: 1.0,
+            max_vertices,
+            may_have_detail: false,
+        }
+    }
 }
 
 pub(super) struct Meshed {
@@ -37,6 +61,8 @@ pub(super) struct Meshed {
     pub(super) edge: f64,
     /// Whether a finer mesh is ruled out, by the budget or by the user.
     pub(super) is_final: bool,
+    /// Whether the budget has left it too coarse to carry the field away from the sites.
+    pub(super) has_coarse_gaps: bool,
     pub(super) on_pixels: bool,
 }
 
@@ -66,8 +92,10 @@ impl<'a> Mesher<'a> {
             .lattice
             .as_ref()
             .map_or(0, |lattice| lattice.counts().iter().product::<usize>().min(4 * places));
-        let for_one = (5 * places).clamp(20_000, 50_000).max(places).max(pixels + pixels / 4).min(1_500_000);
-        self.options.max_vertices.unwrap_or(for_one.min((200_000 / replicates).max(for_one / 8)))
+        let for_scattered = (5 * places).clamp(20_000, 50_000).max(places);
+        let for_scattered = if self.options.is_thrifty { 2 * for_scattered / 5 } else { for_scattered };
+        let for_one = for_scattered.max(pixels + pixels / 4).min(1_500_000);
+        for_one.min((200_000 / replicates).max(for_one / 8))
     }
 
     /// A length on a ladder of fixed ratios to the extent, so that rounding and units do not change the mesh.
@@ -79,23 +107,25 @@ impl<'a> Mesher<'a> {
         self.rung((EXTENSION * major).clamp(0.1 * self.geometry.extent, 30.0 * self.geometry.extent))
     }
 
+    /// The median length of a mesh's edges at the sites, if it has triangles there.
+    pub(super) fn typical_edge(&self, support: &Support) -> Option<f64> {
+        let places = self.places.iter().step_by(self.places.len().div_ceil(1000));
+        let edges: Vec<f64> =
+            places.filter_map(|&place| support.triangles()?.edge_length_at(place)).collect();
+        (!edges.is_empty()).then(|| quantile(&edges, 0.5))
+    }
+
     /// The mesh of the first field.
     pub(super) fn fine(&self, resolution: &Resolution) -> Result<Meshed> {
         let extension = self.extension(resolution.major);
         if let Some(support) = &self.options.mesh {
-            let edges: Vec<f64> = self
-                .places
-                .iter()
-                .step_by(self.places.len().div_ceil(1000))
-                .filter_map(|&place| support.triangles()?.edge_length_at(place))
-                .collect();
-            let edge =
-                if edges.is_empty() { self.geometry.spacing } else { crate::numeric::quantile(&edges, 0.5) };
+            let edge = self.typical_edge(support).unwrap_or(self.geometry.spacing);
             return Ok(Meshed {
                 support: support.clone(),
                 extension: f64::INFINITY,
                 edge,
                 is_final: true,
+                has_coarse_gaps: false,
                 on_pixels: false,
             });
         }
@@ -105,34 +135,52 @@ impl<'a> Mesher<'a> {
                 extension,
                 edge,
                 is_final: true,
+                has_coarse_gaps: false,
                 on_pixels: false,
             });
         }
-        let mut background = self.rung(
-            resolution.coarseness * (resolution.minor / EDGES_PER_RANGE).min(self.geometry.extent / 20.0),
-        );
-        let mut near = resolution.coarseness;
-        let finest = self.rung(resolution.finest);
-        let edge_at = |spacing: f64, near: f64, background: f64| {
-            (near * (0.7 * spacing).max(finest).max(1e-5 * self.geometry.extent)).min(background)
-        };
-        let edge = edge_at(self.geometry.spacing, near, background);
+        let background = self.background(resolution);
+        let edge = self.edge_at(self.geometry.spacing, resolution, [resolution.coarseness, background]);
         if self.dimension == 1 {
             let span = self.places[self.places.len() - 1][0] - self.places[0][0];
             // Nodes on a line are cheap, but short edges spoil the conditioning of smooth fields.
             let needed = (0.3 * edge).max(self.rung(resolution.minor / 300.0).min(background));
-            let edge = needed.max(span.min(3.0 * self.geometry.extent) / resolution.max_vertices as f64);
+            let edge = needed
+                .max(resolution.least_edge)
+                .max(span.min(3.0 * self.geometry.extent) / resolution.max_vertices as f64);
             return Ok(Meshed {
                 support: self.uniform(edge, resolution.major)?,
                 extension,
                 edge,
                 is_final: edge > needed,
+                has_coarse_gaps: false,
                 on_pixels: false,
             });
         }
-        if let Some(lattice) = &self.lattice {
-            return self.on_pixels(lattice, edge, resolution);
+        match &self.lattice {
+            Some(lattice) => self.on_pixels(lattice, edge, resolution),
+            None => self.graded(resolution),
         }
+    }
+
+    /// The edge away from the sites.
+    fn background(&self, resolution: &Resolution) -> f64 {
+        let wanted = (resolution.minor / EDGES_PER_RANGE).min(self.geometry.extent / 20.0);
+        self.rung((resolution.coarseness * wanted).max(resolution.least_edge))
+    }
+
+    /// The edge at a site whose neighbours are `spacing` away, given a factor for it and the background.
+    fn edge_at(&self, spacing: f64, resolution: &Resolution, [near, background]: [f64; 2]) -> f64 {
+        let wanted = (0.7 * spacing).max(self.rung(resolution.finest)).max(1e-5 * self.geometry.extent);
+        (near * wanted).max(self.rung(resolution.least_edge)).min(background)
+    }
+
+    /// A mesh in the plane that is finer where the sites are close.
+    pub(super) fn graded(&self, resolution: &Resolution) -> Result<Meshed> {
+        let (mut near, mut background) = (resolution.coarseness, self.background(resolution));
+        let extension = self.extension(resolution.major);
+        let edge_at =
+            |spacing: f64, near: f64, background: f64| self.edge_at(spacing, resolution, [near, background]);
         let builder = |near: f64, background: f64| {
             let edges: Vec<f64> = self
                 .geometry
@@ -142,7 +190,8 @@ impl<'a> Mesher<'a> {
                 .collect();
             self.builder(background, resolution.major).refine_near(&self.places, &edges)
         };
-        let mut is_final = false;
+        let mut is_final =
+            edge_at(self.geometry.spacing, near, background) <= self.rung(resolution.least_edge);
         for _ in 0..40 {
             let size = builder(near, background).estimate_vertices()? as f64;
             if size <= resolution.max_vertices as f64 {
@@ -151,8 +200,9 @@ impl<'a> Mesher<'a> {
             is_final = true;
             let growth =
                 ((4.0 * (size / resolution.max_vertices as f64).log2()).round().clamp(1.0, 8.0) / 8.0).exp2();
-            // Where the empty parts hold most of the vertices, they alone give way.
-            if self.builder(background, resolution.major).estimate_vertices()? as f64 <= 0.7 * size {
+            // Where the empty parts hold more than their share of the vertices, they alone give way.
+            let share = if resolution.may_have_detail { EMPTY_SHARE_WITH_DETAIL } else { EMPTY_SHARE };
+            if self.builder(background, resolution.major).estimate_vertices()? as f64 <= share * size {
                 near *= growth;
             }
             background *= growth;
@@ -163,6 +213,7 @@ impl<'a> Mesher<'a> {
             extension,
             edge: edge_at(self.geometry.spacing, near, background),
             is_final,
+            has_coarse_gaps: background > resolution.minor / FEWEST_EDGES_PER_RANGE,
             on_pixels: false,
         })
     }
@@ -190,6 +241,7 @@ impl<'a> Mesher<'a> {
             extension,
             edge: edge_made,
             is_final,
+            has_coarse_gaps: false,
             on_pixels: true,
         })
     }

@@ -2,11 +2,10 @@
 
 use std::sync::Arc;
 
-use spde_assembly::{IntervalElements, Matern, MaternCovariance, Scheme, StationaryField, TriangleElements};
+use spde_assembly::{IntervalElements, Scheme, TriangleElements};
 use spde_mesh::{IntervalMesh, TriangleMesh, Triangulation};
 
 use crate::error::Result;
-use crate::{Component, ParameterId};
 
 /// What a field is defined on.
 #[derive(Clone, Debug)]
@@ -77,16 +76,6 @@ impl Support {
             Self::Triangles(mesh) => Some(Arc::new(TriangleElements::new(mesh.clone())?)),
             Self::Intervals(mesh) => Some(Arc::new(IntervalElements::new(mesh.clone()))),
             Self::Custom(mesh) => Some(mesh.scheme.clone()),
-        })
-    }
-
-    /// A stationary field here, whose `parameters` are log κ, v in the plane, and log σ.
-    pub(crate) fn stationary_field(&self, matern: Matern, parameters: &[ParameterId]) -> Result<Component> {
-        Ok(match self.scheme()? {
-            None => Component::exact_field(MaternCovariance::new(matern), parameters),
-            Some(scheme) => {
-                Component::field(Arc::new(StationaryField::new(scheme, matern.smoothness())?), parameters)
-            }
         })
     }
 }

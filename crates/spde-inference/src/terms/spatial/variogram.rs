@@ -1,8 +1,6 @@
 //! Empirical variograms beside the fitted one.
 
-use spde_assembly::MaternCovariance;
-
-use super::name_in_field;
+use super::{name_in_field, smoothness};
 use crate::data::padded;
 use crate::numeric::{dot, mean};
 use crate::{Family, Fit};
@@ -47,10 +45,13 @@ impl Fit {
             self.data().values()[row] - sites.offsets()[row] - trend
         };
         let residuals: Vec<f64> = rows.iter().map(residual).collect();
-        let covariance = MaternCovariance::new(specification.matern);
-        let kernels: Vec<_> = (0..specification.fields.len())
-            .map(|field| covariance.at(&self.mode[specification.places_of_field(field)]))
-            .collect();
+        let log_smoothness = self.table.id(smoothness::PARAMETER).map(|id| self.mode[id.index()]);
+        let theta_of =
+            |field| [&self.mode[specification.places_of_field(field)], log_smoothness.as_slice()].concat();
+        let covariance = specification.exact_covariance();
+        let fields: Vec<_> =
+            (0..specification.fields.len()).map(|field| covariance.with_theta(&theta_of(field))).collect();
+        let kernels: Vec<_> = fields.iter().map(|field| field.kernel()).collect();
         let (model, last) = (self.predictor.model(), specification.fields.len() - 1);
         let own = model.observation_parameters(&self.mode);
         let noise = |row| model.observation().mean_and_variance(row, 0.0, &own).1;

@@ -3,8 +3,8 @@
 //! A field can take up overdispersion by a shorter range, and a negative binomial can take up zeros by its dispersion.
 //! The residuals then show nothing. So both families are fitted, to a sample of the rows.
 
-use super::search::{Found, Search};
 use super::start;
+use super::{Found, Search};
 use crate::data::level_count;
 use crate::error::Result;
 use crate::warning::rounded;

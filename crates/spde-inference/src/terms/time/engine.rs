@@ -53,8 +53,7 @@ pub(crate) fn choose_exact(
     let mesh_cost =
         require_kronecker_room(vertices, filter.times).map(|()| kronecker_cost(vertices, filter.times));
     let is_open = options.engine == Engine::Auto && !options.shapes_mesh() && options.solver.is_none();
-    let needs_exact =
-        sites.dimension() == 3 || (options.smoothness.is_some() && outline.matern.order().is_err());
+    let needs_exact = sites.dimension() == 3 || options.has_fractional_order(sites.dimension());
     Refusal::unless(
         is_open || sites.dimension() < 3,
         Setting::Engine,

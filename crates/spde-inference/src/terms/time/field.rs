@@ -9,6 +9,7 @@ use super::{autocorrelation, gaps};
 use crate::error::{InferenceError, Result, require_setting};
 use crate::latent::time::{Process, Timeline};
 use crate::parameters::signed_power;
+use crate::terms::spatial::smoothness;
 use crate::{
     Component, FieldSpecification, Fit, ModelTerm, ParameterId, Parameters, Side, Sites, Specification,
     Transform, Unit, Warning,
@@ -244,20 +245,17 @@ impl ModelTerm for TimeTerm {
         let (unit, tail) = (self.field.unit_sigma(), self.first.sigma);
         let tail = Tail::new(unit * tail.limit(), tail.probability());
         own.push(parameters.add_sd_with(TimeField::SIGMA, tail, 0.5 * unit * parameters.scale())?);
+        own.extend(parameters.id(smoothness::PARAMETER));
         if self.field.temporal == Temporal::Autoregressive {
             own.push(self.field.declare_correlation(parameters)?);
         }
         Ok(own)
     }
 
-    fn components(&self, own: &[ParameterId], _: &Specification) -> Result<Vec<Component>> {
-        let (in_space, in_time) = own.split_at(self.matern.parameter_count());
-        Ok(vec![
-            self.first
-                .support
-                .stationary_field(self.matern, in_space)?
-                .over_time(self.field.process(), in_time),
-        ])
+    fn components(&self, own: &[ParameterId], model: &Specification) -> Result<Vec<Component>> {
+        let (in_space, in_time) = own.split_at(model.stationary_parameter_count());
+        let terms = model.stationary_field(&self.first.support, in_space)?;
+        Ok(terms.into_iter().map(|term| term.over_time(self.field.process(), in_time)).collect())
     }
 
     fn check(&self, fit: &Fit) -> Vec<Warning> {

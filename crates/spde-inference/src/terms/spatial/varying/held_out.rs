@@ -1,11 +1,13 @@
 //! Whether the variation pays, on rows that neither model has seen.
 
+use rand::Rng;
 use spde_scoring::{Difference, Folds, MeanScores, Scores};
 
-use super::rival;
+use super::{Variation, rival};
 use crate::error::Result;
+use crate::geometry::Geometry;
 use crate::terms::spatial::Found;
-use crate::{Data, Draws, Hierarchy, ModeSearch, Model, PenalisedMode, Predictor, ScoredRow, Specification};
+use crate::{Data, Hierarchy, ModeSearch, Model, PenalisedMode, Specification};
 
 pub(super) const FOLDS: usize = 5;
 /// Folds are scored until they hold this many rows.
@@ -64,11 +66,11 @@ pub(super) fn compare(
             stationary.posterior.with_model(stationary.posterior.model().with_data(training.clone())?);
         let mode = ModeSearch::new().hessian(false).tolerance(0.05).run(&simple, stationary.mode.point())?;
         let theta = simple.theta(mode.point());
-        plain.extend(scores(simple.model(), &theta, &test)?);
+        plain.extend(simple.model().scores_at(&theta, &test)?.into_iter().flatten());
         let flexible = hierarchy.with_data(training)?;
         let first = flexible.choose_scales(&widen(&theta), &scales)?;
         let mode = rival::modes(&flexible, specification, first)?.swap_remove(0);
-        varying.extend(scores(flexible.posterior().model(), &mode.theta, &test)?);
+        varying.extend(flexible.posterior().model().scores_at(&mode.theta, &test)?.into_iter().flatten());
         fold += 1;
         if fold == FOLDS || plain.len() >= ENOUGH_ROWS {
             break mode;
@@ -88,15 +90,34 @@ pub(super) fn compare(
     Ok((held_out, last))
 }
 
-fn scores(model: &Model, theta: &[f64], test: &Data) -> Result<Vec<Scores>> {
-    let predictions = Predictor::new(model.clone(), Draws::single(theta))?.predict(test.sites())?;
-    // The zeros say nothing of a delta model's amount.
-    let counts = |(_, value): &(ScoredRow, &f64)| !model.observation().ignores(**value);
-    Ok(predictions
-        .against(test)?
-        .into_iter()
-        .zip(test.values())
-        .filter(counts)
-        .map(|(row, _)| row.scores)
-        .collect())
+/// A field that varies, fitted to one set of rows after another. Each search starts where the last ended.
+pub(crate) struct Refits {
+    hierarchy: Hierarchy,
+    theta: Vec<f64>,
+    scales: Vec<f64>,
+}
+
+impl Refits {
+    pub(crate) fn new(
+        stationary: &Found,
+        variation: &Variation,
+        geometry: &Geometry,
+        rng: &mut dyn Rng,
+    ) -> Result<Self> {
+        let (data, mut specification) =
+            (stationary.posterior.model().data(), stationary.specification.clone());
+        specification.terms =
+            variation.terms(&specification.fields[0].support, data.sites(), geometry, rng)?;
+        let theta =
+            stationary.parameters.mover_to(&specification.parameters(data.sites())?)(&stationary.theta());
+        Ok(Self { hierarchy: specification.hierarchy(data.clone())?, theta, scales: specification.scales() })
+    }
+
+    /// The model of `training`, and its mode.
+    pub(crate) fn to(&mut self, training: Data) -> Result<(Model, Vec<f64>)> {
+        let hierarchy = self.hierarchy.with_data(training)?;
+        let mode = hierarchy.choose_scales(&self.theta, &self.scales)?;
+        (self.theta, self.scales) = (mode.theta, mode.scales);
+        Ok((hierarchy.posterior().model().clone(), self.theta.clone()))
+    }
 }

@@ -11,12 +11,13 @@ use rand::Rng;
 use spde_scoring::Folds;
 
 pub use held_out::HeldOut;
+pub(crate) use held_out::Refits;
 pub(super) use parts::field_model;
 pub use parts::{Aspect, LocalField, Shape, VaryingPart};
 pub use request::{Strength, Variation};
 
 use self::rival::Rival;
-use super::search::Found;
+use super::Found;
 use crate::error::Result;
 use crate::fit::observed::Observed;
 use crate::geometry::Geometry;

@@ -149,11 +149,11 @@ pub(super) fn needs_mesh() -> InferenceError {
     InferenceError::Setting("a field that varies needs a mesh".into())
 }
 
-/// The first field with the parts by which it varies.
+/// The first field with the parts by which it varies, in the base family of its smoothness.
 pub(in crate::terms::spatial) fn field_model(model: &Specification) -> Result<Arc<dyn FieldModel>> {
     let support = model.first_support();
     let scheme = support.scheme()?.ok_or_else(needs_mesh)?;
-    let mut coefficients = HalfAngle::new(&*scheme, model.matern.smoothness())?;
+    let mut coefficients = HalfAngle::new(&*scheme, model.rational()?.base().smoothness())?;
     for part in &model.terms {
         for &quantity in part.aspect.quantities() {
             coefficients = coefficients.vary(quantity, &*part.basis(support)?)?;

@@ -12,7 +12,6 @@ use super::{Aspect, Shape, VaryingPart};
 use crate::error::{InferenceError, Result, require_length};
 use crate::geometry::Geometry;
 use crate::numeric::{largest, mean, spread};
-use crate::observation::Gaussian;
 use crate::{Engine, Family, FitOptions, Refusal, Setting, Sites, Support};
 
 /// By default there is a spline for this many rows, within limits. The penalty decides how many are used.
@@ -124,8 +123,6 @@ impl Variation {
         let dimension = sites.dimension();
         let message = "a field that varies needs a mesh; leave out the exact engine";
         Refusal::unless(options.engine != Engine::Exact, Setting::Engine, message)?;
-        let is_no_noise =
-            |(name, value): &(String, f64)| name.starts_with(Gaussian::PARAMETER) && *value == 0.0;
         let problems = [
             (
                 options.mesh.as_ref().is_some_and(|mesh| mesh.triangles().is_none()),
@@ -141,7 +138,7 @@ impl Variation {
                 "only the range and sigma can follow a covariate",
             ),
             (
-                options.choices.held.iter().any(is_no_noise),
+                options.lacks_noise(),
                 "a field that varies needs some noise; fix sigma_noise at a small number",
             ),
             (
