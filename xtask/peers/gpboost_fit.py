@@ -1,24 +1,16 @@
-"""Fits, predicts and scores with GPBoost: Vecchia, Matérn 1.5, a range for each axis.
+"""Fits, predicts and scores with GPBoost: Vecchia, Matérn, a range for each axis.
 
-Usage: gpboost_fit.py TRAIN.csv TEST.csv RESPONSE COVARIATE
-The coordinates are the columns x and y.
+Usage: gpboost_fit.py TRAIN.csv TEST.csv SMOOTHNESS
+The columns are x, y, the response and then any covariates.
 """
 
-import csv
 import json
 import math
 import sys
-import time
 from statistics import NormalDist, fmean
 
 import gpboost
 import numpy as np
-
-
-def read(path: str, names: list[str]) -> list[list[float]]:
-    """The named columns of each row."""
-    with open(path, newline="", encoding="utf-8") as file:
-        return [[float(row[name]) for name in names] for row in csv.DictReader(file)]
 
 
 def crps(error: float, sd: float) -> float:
@@ -29,20 +21,21 @@ def crps(error: float, sd: float) -> float:
     )
 
 
-def main(train_path: str, test_path: str, response: str, covariate: str) -> None:
-    """Prints the times and the held-out scores as JSON."""
-    names = ["x", "y", response, covariate]
-    train, test = (np.array(read(path, names)) for path in (train_path, test_path))
+def main(train_path: str, test_path: str, smoothness: str) -> None:
+    """Prints the held-out CRPS as JSON."""
+    train, test = (
+        np.loadtxt(path, delimiter=",", skiprows=1) for path in (train_path, test_path)
+    )
+    centres = train[:, 3:].mean(axis=0)
     train_design, test_design = (
-        np.column_stack([np.ones(len(rows)), rows[:, 3] - train[:, 3].mean()])
+        np.column_stack([np.ones(len(rows)), rows[:, 3:] - centres])
         for rows in (train, test)
     )
     # Columns are copied, because GPBoost misreads a strided view.
-    start = time.perf_counter()
     model = gpboost.GPModel(
         gp_coords=train[:, :2].copy(),
         cov_function="matern_ard",
-        cov_fct_shape=1.5,
+        cov_fct_shape=float(smoothness),
         gp_approx="vecchia",
     )
     model.fit(y=train[:, 2].copy(), X=train_design)
@@ -52,9 +45,8 @@ def main(train_path: str, test_path: str, response: str, covariate: str) -> None
         predict_var=True,
         predict_response=True,
     )
-    seconds = time.perf_counter() - start
     errors, sds = test[:, 2] - prediction["mu"], np.sqrt(prediction["var"])
-    print(json.dumps({"seconds": seconds, "crps": fmean(map(crps, errors, sds))}))
+    print(json.dumps({"crps": fmean(map(crps, errors, sds))}))
 
 
 if __name__ == "__main__":

@@ -14,7 +14,7 @@ pub(super) const QUANTITIES: [&str; 3] = ["new observations", "the surface", "to
 const NEAR: f64 = 0.03;
 const STANDARD_ERRORS: f64 = 3.0;
 /// With fewer tables, a standard error is too rough to judge by.
-const ENOUGH_TABLES: usize = 30;
+pub(super) const ENOUGH_TABLES: usize = 30;
 
 /// Whether a value with this probability below it lies in the interval.
 fn is_central(probability: f64) -> bool {
@@ -87,14 +87,14 @@ impl Coverage {
     }
 
     /// From one interval in each replicate. The error is that of a true coverage at the level.
-    fn of_events(events: &[f64]) -> Self {
+    pub(super) fn of_events(events: &[f64]) -> Self {
         Self {
             standard_error: (LEVEL * (1.0 - LEVEL) / events.len() as f64).sqrt(),
             ..Self::of_shares(events)
         }
     }
 
-    fn passes(self) -> bool {
+    pub(super) fn passes(self) -> bool {
         (self.share - LEVEL).abs() <= NEAR.max(STANDARD_ERRORS * self.standard_error)
     }
 }

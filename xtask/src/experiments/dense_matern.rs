@@ -1,4 +1,4 @@
-//! Matérn fields of smoothness 1 by dense algebra. It shares no code with the crates, so that it can judge them.
+//! Matérn fields by dense algebra. It shares no code with the crates, so that it can judge them.
 
 use nalgebra::{DMatrix, DVector};
 use rand::Rng;
@@ -33,6 +33,18 @@ fn correlation(z: f64) -> f64 {
     z * BESSEL_STEP * (0.5 * (-z).exp() + terms.sum::<f64>())
 }
 
+/// The correlation at any smoothness, as the mean of exp(−z²/4g) for g ~ Gamma(ν), by the trapezoid rule in log g.
+pub(super) fn correlation_of(smoothness: f64) -> impl Fn(f64) -> f64 {
+    let logs = (0..).map(|node| 4.0 - BESSEL_STEP * f64::from(node));
+    let nodes = logs.take_while(|log| smoothness * log > -NEGLIGIBLE_EXPONENT).map(f64::exp);
+    let terms: Vec<(f64, f64)> = nodes.map(|g| (0.25 / g, g.powf(smoothness) * (-g).exp())).collect();
+    let total: f64 = terms.iter().map(|(_, weight)| weight).sum();
+    move |z| {
+        let counted = terms.iter().take_while(|(rate, _)| rate * z * z < NEGLIGIBLE_EXPONENT);
+        counted.map(|(rate, weight)| weight * (-rate * z * z).exp()).sum::<f64>() / total
+    }
+}
+
 /// The lower Cholesky factor of a correlation among this many points.
 fn factor_of(count: usize, entry: impl Fn(usize, usize) -> f64) -> DMatrix<f64> {
     let lower = |i, j| if i < j { 0.0 } else { entry(i, j) + JITTER * f64::from(i == j) };
@@ -40,13 +52,24 @@ fn factor_of(count: usize, entry: impl Fn(usize, usize) -> f64) -> DMatrix<f64> 
 }
 
 impl Shape {
-    /// The lower Cholesky factor of the correlations among `points`.
+    /// The lower Cholesky factor of the correlations among `points`, at a smoothness of 1.
     pub(super) fn factor(self, points: &[[f64; 2]]) -> DMatrix<f64> {
+        self.factor_by(points, |ranges| correlation(8f64.sqrt() * ranges))
+    }
+
+    /// The same at any smoothness.
+    pub(super) fn factor_at(self, smoothness: f64, points: &[[f64; 2]]) -> DMatrix<f64> {
+        let correlation = correlation_of(smoothness);
+        self.factor_by(points, |ranges| correlation((8.0 * smoothness).sqrt() * ranges))
+    }
+
+    /// `correlation` takes a distance in ranges.
+    fn factor_by(self, points: &[[f64; 2]], correlation: impl Fn(f64) -> f64) -> DMatrix<f64> {
         let ((sin, cos), stretch) = (self.angle.to_radians().sin_cos(), self.ratio.sqrt());
         factor_of(points.len(), |i, j| {
             let [x, y] = [0, 1].map(|axis| points[i][axis] - points[j][axis]);
             let distance = ((cos * x + sin * y) / stretch).hypot((cos * y - sin * x) * stretch);
-            correlation(8f64.sqrt() * distance / self.range)
+            correlation(distance / self.range)
         })
     }
 
@@ -93,6 +116,8 @@ mod tests {
         // K₁, from Abramowitz and Stegun, Table 9.8.
         for (z, bessel) in [(0.1, 9.853_844_780_9), (1.0, 0.601_907_230_2), (5.0, 0.004_044_613_445)] {
             assert!((super::correlation(z) - z * bessel).abs() < 1e-9);
+            assert!((super::correlation_of(1.0)(z) - z * bessel).abs() < 1e-9);
+            assert!((super::correlation_of(0.5)(z) - (-z).exp()).abs() < 1e-9);
         }
     }
 }

@@ -3,6 +3,7 @@
 mod aniso_fields;
 mod aniso_simulation;
 mod aniso_study;
+mod auto_loss;
 mod bounded_priors;
 mod common;
 mod coverage;
@@ -17,6 +18,7 @@ mod norway;
 mod norway_data;
 mod norway_nonstationary;
 mod norway_synthetic;
+mod smoothness;
 mod us_maps;
 mod us_model;
 mod us_precipitation;
@@ -40,5 +42,7 @@ pub(crate) const ALL: &[Entry] = &[
     Entry::of::<us_replicates::UsReplicates>(),
     Entry::of::<defaults::Defaults>(),
     Entry::of::<varying_coverage::VaryingCoverage>(),
+    Entry::of::<smoothness::Smoothness>(),
+    Entry::of::<auto_loss::AutoLoss>(),
     Entry::of::<laplace_error::LaplaceError>(),
 ];

@@ -20,6 +20,7 @@ use crate::error::Result;
 use crate::reproduce::{Claim, DataFolder, Done, Experiment, Findings, Options, stream};
 
 const POOL: usize = 4000;
+const LARGEST: usize = 1000;
 const DRAWS: usize = 64;
 const COMPONENTS: usize = 8;
 /// As printed in S7.4: a name, (range, v₁, v₂, σ, σ_ε), and the intercept and slope.
@@ -49,6 +50,8 @@ pub(super) struct Subset {
 pub(super) struct Scored {
     scores: [f64; 4],
     interval_scores: [f64; 5],
+    /// The part of each that is the interval's length. The rest is for missing the truth.
+    lengths: [f64; 5],
 }
 
 /// One realisation of each truth, at the same uniform sites on the mainland.
@@ -84,6 +87,7 @@ impl NorwaySynthetic {
             Ok(Scored {
                 scores: mean_scores(&site_scores(&loo, model.data().values())?),
                 interval_scores: from_fn(|i| interval_score(low[i], high[i], 0.95, truth[i])),
+                lengths: from_fn(|i| high[i] - low[i]),
             })
         };
         Variant::ALL.into_iter().map(score).collect()
@@ -119,12 +123,14 @@ impl Experiment for NorwaySynthetic {
 
     fn new(options: &Options, data: &mut DataFolder) -> Result<Self> {
         let country = Country::read(data)?;
-        let sizes = options.size(vec![25, 100, 400, 1000], vec![25, 50, 100, 150, 200, 400, 600, 800, 1000]);
+        let sizes =
+            options.size(vec![25, 100, 400, LARGEST], vec![25, 50, 100, 150, 200, 400, 600, 800, LARGEST]);
+        let sizes = options.sites.map_or(sizes, |size| vec![size.into()]);
         Ok(Self { pools: simulate(&country)?, country, sizes, replicates: options.replicates(4, 100) })
     }
 
     fn settings(&self) -> Value {
-        json!({ "pool": POOL, "draws": DRAWS, "components": COMPONENTS, "truths": TRUTHS })
+        json!({ "pool": POOL, "draws": DRAWS, "components": COMPONENTS, "truths": TRUTHS, "lengths": true })
     }
 
     fn jobs(&self) -> Vec<Subset> {
@@ -166,13 +172,15 @@ impl Experiment for NorwaySynthetic {
                 "almost equal",
                 &[0, 1].map(|truth| relative(truth, 2)[last]),
                 -0.01..=0.01,
-            ),
+            )
+            .tested_if(self.sizes[last] == LARGEST),
             Claim::between(
                 "Anisotropic data: isotropic does not win with 1,000 sites (its loss in standard errors)",
                 "does not win",
                 &[gains[last] / errors[last]],
                 -2.0..=f64::INFINITY,
-            ),
+            )
+            .tested_if(self.sizes[last] == LARGEST),
             Claim::between(
                 "PC and EG score alike (relative gain in CRPS over all sizes, for each truth)",
                 "alike",
@@ -194,6 +202,7 @@ impl Experiment for NorwaySynthetic {
                     "prior": Variant::ALL[variant],
                     "rmse_crps_dss": from_fn::<_, 3, _>(|i| self.curve(done, truth, |fits| fits[variant].scores[i]).0),
                     "interval_scores": from_fn::<_, 5, _>(|i| self.curve(done, truth, |fits| fits[variant].interval_scores[i]).0),
+                    "interval_lengths": from_fn::<_, 5, _>(|i| self.curve(done, truth, |fits| fits[variant].lengths[i]).0),
                 })
             };
             json!({ "truth": TRUTHS[truth].0, "means": from_fn::<_, 3, _>(means) })

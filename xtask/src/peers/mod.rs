@@ -2,6 +2,8 @@
 
 mod kernels;
 mod process;
+mod scoreboard;
+mod tables;
 mod whole_jobs;
 
 use std::path::PathBuf;
@@ -21,7 +23,7 @@ enum Job {
     Factorisation,
     /// The US 1981 mode against TMB
     Tmb,
-    /// The whole US 1981 job against GPBoost
+    /// Scores and times on ten real tables, against two settings of GPBoost
     Gpboost,
     /// The satellite data of Heaton et al.
     Heaton,
@@ -33,7 +35,7 @@ enum Job {
 pub(crate) struct Options {
     /// The jobs to run [default: all]
     jobs: Vec<Job>,
-    /// The folder that holds the US 1981 and Heaton files
+    /// The folder that holds the tables
     #[arg(long, value_name = "DIR")]
     data: Option<PathBuf>,
     /// Where results.json and the working files go
@@ -83,7 +85,7 @@ pub(crate) fn command(options: &Options) -> Result<()> {
             Job::Mesh => kernels::meshing(),
             Job::Factorisation => kernels::factorisation(options),
             Job::Tmb => whole_jobs::against_tmb(options),
-            Job::Gpboost => whole_jobs::against_gpboost(options),
+            Job::Gpboost => scoreboard::against_gpboost(options),
             Job::Heaton => whole_jobs::heaton(options),
             Job::Million => whole_jobs::million(options),
         };

@@ -60,28 +60,6 @@ pub(super) fn against_tmb(options: &Options) -> Result<Vec<Row>> {
     }])
 }
 
-pub(super) fn against_gpboost(options: &Options) -> Result<Vec<Row>> {
-    let (train, test) = (options.data_file("us_1981_train.csv")?, options.data_file("us_1981_test.csv")?);
-    let (spde, out) = (spde()?, options.work_file("us"));
-    let fit = spde(&["fit", &train, "--formula", US_FORMULA, "--out", &out])?;
-    let predict = spde(&["predict", &out, "--at", &test])?;
-    let crps = spde(&["score", &out, "--test", &test, "--json"])?.number("/crps")?;
-    let driver = script(options, "gpboost_fit.py", include_str!("../../peers/gpboost_fit.py"))?;
-    let gpboost = run(
-        Command::new("python3").args([&driver, &train, &test, "log_precip", "elevation_km"]),
-        "the gpboost package",
-    )?;
-    let (usage, peer_seconds, peer_crps) =
-        (Usage::of(&[&fit, &predict]), gpboost.number("/seconds")?, gpboost.number("/crps")?);
-    Ok(vec![Row {
-        job: "US 1981, all defaults, report and test predictions".into(),
-        ours: format!("{usage}, CRPS {crps:.4}"),
-        peer: format!("GPBoost {}, CRPS {peer_crps:.4}", duration(peer_seconds)),
-        target: "twice the time at most, lower CRPS",
-        holds: usage.seconds <= 2.0 * peer_seconds && crps < peer_crps,
-    }])
-}
-
 pub(super) fn heaton(options: &Options) -> Result<Vec<Row>> {
     let (train, test) =
         (options.data_file("heaton_satellite_train.csv")?, options.data_file("heaton_satellite_test.csv")?);
@@ -93,8 +71,7 @@ pub(super) fn heaton(options: &Options) -> Result<Vec<Row>> {
         "temp ~ 1",
         "--crs",
         "none",
-        "--fields",
-        "3",
+        "--auto",
         "--posterior",
         "map",
         "--out",
@@ -105,7 +82,7 @@ pub(super) fn heaton(options: &Options) -> Result<Vec<Row>> {
         (score.number("/rmse")?, score.number("/crps")?, score.number("/interval_score")?);
     let usage = Usage::of(&[&fit, &score]);
     Ok(vec![Row {
-        job: "Heaton, three fields, fit and score".into(),
+        job: "Heaton, --auto, fit and score".into(),
         ours: format!("{usage}; RMSE {rmse:.2}, CRPS {crps:.2}, interval score {interval:.2}"),
         peer: "best published: 1.53, 0.83, 7.44".into(),
         target: "those scores, 5 minutes, 4 GB",

@@ -15,7 +15,7 @@ pub(crate) struct DataFolder {
 }
 
 impl DataFolder {
-    pub(super) fn new(folder: Option<PathBuf>) -> Self {
+    pub(crate) fn new(folder: Option<PathBuf>) -> Self {
         Self { folder, checksums: BTreeMap::new() }
     }
 

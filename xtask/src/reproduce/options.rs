@@ -33,7 +33,7 @@ pub(crate) struct Options {
     /// The number of threads, which does not change the results [default: all cores]
     #[arg(long, value_name = "N")]
     pub(super) threads: Option<NonZeroUsize>,
-    /// In defaults and varying-coverage, the number of sites
+    /// In norway-synthetic and the experiments on our own defaults, the number of sites
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(20..=2000))]
     pub(crate) sites: Option<u16>,
     /// In aniso-simulation, run the adaptive sampler for all sixteen pairs of priors
