@@ -119,3 +119,22 @@ fn the_order_of_the_rows_does_not_matter() {
         [model.with_data(reversed).unwrap(), model].map(|model| model.log_likelihood(&QUIET).unwrap());
     assert_close(back, forth, 1e-8);
 }
+
+#[test]
+fn leaving_out_rows_keeps_its_digits_where_the_noise_is_tiny() {
+    let model = model_of(&on_coarse_mesh(true), &data(150, 8));
+    let at = |noise: f64| model.conditional(&[&THETA[..4], &[noise.ln()]].concat()).unwrap();
+    let (small, tiny) = (at(1e-3), at(1e-6));
+    assert_all_close(&tiny.loo_means, &small.loo_means, 0.02);
+    let ratios: Vec<f64> = tiny.loo_variances.iter().zip(&small.loo_variances).map(|(a, b)| a / b).collect();
+    assert_all_close(&ratios, &[1.0; 150], 0.02);
+}
+
+#[test]
+fn repeated_sites_without_noise_are_refused() {
+    let points = clustered(10, 9);
+    let data = with_intercept(&points, simulate(&points, THETA, 9));
+    let error =
+        spde_inference::fit(data, &FitOptions::new().hold("sigma_noise", 0.0), &mut rng(1)).unwrap_err();
+    assert!(matches!(error, spde_inference::InferenceError::Row { row: 2, .. }), "{error}");
+}

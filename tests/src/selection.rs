@@ -51,3 +51,17 @@ fn a_few_rows_get_the_given_model_and_a_note() {
     let fit = automatic(data(30, 4), FitOptions::new());
     assert!(fit.selection().is_none() && fit.notes().iter().any(|note| note.contains("fewer than 50 rows")));
 }
+
+#[test]
+fn levels_that_a_fold_has_not_seen_are_not_scored() {
+    let plain = data(80, 5);
+    let only = |row: usize| (0..80).map(|other| f64::from(other == row)).collect();
+    let with_level = |sites: spde_inference::Sites, row: usize| {
+        sites.with_covariate(format!("g{row}"), only(row)).unwrap()
+    };
+    let rare = Data::new((0..4).fold(plain.sites().clone(), with_level), plain.values().to_vec()).unwrap();
+    let options = FitOptions::new().family(Family::Gaussian).fields(1).smoothness(1.0);
+    let [without, with] =
+        [plain, rare].map(|data| automatic(data, options.clone()).selection().unwrap().expected.crps);
+    assert_close(with / without, 1.0, 0.15);
+}

@@ -117,3 +117,17 @@ fn every_field_shares_the_estimate() {
     on_mesh.free_smoothness = Some(1.0);
     assert_gradient_is_right(&model_of(&on_mesh, &data), &vec![-0.3; theta.len()]);
 }
+
+#[test]
+fn a_rough_field_on_a_line_keeps_its_roughness_out_of_the_noise() {
+    let points: Vec<[f64; 2]> = scatter(300, 8).into_iter().map(|[x, _]| [x, 0.0]).collect();
+    let values = simulate_smoothness(&points, [0.3, 4.0, 0.2], 8).values().to_vec();
+    let data =
+        Data::new(Sites::new(1, points.iter().map(|point| point[0]).collect()).unwrap(), values).unwrap();
+    let options = FitOptions::new().smoothness(0.3);
+    let [exact, on_mesh] =
+        [Engine::Exact, Engine::Mesh].map(|engine| quick_fit(data.clone(), options.clone().engine(engine)));
+    let noise = |fit: &spde_inference::Fit| fit.parameter("sigma_noise").unwrap().mode;
+    assert_close(noise(&on_mesh) / noise(&exact), 1.0, 0.1);
+    assert_gradient_is_right(on_mesh.predictor().model(), &[-1.0, 0.1, -1.0]);
+}

@@ -15,13 +15,17 @@ use crate::support::*;
 
 /// Noisy values of a field of range 2 on the mesh that the fits use, with σ = exp(`slope`·(x − 5)).
 fn tilted(count: usize, slope: f64, seed: u64) -> Data {
+    tilted_with_noise(count, [slope, 0.15], seed)
+}
+
+fn tilted_with_noise(count: usize, [slope, noise_sd]: [f64; 2], seed: u64) -> Data {
     let (points, mesh) = (scatter(count, seed), mesh(0.5));
     let distribution = FieldDistribution::new(field(mesh.clone(), 1.0)).unwrap();
     let mut nodes = distribution.sample(&[0.35, 0.0, 0.0, 0.0], &mut rng(seed + 1000)).unwrap();
     nodes.iter_mut().zip(mesh.vertices()).for_each(|(value, [x, _])| *value *= (slope * (x - 5.0)).exp());
     let projector = mesh.projector(points.as_flattened()).unwrap();
     let rows = projector.outer_iterator().zip(normals(count, seed + 2000));
-    with_intercept(&points, rows.map(|(row, noise)| row.dot_dense(&nodes) + 0.15 * noise).collect())
+    with_intercept(&points, rows.map(|(row, noise)| row.dot_dense(&nodes) + noise_sd * noise).collect())
 }
 
 fn options(variation: Variation) -> FitOptions {
@@ -358,4 +362,13 @@ fn a_penalty_is_a_gaussian_and_a_bound_holds_as_often_as_stated() {
         prior.log_density_gradient(&at, &mut gradient);
         assert_all_close(&gradient, &differences(|at| prior.log_density(at), &at), 1e-6);
     }
+}
+
+#[test]
+fn draws_of_a_noise_that_the_data_hardly_show_stay_near_its_mode() {
+    let data = tilted_with_noise(120, [0.3, 0.0], 11);
+    let fit = fit(data, &options(everything().compare(false)), &mut rng(1)).unwrap();
+    let noise = fit.parameter("sigma_noise").unwrap();
+    let [low, high] = [noise.estimate.q025, noise.estimate.q975].map(|end| end / noise.mode);
+    assert!(fit.diagnostics().method == "gaussian" && low > 0.05 && high < 20.0, "{low} to {high}");
 }

@@ -81,7 +81,8 @@ impl RationalMatern {
         if self.term_count == 1 {
             return Ok(vec![field]);
         }
-        let term = |index| Arc::new(Term { sum: self, index, field: field.clone() }) as Arc<dyn FieldModel>;
+        let term =
+            |index| Arc::new(Summand { sum: self, index, field: field.clone() }) as Arc<dyn FieldModel>;
         Ok((0..self.term_count).map(term).collect())
     }
 
@@ -106,7 +107,8 @@ fn base_above(matern: Matern) -> Result<Matern, AssemblyError> {
     Matern::new(order - matern.dimension() as f64 / 2.0, matern.dimension())
 }
 
-/// The nodes x, largest first, and the weights of the rule for Beta(`a`, `b`), by the method of Golub and Welsch.
+/// The nodes x, largest first, and the weights of the rule for Beta(`a`, `b`) that is exact for polynomials in x to
+/// the [`POWER`], by the method of Golub and Welsch.
 fn quadrature(a: f64, b: f64, count: usize) -> Option<Vec<(f64, f64)>> {
     let log_beta = |a: f64| ln_gamma(a) - ln_gamma(a + b);
     let moment = |degree: usize| (log_beta(a + POWER * degree as f64) - log_beta(a)).exp();
@@ -123,13 +125,13 @@ fn quadrature(a: f64, b: f64, count: usize) -> Option<Vec<(f64, f64)>> {
 
 /// One field of the sum.
 #[derive(Debug)]
-struct Term {
+struct Summand {
     sum: RationalMatern,
     index: usize,
     field: Arc<dyn FieldModel>,
 }
 
-impl Term {
+impl Summand {
     /// The places in θ of log κ and log σ.
     fn shifted_places(&self) -> [usize; 2] {
         [0, self.sum.base.parameter_count() - 1]
@@ -152,7 +154,7 @@ impl Term {
     }
 }
 
-impl FieldModel for Term {
+impl FieldModel for Summand {
     fn scheme(&self) -> &dyn Scheme {
         self.field.scheme()
     }

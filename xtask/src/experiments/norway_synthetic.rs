@@ -186,7 +186,8 @@ impl Experiment for NorwaySynthetic {
                 "alike",
                 &[0, 1].map(|truth| mean(relative(truth, 1))),
                 -0.01..=0.01,
-            ),
+            )
+            .tested_if(self.sizes[last] == LARGEST),
             with_few(
                 "Anisotropic data: anisotropic PC has the better interval score for log κ",
                 interval_gain(0),

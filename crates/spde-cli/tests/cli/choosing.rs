@@ -7,7 +7,7 @@ fn assert_saved_whole(folder: &Folder, summary: &Value) {
     let saved = spde_io::SavedFit::read(folder.path("fit")).unwrap();
     let again = saved.predictor().unwrap().model().log_likelihood(&saved.mode).unwrap();
     assert_close(again, number(summary, "log_likelihood"), 1e-8);
-    assert!(folder.read("fit/fit.json").contains(r#""version":2"#));
+    assert_eq!(serde_json::from_str::<Value>(&folder.read("fit/fit.json")).unwrap()["version"], 2);
 }
 
 #[test]
@@ -22,6 +22,7 @@ fn an_estimated_smoothness_is_summarised_saved_and_used() {
         assert_eq!(folder.ok("predict fit --at data.csv --samples 2").lines().count(), 61);
     }
     folder.refuses(&format!("{QUICK} --smoothness rough"), &["--smoothness", "estimate"]);
+    folder.refuses(&format!("{QUICK} --fix smoothness=0.5"), &["--smoothness", "estimated"]);
 }
 
 #[test]
@@ -52,6 +53,6 @@ fn an_automatic_fit_says_what_it_tried_and_keeps_what_was_given() {
 
     let kept = format!("{QUICK} --auto --smoothness 1 --fields 1 --family gaussian --engine exact");
     assert_eq!(tried(&folder.json(&kept)), ["as given"]);
-    assert!(folder.ok(&kept).contains("chosen by validation"));
+    assert!(folder.ok(&kept).contains("no other was fitted"));
     assert!(folder.json(QUICK)["selection"].is_null());
 }

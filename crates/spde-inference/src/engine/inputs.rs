@@ -5,6 +5,7 @@ use std::sync::Arc;
 use gmrf_linalg::SparseSolver;
 
 use super::fixed::FixedEffects;
+use crate::component::Latent;
 use crate::error::{InferenceError, Result};
 use crate::observation::{Outcome, require_known_rows, require_valid_values, working_response};
 use crate::parameters::own;
@@ -45,6 +46,10 @@ pub(crate) struct Structure {
 impl Structure {
     pub(super) fn changes_in_time(&self) -> bool {
         self.components.iter().any(|component| component.process.is_some())
+    }
+
+    pub(super) fn has_detail(&self) -> bool {
+        self.components.iter().any(|component| matches!(component.latent, Latent::Detail(_)))
     }
 
     pub(super) fn require_known_groups(&self, sites: &Sites) -> Result<()> {

@@ -248,9 +248,10 @@ impl Model {
     pub fn conditional(&self, theta: &[f64]) -> Result<Conditional> {
         self.in_workspace(self.for_predictions(), theta, |route, kept| {
             let (method, solution) = kept.take().expect("the workspace was just solved");
-            let conditional = solution.conditional(&self.inputs, route);
-            *kept = Some((method, solution)).filter(|(_, solution)| !solution.has_negative_variances());
-            conditional
+            let subtracts = matches!(self.plan, Plan::Precision(_)) || self.inputs.structure.has_detail();
+            let (conditional, is_intact) = solution.conditional(&self.inputs, route, subtracts)?;
+            *kept = is_intact.then_some((method, solution));
+            Ok(conditional)
         })
     }
 

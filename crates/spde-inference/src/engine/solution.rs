@@ -9,11 +9,15 @@ use super::method::PseudoData;
 use super::route::{Conditioner, Evidence, Given};
 use crate::GaussianErrors;
 use crate::error::{Result, require_finite};
-use crate::numeric::{LN_TAU, dot};
+use crate::numeric::{LN_TAU, dot, mean, spread};
 use crate::parameters::add_own;
 
 /// A pseudo-observation that is made flat keeps this share of the size of its precision.
 const FLATTENED: f64 = 1e-4;
+/// An error of this share of the response's spread leaves enough digits for leaving out rows.
+const SAFE_ERROR: f64 = 3e-3;
+/// An error whose variance is this share of a row's leave-one-out variance moves no prediction.
+const HARMLESS_SHARE: f64 = 1e-4;
 /// The fewest rows whose likelihoods are worth a thread.
 pub(super) const ROWS_PER_TASK: usize = 512;
 
@@ -122,7 +126,14 @@ impl Solution {
 
     /// Conditions `route` on those instead.
     pub(super) fn flattened(&self, route: &mut dyn Conditioner) -> Result<Self> {
-        let PseudoData { response, variances } = self.without_negative_variances();
+        self.on_other_rows(self.without_negative_variances(), route)
+    }
+
+    fn on_other_rows(
+        &self,
+        PseudoData { response, variances }: PseudoData,
+        route: &mut dyn Conditioner,
+    ) -> Result<Self> {
         let evidence = route.condition(&response, &variances)?;
         let (theta, log_likelihood) = (self.theta.clone(), self.log_likelihood);
         Ok(Self { theta, response, variances, evidence, log_likelihood, by_parameters: OnceCell::new() })
@@ -155,18 +166,50 @@ impl Solution {
         });
     }
 
-    /// It may leave `route` conditioned on other pseudo-observations.
-    pub(super) fn conditional(&self, inputs: &Inputs, route: &mut dyn Conditioner) -> Result<Conditional> {
+    /// Also returns whether `route` is still conditioned on these observations. `subtracts` says that it finds the
+    /// diagonal of M⁻¹ as a difference.
+    pub(super) fn conditional(
+        &self,
+        inputs: &Inputs,
+        route: &mut dyn Conditioner,
+        subtracts: bool,
+    ) -> Result<(Conditional, bool)> {
         let (mean, covariance) = route.joint().fixed_effects();
         let (fixed_means, fixed_variances) = inputs.structure.fixed.on_user_scale(&mean, &covariance);
         // Without its own row, an η beside a convex pseudo-observation may have no distribution.
-        let flattened = self.has_negative_variances().then(|| self.flattened(route)).transpose()?;
-        let (loo_means, loo_variances) = flattened.as_ref().unwrap_or(self).left_out(inputs, route)?;
-        Ok(Conditional { fixed_means, fixed_variances, loo_means, loo_variances })
+        let other = match self.has_negative_variances() {
+            true => Some(self.flattened(route)?),
+            false if subtracts => self.loosened(inputs, route)?,
+            false => None,
+        };
+        let diagonal = route.inverse_diagonal(&other.as_ref().unwrap_or(self).variances);
+        let (loo_means, loo_variances) = other.as_ref().unwrap_or(self).left_out(inputs, &diagonal)?;
+        Ok((Conditional { fixed_means, fixed_variances, loo_means, loo_variances }, other.is_none()))
     }
 
-    fn left_out(&self, inputs: &Inputs, route: &mut dyn Conditioner) -> Result<(Vec<f64>, Vec<f64>)> {
-        let diagonal = route.inverse_diagonal(&self.variances);
+    /// Conditions `route` on the same rows with more error, if theirs is so small that the diagonal of M⁻¹ would be lost
+    /// in rounding. A first pass, with a safe error, shows how much each row can take without moving a prediction.
+    fn loosened(&self, inputs: &Inputs, route: &mut dyn Conditioner) -> Result<Option<Self>> {
+        let safe = (SAFE_ERROR * spread(&self.response, mean(&self.response))).powi(2);
+        if inputs.gaussian_errors().is_none() || self.variances.iter().all(|&variance| variance >= safe) {
+            return Ok(None);
+        }
+        let raised = |floors: &mut dyn Iterator<Item = f64>| PseudoData {
+            response: self.response.clone(),
+            variances: self
+                .variances
+                .iter()
+                .zip(floors)
+                .map(|(variance, floor)| variance.max(floor))
+                .collect(),
+        };
+        let first = self.on_other_rows(raised(&mut std::iter::repeat(safe)), route)?;
+        let diagonal = route.inverse_diagonal(&first.variances);
+        let mut floors = diagonal.iter().map(|inverse| (HARMLESS_SHARE / inverse.abs()).min(safe));
+        self.on_other_rows(raised(&mut floors), route).map(Some)
+    }
+
+    fn left_out(&self, inputs: &Inputs, diagonal: &[f64]) -> Result<(Vec<f64>, Vec<f64>)> {
         let (loo_means, loo_variances): (Vec<f64>, Vec<f64>) = (diagonal.iter().enumerate())
             .map(|(row, inverse)| {
                 let mean = inputs.prior_mean[row] + self.response[row] - self.evidence.alpha[row] / inverse;

@@ -2,7 +2,7 @@
 
 use super::trend::Trend;
 use super::{correction, defaults};
-use crate::error::{Result, require_setting};
+use crate::error::{InferenceError, Result, require_setting};
 use crate::geometry::Geometry;
 use crate::numeric::mean;
 use crate::observation::Gaussian;
@@ -20,7 +20,13 @@ pub(super) struct Climbed {
 }
 
 impl Climbed {
-    pub(super) fn new(data: &Data, geometry: &Geometry, options: FitOptions) -> Result<Self> {
+    /// A model on meshes takes those of a `similar` one, which has the same fields, if there is one.
+    pub(super) fn new(
+        data: &Data,
+        geometry: &Geometry,
+        options: FitOptions,
+        similar: Option<&Found>,
+    ) -> Result<Self> {
         let typical_response = mean(data.values());
         let observation = options.family.observation(
             Gaussian::default(),
@@ -41,12 +47,34 @@ impl Climbed {
             !(options.lacks_noise() && data.is_censored()),
             "censored rows need some noise; fix sigma_noise at a small number",
         )?;
-        let mut found =
-            Search { data, options: &options, geometry, sd: trend.sd }.run(specification, is_exact)?;
+        require_no_repeats_without_noise(data, geometry, &options)?;
+        let search = Search { data, options: &options, geometry, sd: trend.sd };
+        let mut found = match similar.filter(|_| !is_exact) {
+            Some(similar) => search.on_meshes_of(similar, specification)?,
+            None => search.run(specification, is_exact)?,
+        };
         if found.on_pixels {
             notes.push("The sites lie on a regular grid, so the mesh has its nodes on the pixels.".into());
         }
         let of_approximation = correction::settle(&mut found, &options, &mut notes);
         Ok(Self { options, trend, is_exact, found, notes, of_approximation })
     }
+}
+
+/// Two rows that see the same surface cannot both be free of error.
+fn require_no_repeats_without_noise(data: &Data, geometry: &Geometry, options: &FitOptions) -> Result<()> {
+    let sites = data.sites();
+    let has_one_surface = options.temporal.is_none() && options.terms.is_empty();
+    let has_one_noise = sites.noise_groups().iter().all(|&group| group == 0);
+    if !(options.lacks_noise() && has_one_surface && has_one_noise) {
+        return Ok(());
+    }
+    let repeat_at = |place: usize| {
+        let mut seen = std::collections::HashSet::new();
+        geometry.rows_at(place).iter().copied().find(|&row| !seen.insert(sites.replicates()[row]))
+    };
+    (0..geometry.place_count()).filter_map(repeat_at).min().map_or(Ok(()), |row| {
+        let problem = "the site repeats an earlier one, which needs some noise; allow some error, or merge repeated sites";
+        Err(InferenceError::Row { row, problem: problem.into() })
+    })
 }

@@ -58,7 +58,7 @@ pub fn fit(data: Data, options: &FitOptions, rng: &mut dyn Rng) -> Result<Fit> {
 fn fit_part(data: Data, options: &FitOptions, presence: Option<Predictor>, rng: &mut dyn Rng) -> Result<Fit> {
     let geometry = Geometry::of(data.sites())?;
     require_enough_rows(&data, &*options.observation_model()?)?;
-    let as_given = || Climbed::new(&data, &geometry, options.clone());
+    let as_given = || Climbed::new(&data, &geometry, options.clone(), None);
     let (climbed, mut selection) = match options.is_automatic {
         true => selection::choose(as_given()?, &data, &geometry, rng)?,
         false => (as_given()?, None),

@@ -4,6 +4,7 @@ use super::defaults::Scale;
 use super::delta::SUFFIX;
 use super::{Refusal, Setting};
 use crate::engine::require_dense_fits;
+use crate::terms::spatial::smoothness;
 use crate::terms::time;
 use crate::{
     Engine, FieldSpecification, FitOptions, InferenceError, Sites, Specification, Support, TimeField,
@@ -41,6 +42,7 @@ impl FitOptions {
         self.check_orthogonal(sites)?;
         self.check_mesh(sites.dimension())?;
         self.check_time(sites)?;
+        self.check_smoothness()?;
         let outline = self.checked_outline(sites)?;
         if outline.time.is_some() {
             return time::choose_exact(self, &outline, sites, notes);
@@ -71,6 +73,16 @@ impl FitOptions {
         };
         notes.push(format!("The exact engine is used, with no mesh, because {reason}."));
         Ok(true)
+    }
+
+    fn check_smoothness(&self) -> Result<(), Refusal> {
+        let (held, stated) = (self.choices.held.iter(), self.choices.tails.iter());
+        let mut names = held.map(|(name, _)| name).chain(stated.map(|(name, _)| name));
+        Refusal::unless(
+            self.estimates_smoothness || !names.any(|name| name == smoothness::PARAMETER),
+            Setting::Smoothness,
+            "the smoothness is a parameter only where it is estimated; ask for that, or set it as the model's own",
+        )
     }
 
     fn check_orthogonal(&self, sites: &Sites) -> Result<(), Refusal> {

@@ -67,7 +67,11 @@ impl Hierarchy {
             return DVector::zeros(self.dimension());
         }
         let of_penalties = self.precisions(&mode.scales).component_mul(&mode.coordinates);
-        let whitened = root.tr_mul(&(means.iter().sum::<DVector<f64>>() / means.len() as f64 - of_penalties));
+        let slope = means.iter().sum::<DVector<f64>>() / means.len() as f64 - of_penalties;
+        // A floor is no guide to the length of a step.
+        let floors = self.precisions_of_draws(mode) - self.precisions(&mode.scales);
+        let whitened =
+            root.tr_mul(&slope.zip_map(&floors, |slope, floor| if floor > 0.0 { 0.0 } else { slope }));
         let reach = MOST_SHIFT * (self.dimension() as f64).sqrt();
         root * &whitened * (reach / whitened.norm()).min(1.0)
     }

@@ -45,9 +45,15 @@ impl FitReport<'_> {
         });
         let reason =
             |Candidate { model, verdict, reason, .. }: &Candidate| format!("{model}: {verdict}; {reason}.");
+        let how = match selection.candidates.iter().filter(|candidate| candidate.scores.is_some()).count() {
+            1 => "is as given, since no other was fitted. The".into(),
+            _ => format!(
+                "was chosen by validation: {chosen}. A model leads only if it is clearly better than the one before. Allowing for the choosing, the"
+            ),
+        };
         Choice {
             account: format!(
-                "{opening} model was chosen by validation: {chosen}. A model leads only if it is clearly better than the one before. Allowing for the choosing, the CRPS is {} on {} held-out rows near sites{in_gaps}.",
+                "{opening} model {how} CRPS is {} on {} held-out rows near sites{in_gaps}.",
                 figure(Some(expected.crps)),
                 selection.rows
             ),

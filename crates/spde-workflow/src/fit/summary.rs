@@ -88,7 +88,7 @@ fn of_part(fit: &Fit) -> Value {
         specification.fields.iter().filter_map(|field| field.support.node_count()).collect();
     let mesh_error = fit.mesh_check().map(|check| {
         let reference = if matches!(check.reference, MeshReference::Exact) { "exact" } else { "finer_mesh" };
-        json!({"reference": reference, "range": check.range, "sigma": check.sigma, "sigma_noise": check.sigma_noise, "sigma_slope": check.sigma_slope, "smoothness": check.smoothness})
+        json!({"reference": reference, "range": check.range, "sigma": check.sigma, "sigma_noise": check.sigma_noise, "sigma_slope": check.sigma_slope, "smoothness": check.smoothness, "ratio": check.ratio})
     });
     json!({
         "orthogonal": fit.specification().orthogonal_fields,

@@ -17,7 +17,7 @@ pub(super) struct BlockFactor {
 
 fn singular() -> InferenceError {
     InferenceError::Numerical(
-        "the covariance of the observations is not positive definite; allow some error, or merge repeated sites".into(),
+        "the covariance of the observations is not positive definite; allow some error, or merge repeated sites. Without error, a mesh must also have more vertices than sites in every part".into(),
     )
 }
 

@@ -81,12 +81,12 @@ impl Gain {
 
 /// A challenger against the leader.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Bout {
+pub(super) struct Comparison {
     pub(super) near: Option<Gain>,
     pub(super) in_gaps: Option<Gain>,
 }
 
-impl Bout {
+impl Comparison {
     pub(super) fn is_won(self) -> bool {
         let in_gaps = self.in_gaps.map_or(0.0, |gain| gain.beyond(CLEAR_IN_GAPS));
         self.near.map_or(0.0, Gain::credit_near_sites) + in_gaps > LEAST_GAIN
@@ -94,8 +94,11 @@ impl Bout {
 }
 
 impl Losses {
-    pub(super) fn against(&self, leader: &Self) -> Bout {
-        Bout { near: Gain::of(&self.near, &leader.near), in_gaps: Gain::of(&self.in_gaps, &leader.in_gaps) }
+    pub(super) fn against(&self, leader: &Self) -> Comparison {
+        Comparison {
+            near: Gain::of(&self.near, &leader.near),
+            in_gaps: Gain::of(&self.in_gaps, &leader.in_gaps),
+        }
     }
 
     /// Nothing if there are none near sites.

@@ -2,15 +2,17 @@
 
 use std::collections::BTreeMap;
 
+use nalgebra::DMatrix;
 use rand::seq::SliceRandom;
 use rand::{Rng, RngExt};
 use rayon::prelude::*;
 
 use super::contest::{Loss, Losses};
 use crate::data::padded;
+use crate::engine::orthonormalise;
 use crate::error::Result;
 use crate::geometry::Geometry;
-use crate::numeric::{quantile, squared_distance};
+use crate::numeric::{quantile, spread, squared_distance};
 use crate::{Data, Model, Sites};
 
 /// Each fold holds out a fifth of the rows at random, and a tenth of the blocks.
@@ -68,6 +70,30 @@ pub(super) fn blocks(sites: &Sites, size: f64) -> Vec<Vec<usize>> {
     blocks.into_values().collect()
 }
 
+/// A row for each site, with columns that are orthogonal and of length 1. Aliased ones are zero.
+fn orthonormal_design(sites: &Sites) -> DMatrix<f64> {
+    let scaled = |(_, values): (&str, &[f64])| {
+        let size = spread(values, 0.0).max(f64::MIN_POSITIVE);
+        values.iter().map(|value| value / size).collect()
+    };
+    let mut columns: Vec<Vec<f64>> = sites.covariates().map(scaled).collect();
+    orthonormalise(&mut columns);
+    DMatrix::from_vec(sites.len(), columns.len(), columns.concat()) / (sites.len() as f64).sqrt()
+}
+
+/// Whether the rows that are not `held` out say enough of a row's fixed effects. They say nothing of a level that they
+/// lack, whose prediction is then as wide as its prior and would swamp every other.
+fn is_estimable(design: &DMatrix<f64>, held: &[usize]) -> impl Fn(&usize) -> bool {
+    const RIDGE: f64 = 1e-6;
+    const MOST_LEVERAGE: f64 = 10.0;
+    let (left_out, size) = (design.select_rows(held), design.ncols());
+    let gram = (DMatrix::identity(size, size) * (1.0 + RIDGE) - left_out.tr_mul(&left_out)).cholesky();
+    move |&row| {
+        let covariates = design.row(row).transpose();
+        gram.as_ref().is_none_or(|gram| covariates.dot(&gram.solve(&covariates)) <= MOST_LEVERAGE)
+    }
+}
+
 impl<'a> Holdout<'a> {
     pub(super) fn new(data: &'a Data, geometry: &Geometry, rng: &mut dyn Rng) -> Self {
         let (count, block_size) = (data.values().len(), block_size(data.sites(), geometry, rng));
@@ -78,12 +104,13 @@ impl<'a> Holdout<'a> {
         }
         rows.shuffle(rng);
         blocks.shuffle(rng);
+        let design = orthonormal_design(data.sites());
         let mut holdout = Self { data, folds: Vec::new(), block_size };
         let lacks_blocks = |holdout: &Self| !blocks.is_empty() && holdout.block_count() < ENOUGH_BLOCKS;
         while holdout.folds.len() < FOLDS && (holdout.row_count() < ENOUGH_ROWS || lacks_blocks(&holdout)) {
             let index = holdout.folds.len();
             let own_blocks = blocks.iter().skip(index).step_by(BLOCKS_FOR_EACH_HELD);
-            holdout.folds.push(Fold::new(count, rows.iter().skip(index).step_by(FOLDS), own_blocks));
+            holdout.folds.push(Fold::new(&design, rows.iter().skip(index).step_by(FOLDS), own_blocks));
         }
         holdout
     }
@@ -115,22 +142,26 @@ impl<'a> Holdout<'a> {
 
 impl Fold {
     fn new<'a>(
-        count: usize,
+        design: &DMatrix<f64>,
         scattered: impl Iterator<Item = &'a usize>,
         blocks: impl Iterator<Item = &'a Vec<usize>> + Clone,
     ) -> Self {
-        let mut is_held = vec![false; count];
+        let mut is_held = vec![false; design.nrows()];
         blocks.clone().flatten().for_each(|&row| is_held[row] = true);
         let mut near: Vec<usize> = scattered.copied().filter(|&row| !is_held[row]).collect();
         near.truncate(ENOUGH_ROWS);
         near.iter().for_each(|&row| is_held[row] = true);
+        let (held, training): (Vec<usize>, Vec<usize>) = (0..is_held.len()).partition(|&row| is_held[row]);
+        let is_scored = is_estimable(design, &held);
+        near.retain(&is_scored);
         let some = |block: &Vec<usize>| {
-            block.iter().copied().step_by(block.len().div_ceil(MOST_ROWS_IN_BLOCK)).collect()
+            block
+                .iter()
+                .copied()
+                .step_by(block.len().div_ceil(MOST_ROWS_IN_BLOCK))
+                .filter(&is_scored)
+                .collect()
         };
-        Self {
-            training: (0..count).filter(|&row| !is_held[row]).collect(),
-            near,
-            blocks: blocks.map(some).collect(),
-        }
+        Self { training, near, blocks: blocks.map(some).collect() }
     }
 }

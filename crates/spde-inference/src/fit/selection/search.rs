@@ -2,7 +2,7 @@
 
 use rand::Rng;
 
-use super::contest::{self, Bout, Gain, Losses};
+use super::contest::{self, Comparison, Gain, Losses};
 use super::hints::Hints;
 use super::holdout::Holdout;
 use super::{Candidate, Selection, Verdict};
@@ -107,7 +107,8 @@ struct Contest<'a> {
     losses: Vec<Losses>,
 }
 
-const TOO_COSTLY: &str = "it would take too long at this size";
+const TAILS: &str = "heavy-tailed noise";
+const VARIATION: &str = "a field that varies";
 
 impl Contest<'_> {
     /// The options that were given, with the smaller meshes that keep the whole search affordable.
@@ -127,8 +128,10 @@ impl Contest<'_> {
             );
             return;
         }
-        if self.is_costly || self.given.temporal.is_some() || !self.given.variation.is_empty() {
-            return self.skip("another smoothness", TOO_COSTLY);
+        let varies =
+            (!self.given.variation.is_empty()).then_some("it would take too long with a field that varies");
+        if let Some(reason) = self.reason_to_save_time().or(varies) {
+            return self.skip("another smoothness", reason);
         }
         let smooth = if self.data.sites().dimension() == 1 { SMOOTH + 0.5 } else { SMOOTH };
         let options = self.plain().engine(Engine::Mesh);
@@ -139,7 +142,8 @@ impl Contest<'_> {
                 stationary,
             )
         };
-        let is_rougher_worse = try_at(ROUGH).and_then(|bout| bout.near).is_some_and(|gain| gain.share < 0.0);
+        let is_rougher_worse =
+            try_at(ROUGH).and_then(|comparison| comparison.near).is_some_and(|gain| gain.share < 0.0);
         if is_rougher_worse {
             try_at(smooth);
         }
@@ -154,7 +158,7 @@ impl Contest<'_> {
             let options = self.plain().fields(fields);
             if !self
                 .challenge(options, vec![format!("{fields} fields")], stationary)
-                .is_some_and(Bout::is_won)
+                .is_some_and(Comparison::is_won)
             {
                 return;
             }
@@ -162,42 +166,50 @@ impl Contest<'_> {
     }
 
     fn try_tails_and_variation(&mut self, rng: &mut dyn Rng) {
-        const TAILS: &str = "heavy-tailed noise";
-        const VARIATION: &str = "a field that varies";
         let (student, varying) = (self.with_heavy_tails(), self.with_variation());
-        let hints = match self.is_costly || self.given.temporal.is_some() {
-            true => Err(TOO_COSTLY.to_owned()),
-            false => Hints::of(&self.leader.climbed.found, self.geometry).map_err(|error| error.to_string()),
-        };
-        let wanted = |is_hinted: fn(&Hints) -> bool, otherwise: &str| match &hints {
-            Ok(hints) => is_hinted(hints).then_some(()).ok_or_else(|| otherwise.to_owned()),
-            Err(reason) => Err(reason.clone()),
-        };
-        let of_sum = Vec::from_iter(
-            varying
-                .as_ref()
-                .filter(|options| options.fields > self.given.fields)
-                .map(|options| format!("{} fields", options.fields)),
-        );
-        match student.zip(Some(wanted(|hints| hints.has_heavy_tails, "the errors have no heavy tails"))) {
-            Some((options, Ok(()))) => {
+        let [against_tails, against_variation] = self.reasons_not_to_try();
+        match (student, against_tails) {
+            (Some(options), None) => {
                 self.challenge(options, [&self.leader.changes[..], &[TAILS.into()]].concat(), stationary);
             }
-            Some((_, Err(reason))) => self.skip(TAILS, &reason),
-            None => {}
+            (Some(_), Some(reason)) => self.skip(TAILS, &reason),
+            (None, _) => {}
         }
-        match varying.zip(Some(wanted(|hints| hints.is_uneven, "the errors are alike all over the map"))) {
-            Some((options, Ok(()))) => {
-                let geometry = self.geometry;
-                let losses = |climbed: &Climbed, holdout: &Holdout| {
-                    let mut refits = Refits::new(&climbed.found, &climbed.options.variation, geometry, rng)?;
-                    holdout.losses(|training| refits.to(training))
-                };
-                self.challenge(options, [of_sum, vec![VARIATION.into()]].concat(), losses);
-            }
-            Some((_, Err(reason))) => self.skip(VARIATION, &reason),
-            None => {}
+        match (varying, against_variation) {
+            (Some(options), None) => self.try_variation(options, rng),
+            (Some(_), Some(reason)) => self.skip(VARIATION, &reason),
+            (None, _) => {}
         }
+    }
+
+    /// Those against heavy tails, and against variation.
+    fn reasons_not_to_try(&self) -> [Option<String>; 2] {
+        let for_both = |reason: String| [Some(reason.clone()), Some(reason)];
+        if let Some(reason) = self.reason_to_save_time() {
+            return for_both(reason.into());
+        }
+        match Hints::of(&self.leader.climbed.found, self.geometry) {
+            Ok(hints) => [
+                (!hints.has_heavy_tails).then(|| "the errors have no heavy tails".into()),
+                (!hints.is_uneven).then(|| "the errors are alike all over the map".into()),
+            ],
+            Err(error) => for_both(format!("the errors could not be examined: {error}")),
+        }
+    }
+
+    fn reason_to_save_time(&self) -> Option<&'static str> {
+        let with_time = self.given.temporal.map(|_| "it would take too long with a field in time");
+        with_time.or(self.is_costly.then_some("it would take too long at this size"))
+    }
+
+    fn try_variation(&mut self, options: FitOptions, rng: &mut dyn Rng) {
+        let more_fields = (options.fields > self.given.fields).then(|| format!("{} fields", options.fields));
+        let geometry = self.geometry;
+        let losses = |climbed: &Climbed, holdout: &Holdout| {
+            let mut refits = Refits::new(&climbed.found, &climbed.options.variation, geometry, rng)?;
+            holdout.losses(|training| refits.to(training))
+        };
+        self.challenge(options, more_fields.into_iter().chain([VARIATION.into()]).collect(), losses);
     }
 
     /// The leader with Student t noise, if that is open.
@@ -236,9 +248,11 @@ impl Contest<'_> {
         options: FitOptions,
         changes: Vec<String>,
         losses: impl FnOnce(&Climbed, &Holdout) -> Result<Losses>,
-    ) -> Option<Bout> {
+    ) -> Option<Comparison> {
         let model = changes.join(", ");
-        let outcome = Climbed::new(self.data, self.geometry, options).and_then(|climbed| {
+        let differs_in_family = options.family != self.given.family;
+        let similar = differs_in_family.then_some(&self.leader.climbed.found);
+        let outcome = Climbed::new(self.data, self.geometry, options, similar).and_then(|climbed| {
             if !climbed.found.mode.converged() {
                 return Err(InferenceError::Numerical("its search did not end at a maximum".into()));
             }
@@ -253,15 +267,15 @@ impl Contest<'_> {
                 return None;
             }
         };
-        let (bout, candidate) = (losses.against(&self.leader.losses), self.candidates.len());
-        let verdict = if bout.is_won() { Verdict::Led } else { Verdict::Lost };
-        let reason = described(bout, &self.candidates[self.leader.candidate].model);
+        let (comparison, candidate) = (losses.against(&self.leader.losses), self.candidates.len());
+        let verdict = if comparison.is_won() { Verdict::Led } else { Verdict::Lost };
+        let reason = described(comparison, &self.candidates[self.leader.candidate].model);
         self.candidates.push(Candidate { model, scores: losses.means(), verdict, reason });
         self.losses.push(losses.clone());
-        if bout.is_won() {
+        if comparison.is_won() {
             self.leader = Leader { climbed, changes, candidate, losses };
         }
-        Some(bout)
+        Some(comparison)
     }
 
     fn finish(self, rng: &mut dyn Rng) -> (Climbed, Option<Selection>) {
@@ -282,12 +296,14 @@ fn stationary(climbed: &Climbed, holdout: &Holdout) -> Result<Losses> {
     stationary_losses(&climbed.found, holdout)
 }
 
-fn described(bout: Bout, leader: &str) -> String {
+fn described(comparison: Comparison, leader: &str) -> String {
     let change = |(gain, place): (Option<Gain>, &str)| {
         let Gain { share, standard_error, .. } = gain?;
         Some(format!("{:+.1}% ± {:.1} {place}", -100.0 * share, 100.0 * standard_error))
     };
-    let changes: Vec<String> =
-        [(bout.near, "near sites"), (bout.in_gaps, "in gaps")].into_iter().filter_map(change).collect();
+    let changes: Vec<String> = [(comparison.near, "near sites"), (comparison.in_gaps, "in gaps")]
+        .into_iter()
+        .filter_map(change)
+        .collect();
     format!("against \"{leader}\", its CRPS is {}", changes.join(" and "))
 }

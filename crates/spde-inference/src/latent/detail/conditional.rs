@@ -143,13 +143,14 @@ impl<'a> DetailAt<'a> {
         let column = ([0.0; 3], &clique.lags[..pair_count], &by_pairs[..pair_count]);
         self.correlation.pull_back_columns(std::iter::once(column), &mut own);
 
-        let smoothness = kernel.matern().smoothness();
-        let by_log_stretch = own[0] - 2.0 * smoothness * by_log_variance;
-        let by_log_kappa = by_log_stretch * (clique.stretch.powi(-2) - 1.0);
-        own[0] += by_log_kappa;
-        own[self.place_of_sigma] = 2.0 * by_log_variance;
-        own[self.place_of_sigma + 1] +=
-            0.5 * by_log_kappa - 2.0 * smoothness * clique.stretch.ln() * by_log_variance;
+        // The stretch t enters the lags as κ does, and the variance as σ²t^(−2ν). Also d log t = (1/t² − 1) d log κ, and
+        // log κ is that in θ plus half of log ν.
+        let [of_kappa, of_sigma, of_smoothness] = [0, self.place_of_sigma, self.place_of_sigma + 1];
+        let by_power = -2.0 * kernel.matern().smoothness() * by_log_variance;
+        let by_log_kappa = (own[of_kappa] + by_power) * (clique.stretch.powi(-2) - 1.0);
+        own[of_kappa] += by_log_kappa;
+        own[of_sigma] = 2.0 * by_log_variance;
+        own[of_smoothness] += 0.5 * by_log_kappa + by_power * clique.stretch.ln();
         add_multiple(gradient, 1.0, &own);
     }
 }

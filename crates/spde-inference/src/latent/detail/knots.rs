@@ -57,7 +57,7 @@ impl Knots {
     /// `edges` has the mesh's edge at each site. Neither the order of the sites nor their unit matters.
     pub(super) fn new(sites: &Sites, edges: &[f64]) -> Self {
         let mut places = vec![Vec::new(); level_count(sites.replicates())];
-        for ((point, &replicate), &edge) in sites.points().into_iter().zip(sites.replicates()).zip(edges) {
+        for ((point, &replicate), &edge) in in_plane(sites).into_iter().zip(sites.replicates()).zip(edges) {
             places[replicate].push((point, edge));
         }
         let mut knots = Self { all: Vec::new(), trees: Vec::new() };
@@ -83,12 +83,20 @@ impl Knots {
 
     /// The neighbourhood of each site among all the knots.
     pub(super) fn near(&self, sites: &Sites, edges: &[f64]) -> Vec<Neighbourhood> {
-        let (points, no_knots) = (sites.points(), Tree::new());
+        let (points, no_knots) = (in_plane(sites), Tree::new());
         let find = |row: usize| {
             let tree = self.trees.get(sites.replicates()[row]).unwrap_or(&no_knots);
             Neighbourhood::find(tree, points[row], edges[row], usize::MAX)
         };
         (0..sites.len()).into_par_iter().map(find).collect()
+    }
+}
+
+/// A line is laid along the diagonal, where its boxes have the area that the tree needs.
+fn in_plane(sites: &Sites) -> Vec<[f64; 2]> {
+    match sites.dimension() {
+        1 => sites.coordinates().iter().map(|x| [x * std::f64::consts::FRAC_1_SQRT_2; 2]).collect(),
+        _ => sites.points(),
     }
 }
 

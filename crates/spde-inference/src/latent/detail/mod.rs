@@ -28,7 +28,7 @@ const CUT_OFF: f64 = 2.0;
 /// The area that belongs to a node amid equilateral triangles with edges of 1.
 const MASS_OF_NODE: f64 = 0.866_025_403_784_438_6;
 
-/// The detail of a field in the plane. It takes that field's θ.
+/// The detail of a field in the plane or on a line. It takes that field's θ.
 #[derive(Debug)]
 pub(crate) struct Detail {
     pub(crate) covariance: ExactMatern,
@@ -42,7 +42,10 @@ impl Detail {
 
     /// The length of the mesh's edges about each site. It changes continuously over the map.
     fn edges_at(&self, sites: &Sites) -> Result<Vec<f64>> {
-        let at_node = |node: usize| (self.scheme.masses()[node] / MASS_OF_NODE).sqrt();
+        let at_node = |node: usize| match (self.scheme.masses()[node], sites.dimension()) {
+            (length, 1) => length,
+            (area, _) => (area / MASS_OF_NODE).sqrt(),
+        };
         let at_site =
             |row: sprs::CsVecView<f64>| row.iter().map(|(node, weight)| weight * at_node(node)).sum();
         Ok(Points(&*self.scheme).matrix(sites)?.outer_iterator().map(at_site).collect())

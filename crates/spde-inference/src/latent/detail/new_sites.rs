@@ -16,7 +16,7 @@ pub(crate) struct NewSites {
 }
 
 /// A matrix with a 1 for each neighbour of each place.
-pub(super) fn pattern_of(places: &[Neighbourhood], knots: usize) -> CsMat<f64> {
+pub(super) fn ones_at_neighbours(places: &[Neighbourhood], knots: usize) -> CsMat<f64> {
     let (mut starts, mut columns) = (vec![0], Vec::new());
     for place in places {
         columns.extend(place.knots());
@@ -34,7 +34,7 @@ impl NewSites {
 
     /// The loading, with ones in place of the weights, which depend on θ.
     pub(crate) fn pattern(&self, prior: &DetailPrior) -> CsMat<f64> {
-        pattern_of(&self.places, prior.knots.all.len())
+        ones_at_neighbours(&self.places, prior.knots.all.len())
     }
 
     /// The weights in the order of that pattern, and the remainder.

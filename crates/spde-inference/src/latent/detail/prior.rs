@@ -70,7 +70,7 @@ impl DetailPrior {
             entries.extend(triangle(members.len()).map(|pair| entry(pair) as u32));
             starts.push(entries.len());
         }
-        let loading = super::new_sites::pattern_of(&knots.near(sites, &edges), knots.all.len());
+        let loading = super::new_sites::ones_at_neighbours(&knots.near(sites, &edges), knots.all.len());
         Ok((Self { detail, knots, pattern, entries, starts }, loading))
     }
 

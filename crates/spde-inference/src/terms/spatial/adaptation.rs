@@ -69,9 +69,11 @@ impl Search<'_> {
             self.options.report(Stage::MeshCheck, 0);
             found.check_mesh();
             let error = found.mesh_check.map_or(0.0, |check| check.worst());
+            // The first mesh of a sum was made for the longer range of one field alone.
             let is_made_for_this_field = self.options.fields == 1 || meshes > 1;
-            let may_improve =
-                is_adaptive && (!meshed.is_final || !(is_made_for_this_field || meshed.on_pixels));
+            let has_room = !meshed.is_final;
+            let may_move_vertices = !is_made_for_this_field && !meshed.on_pixels;
+            let may_improve = is_adaptive && (has_room || may_move_vertices);
             if !(may_go_on && may_improve) || error <= TARGET_ERROR {
                 return Ok(found);
             }
@@ -79,6 +81,16 @@ impl Search<'_> {
                 coarseness *= if error > 3.0 * TARGET_ERROR { 0.5 } else { 0.5f64.sqrt() };
             }
         }
+    }
+
+    /// The same on the meshes of a `similar` model, and from its mode.
+    pub(crate) fn on_meshes_of(&self, similar: &Found, mut specification: Specification) -> Result<Found> {
+        specification.fields.clone_from(&similar.specification.fields);
+        specification.free_smoothness = similar.specification.free_smoothness;
+        let mut found = self.climb(specification, &similar.values(), Care::WithoutHessian)?;
+        found.on_pixels = similar.on_pixels;
+        found.check_mesh();
+        Ok(found)
     }
 
     fn start_on_mesh(&self, specification: &mut Specification) -> Result<Values> {
@@ -145,8 +157,10 @@ impl Search<'_> {
     }
 
     fn may_have_detail(&self, specification: &Specification) -> bool {
+        // On a line, a mesh can be as fine as a whole order needs.
+        let is_sum = specification.rational().is_ok_and(|sum| sum.term_count() > 1);
         self.options.mesh.is_none()
-            && specification.matern.dimension() == 2
+            && (specification.matern.dimension() == 2 || is_sum)
             && specification.time.is_none()
             && self.options.variation.is_empty()
             && !self.options.orthogonal
@@ -198,6 +212,5 @@ fn least_edge(sum: RationalMatern, [minor, major]: [f64; 2]) -> Result<f64> {
     /// At shorter distances a sum is as smooth as its terms, so the detail must take over there.
     const MOST_EDGES_OF_SUM: f64 = 48.0;
     let for_rounding = if sum.base().order()? == 4 { major / MOST_EDGES_AT_ORDER_FOUR } else { 0.0 };
-    let is_planar_sum = sum.term_count() > 1 && sum.base().dimension() == 2;
-    Ok(for_rounding.max(if is_planar_sum { (minor * major).sqrt() / MOST_EDGES_OF_SUM } else { 0.0 }))
+    Ok(for_rounding.max(if sum.term_count() > 1 { (minor * major).sqrt() / MOST_EDGES_OF_SUM } else { 0.0 }))
 }

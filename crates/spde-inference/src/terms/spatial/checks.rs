@@ -2,7 +2,7 @@
 
 use pc_priors::AnisotropicPc;
 
-use super::{MeshReference, PriorFamily, name_in_field, smoothness};
+use super::{MeshReference, PriorFamily, name_in_field};
 use crate::data::level_count;
 use crate::numeric::{mean, quantile, spread};
 use crate::warning::rounded;
@@ -58,15 +58,21 @@ impl Checks<'_> {
     fn mesh(&self) -> Option<Warning> {
         let message = match self.fit.mesh_check {
             Some(check) if check.worst() > 0.1 => {
-                let others = [("sigma_slope", check.sigma_slope), (smoothness::PARAMETER, check.smoothness)];
-                let of_other = |(name, error): (&str, Option<f64>)| {
-                    Some(format!(", and {name} by {:+.0}%,", 100.0 * error?))
-                };
+                let others = [
+                    ("the ratio", check.ratio),
+                    ("sigma_slope", check.sigma_slope),
+                    ("the smoothness", check.smoothness),
+                ];
+                // Adding zero keeps the sign off a change that rounds to nothing.
+                let moved =
+                    |name: &str, error: f64| format!("{name} by {:+}%", (100.0 * error).round() + 0.0);
+                let others =
+                    others.into_iter().filter_map(|(name, error)| Some(format!(", {}", moved(name, error?))));
                 format!(
-                    "The mesh moves the range by {:+.0}% and sigma by {:+.0}%{} from what the continuous model gives.",
-                    100.0 * check.range,
-                    100.0 * check.sigma,
-                    others.into_iter().filter_map(of_other).collect::<String>()
+                    "The mesh moves {}{} and {} from what the continuous model gives.",
+                    moved("the range", check.range),
+                    others.collect::<String>(),
+                    moved("sigma", check.sigma)
                 )
             }
             check => {
@@ -96,11 +102,11 @@ impl Checks<'_> {
         let (greatest, range) = (sum.base().smoothness(), self.value("range"));
         let is_unmeasured = self.fit.mesh_check.is_none_or(|check| check.reference != MeshReference::Exact);
         let is_left_to_detail = specification.fields[0].has_detail
-            && self.typical_edge(0).is_some_and(|edge| range < RESOLVED_BY_SUM * edge);
+            && self.typical_edge(0).is_none_or(|edge| range < RESOLVED_BY_SUM * edge);
         let is_unresolved = range > RESOLVED_BY_SUM * self.fit.background.spacing && !is_left_to_detail;
         let message = if found > greatest {
             format!(
-                "The smoothness is {}, but a mesh gives at most {greatest}, so the estimate may be too low or too high.",
+                "The smoothness is {}, but a mesh gives at most {greatest}, so the fit may be wrong.",
                 rounded(found)
             )
         } else if is_unresolved && is_unmeasured {

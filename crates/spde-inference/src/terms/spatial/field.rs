@@ -34,7 +34,7 @@ pub struct FieldSpecification {
     pub ratio: Option<Tail>,
     /// P(σ > limit).
     pub sigma: Tail,
-    /// Whether what it does between the nodes of a mesh in the plane is carried too, or else left to the noise.
+    /// Whether what it does between the nodes of its mesh is carried too, or else left to the noise.
     pub has_detail: bool,
 }
 
@@ -195,13 +195,14 @@ impl ModelTerm for SpatialField {
             return Ok(Vec::new());
         }
         let support = &self.field.support;
-        let (field, detail) = match support.triangles().filter(|_| self.field.has_detail) {
-            _ if self.weights > 0 => (model.terms_of(varying::field_model(model)?, own)?, None),
-            None => (model.stationary_field(support, own)?, None),
-            Some(_) => {
-                let scheme = support.scheme()?.expect("triangles have a scheme");
+        let (field, detail) = match self.weights {
+            0 if self.field.has_detail
+                && let Some(scheme) = support.scheme()? =>
+            {
                 (model.stationary_on(scheme.clone(), own)?, Some(model.detail_below(scheme, own)))
             }
+            0 => (model.stationary_field(support, own)?, None),
+            _ => (model.terms_of(varying::field_model(model)?, own)?, None),
         };
         Ok(field.into_iter().map(Component::replicated).chain(detail).collect())
     }

@@ -47,6 +47,8 @@ pub struct MeshCheck {
     pub sigma_slope: Option<f64>,
     /// The error in the smoothness, where that is estimated.
     pub smoothness: Option<f64>,
+    /// The error in the ratio of the longest range to the shortest, where that is estimated.
+    pub ratio: Option<f64>,
 }
 
 impl MeshCheck {
@@ -120,6 +122,7 @@ impl MeshCheck {
             sigma_noise: noise,
             sigma_slope: of_slopes.max_by(|a, b| a.abs().total_cmp(&b.abs())),
             smoothness: is_free(smoothness::PARAMETER).then(|| error(smoothness::PARAMETER)),
+            ratio: (is_free("v1") || is_free("v2")).then(|| error("ratio")),
         }))
     }
 }

@@ -87,15 +87,20 @@ impl<'a> Mesher<'a> {
 
     /// The most vertices for the first field, when there are this many copies of it.
     pub(super) fn budget(&self, replicates: usize) -> usize {
+        const FOR_EACH_PLACE: usize = 5;
+        const USUAL: [usize; 2] = [20_000, 50_000];
+        const MOST: usize = 1_500_000;
+        const FOR_ALL_REPLICATES: usize = 200_000;
+        const THRIFTY_PERCENT: usize = 40;
         let places = self.places.len();
         let pixels = self
             .lattice
             .as_ref()
             .map_or(0, |lattice| lattice.counts().iter().product::<usize>().min(4 * places));
-        let for_scattered = (5 * places).clamp(20_000, 50_000).max(places);
-        let for_scattered = if self.options.is_thrifty { 2 * for_scattered / 5 } else { for_scattered };
-        let for_one = for_scattered.max(pixels + pixels / 4).min(1_500_000);
-        for_one.min((200_000 / replicates).max(for_one / 8))
+        let percent = if self.options.is_thrifty { THRIFTY_PERCENT } else { 100 };
+        let for_scattered = (FOR_EACH_PLACE * places).clamp(USUAL[0], USUAL[1]).max(places) * percent / 100;
+        let for_one = for_scattered.max(pixels + pixels / 4).min(MOST);
+        for_one.min((FOR_ALL_REPLICATES / replicates).max(for_one / 8))
     }
 
     /// A length on a ladder of fixed ratios to the extent, so that rounding and units do not change the mesh.
@@ -140,7 +145,7 @@ impl<'a> Mesher<'a> {
             });
         }
         let background = self.background(resolution);
-        let edge = self.edge_at(self.geometry.spacing, resolution, [resolution.coarseness, background]);
+        let edge = self.edge_at(self.geometry.spacing, resolution, resolution.coarseness, background);
         if self.dimension == 1 {
             let span = self.places[self.places.len() - 1][0] - self.places[0][0];
             // Nodes on a line are cheap, but short edges spoil the conditioning of smooth fields.
@@ -169,29 +174,26 @@ impl<'a> Mesher<'a> {
         self.rung((resolution.coarseness * wanted).max(resolution.least_edge))
     }
 
-    /// The edge at a site whose neighbours are `spacing` away, given a factor for it and the background.
-    fn edge_at(&self, spacing: f64, resolution: &Resolution, [near, background]: [f64; 2]) -> f64 {
-        let wanted = (0.7 * spacing).max(self.rung(resolution.finest)).max(1e-5 * self.geometry.extent);
-        (near * wanted).max(self.rung(resolution.least_edge)).min(background)
+    /// The edge at a site whose neighbours are `spacing` away, times the factor `near` and at most the `background`.
+    fn edge_at(&self, spacing: f64, resolution: &Resolution, near: f64, background: f64) -> f64 {
+        const SHARE_OF_SPACING: f64 = 0.7;
+        const LEAST_SHARE_OF_EXTENT: f64 = 1e-5;
+        let floor = self.rung(resolution.finest).max(LEAST_SHARE_OF_EXTENT * self.geometry.extent);
+        (near * (SHARE_OF_SPACING * spacing).max(floor)).max(self.rung(resolution.least_edge)).min(background)
     }
 
     /// A mesh in the plane that is finer where the sites are close.
     pub(super) fn graded(&self, resolution: &Resolution) -> Result<Meshed> {
         let (mut near, mut background) = (resolution.coarseness, self.background(resolution));
         let extension = self.extension(resolution.major);
-        let edge_at =
-            |spacing: f64, near: f64, background: f64| self.edge_at(spacing, resolution, [near, background]);
         let builder = |near: f64, background: f64| {
-            let edges: Vec<f64> = self
-                .geometry
-                .neighbours
-                .iter()
-                .map(|[_, (_, second)]| edge_at(*second, near, background))
+            let edges: Vec<f64> = (self.geometry.neighbours.iter())
+                .map(|[_, (_, second)]| self.edge_at(*second, resolution, near, background))
                 .collect();
             self.builder(background, resolution.major).refine_near(&self.places, &edges)
         };
-        let mut is_final =
-            edge_at(self.geometry.spacing, near, background) <= self.rung(resolution.least_edge);
+        let mut is_final = self.edge_at(self.geometry.spacing, resolution, near, background)
+            <= self.rung(resolution.least_edge);
         for _ in 0..40 {
             let size = builder(near, background).estimate_vertices()? as f64;
             if size <= resolution.max_vertices as f64 {
@@ -211,7 +213,7 @@ impl<'a> Mesher<'a> {
         Ok(Meshed {
             support,
             extension,
-            edge: edge_at(self.geometry.spacing, near, background),
+            edge: self.edge_at(self.geometry.spacing, resolution, near, background),
             is_final,
             has_coarse_gaps: background > resolution.minor / FEWEST_EDGES_PER_RANGE,
             on_pixels: false,

@@ -30,9 +30,7 @@ pub(super) fn declare(parameters: &mut Parameters) -> Result<ParameterId> {
         mean.is_finite(),
         "the prior of the smoothness needs a limit above zero, and a probability between 0 and 1",
     )?;
-    if let Some(held) = parameters.wanted(PARAMETER) {
-        Matern::new(held, 1)?;
-    }
+    Matern::new(parameters.wanted(PARAMETER).unwrap_or(mean.exp()), 1)?;
     let id = parameters.add(PARAMETER, Transform::Log, mean.exp())?;
     parameters.describe_prior(PARAMETER, "log-normal");
     parameters.set_prior(&[id], Arc::new(Normal::new(mean, sd)?)).map(|()| id)
